@@ -1,0 +1,3 @@
+from dflux_cli import main
+
+main()

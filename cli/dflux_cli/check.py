@@ -1,0 +1,102 @@
+"""`dflux check`."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dflux.errors import fault
+from dflux.files import write_text
+from dflux.report.escape import one_line
+from dflux_cli.options import Configs, Jobs, Settings, load_configs
+from dflux_cli.run import solve_all
+from dflux_cli.terminal import FAILED, exit_statuses, show, show_table
+
+if TYPE_CHECKING:
+    from dflux.study.baselines import Verdict
+
+_SHOWN = 40  # lines for each config; the JUnit file has all
+
+
+def check(
+    configs: Configs,
+    baselines: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder of <name>.csv baselines.")
+    ] = Path("results/baselines"),
+    update: Annotated[
+        bool, typer.Option("--update", help="Write the baselines from this run.")
+    ] = False,
+    rtol: Annotated[float, typer.Option(min=0, help="Relative tolerance.")] = 1e-8,
+    atol: Annotated[float, typer.Option(min=0, help="Absolute tolerance.")] = 1e-12,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a JUnit XML report.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+) -> None:
+    """Run, and compare every row with the baseline. Leaves results alone."""
+    with exit_statuses():
+        from dflux.store.folder import writing_to
+        from dflux.study import baselines as stored
+
+        if not math.isfinite(rtol + atol):
+            raise fault("--rtol, --atol", "with this tolerance nothing can fail; give a finite one")
+        loaded = load_configs(configs, settings)
+        with writing_to(Path("a temporary folder")), tempfile.TemporaryDirectory() as scratch:
+            results, failures = solve_all(loaded, Path(scratch), False, False, jobs=jobs)
+        verdicts = []
+        for config in loaded:
+            path = baselines / f"{config.name}.csv"
+            own = [result for result in results if result.summary["name"] == config.name]
+            failed = [
+                f"{case} did not run: {message}"
+                for case, message in failures.items()
+                if case.split("/")[0] == config.name
+            ]
+            if update and not failed:
+                stored.update(path, own)
+            verdict = stored.Verdict(config.name, failed, [])
+            verdicts.append(verdict if failed else stored.compare(path, own, rtol, atol))
+            _show(verdicts[-1], f"written to {path}" if update else "match")
+        if junit:
+            with writing_to(junit):
+                junit.parent.mkdir(parents=True, exist_ok=True)
+                write_text(junit, _junit(verdicts))
+        passed = sum(verdict.passed for verdict in verdicts)
+        show(f"{passed} passed, {len(verdicts) - passed} failed", "bold")
+        if passed < len(verdicts):
+            raise typer.Exit(FAILED)
+
+
+def _show(verdict: "Verdict", success: str) -> None:
+    from dflux.report.tables import Grid
+
+    if verdict.passed:
+        show(f"ok      {verdict.name}: {verdict.rows} rows {success}", "green")
+        return
+    show(f"FAILED  {verdict.name}", "bold red")
+    for problem in verdict.problems[:_SHOWN]:
+        show(f"  {problem}")
+    if changes := verdict.changes[:_SHOWN]:
+        headings = ["row", "column", "expected", "got", "relative change"]
+        show_table(Grid("", headings, [change.cells() for change in changes], words=(0, 1, 4)))
+    if hidden := len(verdict.problems[_SHOWN:]) + len(verdict.changes[_SHOWN:]):
+        show(f"  and {hidden} more; --junit FILE lists all")
+
+
+def _junit(verdicts: "list[Verdict]") -> str:
+    from xml.etree import ElementTree
+
+    counts = {"tests": str(len(verdicts)), "failures": str(sum(not v.passed for v in verdicts))}
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", counts, name="dflux check", errors="0")
+    for verdict in verdicts:
+        case = ElementTree.SubElement(
+            suite, "testcase", classname="dflux", name=one_line(verdict.name)
+        )
+        if lines := [one_line(str(line)) for line in (*verdict.problems, *verdict.changes)]:
+            ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
+    ElementTree.indent(root)
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"

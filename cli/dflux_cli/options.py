@@ -1,0 +1,53 @@
+"""The arguments that several commands share, and loading the configs that they name."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import dflux
+from dflux.errors import Faults, Issue
+
+if TYPE_CHECKING:
+    from dflux import Config
+
+Configs = Annotated[
+    list[Path], typer.Argument(metavar="CONFIG...", help="TOML files, or folders of them.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in grid.cells=800."),
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="Local worker processes. Default: as the work repays.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def load_configs(
+    paths: list[Path], settings: list[str] | None, study: bool = True
+) -> "list[Config]":
+    """Validates every config before any runs, and raises the faults of all together."""
+    from dflux.config.keys import parse_setting
+
+    overrides: dict[str, object] = {}
+    for key, value in map(parse_setting, settings or []):
+        overrides.pop(key, None)  # the last mention counts, in its place
+        overrides[key] = value
+    faults = Faults()
+    files: dict[Path, Path] = {}
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            found = sorted(path.glob("[!.]*.[tT][oO][mM][lL]"))
+            if not found:
+                text = "this folder has no .toml file; name a config, or a folder of them"
+                faults.issues.append(Issue("", text, str(path)))
+        files |= {file.absolute(): file for file in found}
+    configs = []
+    for file in files.values():
+        with faults.gather():
+            configs.append(dflux.load(file, overrides, study=study))
+    faults.raise_any()
+    return configs

@@ -1,0 +1,66 @@
+"""`dflux plot` and `dflux report`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import dflux
+from dflux.errors import fault
+from dflux_cli.terminal import exit_statuses, show
+
+if TYPE_CHECKING:
+    from dflux import Result
+
+Folders = Annotated[
+    list[Path], typer.Argument(metavar="RESULT_DIR...", help="Folders that dflux run wrote.")
+]
+
+
+class Format(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
+
+
+def _results(folders: list[Path]) -> "list[Result]":
+    results = []
+    for folder in folders:
+        try:
+            found = dflux.load_result(folder)
+        except dflux.RunError as error:
+            raise fault("", str(error)) from None
+        results += found if isinstance(found, list) else [found]
+    return results
+
+
+def plot(
+    folders: Folders,
+    form: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="The kind of file.")
+    ] = Format.PNG,
+    animate: Annotated[bool, typer.Option("--animate", help="Add an animated GIF.")] = False,
+) -> None:
+    """Draw figures into each result's folder; overlay several in the first."""
+    with exit_statuses():
+        results = _results(folders)
+        from dflux.study.present import draw
+
+        for path in draw(results, folders[0], form.value, animate):
+            show(str(path))
+
+
+def report(
+    folders: Folders,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: report.html in the first folder."),
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page."""
+    with exit_statuses():
+        results = _results(folders)
+        from dflux.study.present import write_report
+
+        show(str(write_report(results, folders[0], output)))

@@ -1,0 +1,112 @@
+"""Output. Results go to standard output and messages to standard error, always as plain text:
+nothing that a user wrote is read as markup, and no number is cut to fit."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dflux import ConfigError, RunError
+from dflux.report.escape import one_line
+
+if TYPE_CHECKING:
+    from dflux.report.tables import Grid
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _console(stderr: bool = False, width: int | None = None) -> Console:
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def show(text: str = "", style: str = "") -> None:
+    _console().print(Text(one_line(text), style), soft_wrap=True)
+
+
+def tell(text: str, style: str = "") -> None:
+    lines = "\n".join(map(one_line, text.split("\n")))
+    _console(stderr=True).print(Text(lines, style), soft_wrap=True)
+
+
+def show_json(value: Any) -> None:
+    sys.stdout.write(json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+
+def show_table(grid: Grid) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    rows = [[one_line(cell) for cell in row] for row in grid.rows]
+    needed = 0
+    for index, heading in enumerate(grid.headings):
+        cells = [heading, *(row[index] for row in rows)]
+        wraps = index in grid.words
+        pieces = [word for cell in cells for word in cell.split()] if wraps else cells
+        least = max(map(len, pieces), default=0)
+        needed += least + 3
+        table.add_column(heading, justify="left" if wraps else "right", no_wrap=not wraps)
+        table.columns[index].min_width = least
+    for row in rows:
+        table.add_row(*(Text(cell, "bold red" if cell == "VIOLATED" else "") for cell in row))
+    if grid.caption:
+        show(grid.caption, "italic")
+    _console(width=max(_console().width, needed)).print(table, crop=False)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 1 else "under a second"
+
+
+@contextmanager
+def progress_bar(quiet: bool, warned: bool = False) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, once the work has proved long; and anywhere, word of a long wait."""
+    started = time.monotonic()
+    bar: Any = None
+
+    def update(share: float) -> None:
+        nonlocal bar, warned
+        elapsed = time.monotonic() - started
+        if not warned and elapsed > 5 and share * 3600 < elapsed and share > 0:
+            tell(f"At this rate the run takes about {duration(elapsed / share)}.", "yellow")
+            warned = True
+        if bar is None and not quiet and elapsed > 0.7 and _console(stderr=True).is_terminal:
+            from rich.progress import Progress
+
+            bar = shown.enter_context(Progress(console=_console(stderr=True), transient=True))
+            bar.add_task("Solving", total=1.0)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=share)
+
+    with ExitStack() as shown:
+        yield update
+
+
+@contextmanager
+def exit_statuses(on_interrupt: str = "Interrupted.") -> Iterator[None]:
+    """Turns the library's errors into a message and the documented exit status."""
+    try:
+        yield
+    except ConfigError as error:
+        for message in error.messages:
+            tell(f"error: {message}", "red")
+        raise typer.Exit(BAD_INPUT) from None
+    except RunError as error:
+        tell(f"error: {error}", "red")
+        raise typer.Exit(FAILED) from None
+    except MemoryError:
+        tell("error: the memory ran out; use fewer cells or snapshots", "red")
+        raise typer.Exit(FAILED) from None
+    except KeyboardInterrupt:
+        tell(on_interrupt, "yellow")
+        raise typer.Exit(INTERRUPTED) from None

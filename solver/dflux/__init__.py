@@ -1,0 +1,41 @@
+"""dflux: scalar conservation laws whose flux jumps in space.
+
+The names in `__all__` are the public API; the modules are not. They load on first use, so that
+`dflux --help` does not wait for NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dflux.errors import ConfigError, RunError
+from dflux.version import __version__
+
+if TYPE_CHECKING:
+    from dflux.api import Config, load, run, solve
+    from dflux.store.result import Result, Solution, load_result
+
+__all__ = [
+    "Config",
+    "ConfigError",
+    "Result",
+    "RunError",
+    "Solution",
+    "__version__",
+    "load",
+    "load_result",
+    "run",
+    "solve",
+]
+
+_HOMES = dict.fromkeys(("Config", "load", "run", "solve"), "dflux.api")
+_HOMES |= dict.fromkeys(("Result", "Solution", "load_result"), "dflux.store.result")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dflux' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Judging a solution: references, norms, orders, and the papers' theorems."""

@@ -1,0 +1,128 @@
+"""The comparison states of the cell entropy inequalities, and the cells where each holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dflux.arrays import Array, Mask
+from dflux.engine.discrete import Discrete
+from dflux.problem.interface import Interface
+from dflux.problem.states import STATIONARY
+
+
+class Comparison(NamedTuple):
+    """A state on the ring that the scheme should leave as it is in `cells`."""
+
+    state: Array
+    cells: Mask
+
+
+class Comparisons:
+    def __init__(self, discrete: Discrete) -> None:
+        self.discrete, self.problem, self.grid = discrete, discrete.problem, discrete.grid
+        self.inside = np.arange(discrete.size) < discrete.cells
+
+    def _on_ring(self, per_site: list[Array], widest: np.ufunc = np.maximum) -> Array:
+        """Values for each stretch's sites, as values for the cells."""
+        counts = self.grid.counts
+        values = np.concatenate([np.broadcast_to(v, n) for v, n in zip(per_site, counts)])
+        if self.grid.staggered:
+            ends = values[[-1, 0]] if self.grid.periodic else values[[0, -1]]
+            values = widest(np.append(ends[0], values), np.append(values, ends[1]))
+        return np.resize(values[: self.discrete.cells], self.discrete.size)
+
+    def _spans(self, levels: tuple[float, float] | None = None) -> list[tuple[Array, Array]]:
+        span = self.discrete.limit.enclosure.span
+        return [span(s, np.arange(len(s.rows)), levels)[1:] for s in self.discrete.sites]
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = zip(*self._spans())
+        return self._on_ring([*lower], np.minimum), self._on_ring([*upper])
+
+    @cached_property
+    def _even_faces(self) -> Mask:
+        """The cells whose right face is a plain one, with the flux of the cells beside it."""
+        even = np.zeros(self.discrete.size, bool)
+        for sites, start, count in zip(self.discrete.sites, self.grid.starts, self.grid.counts):
+            same = np.ones(count - 1, bool)
+            for values in sites.rows.coefficients:
+                same &= values[1:] == values[:-1]
+            if self.grid.staggered:  # the sites are the faces
+                same = np.append(same, True) & np.append(True, same)
+            even[start : start + len(same)] = same
+        if self.grid.staggered:  # beside a wall, a face carries half its flux
+            even[[0, self.discrete.cells - 2]] &= ~np.array(self.grid.closed)
+        x, length = self.grid.centres(), self.problem.domain[1] - self.problem.domain[0]
+        for interface in self.problem.all_interfaces if self.problem.smoothing else []:
+            apart = np.abs(x - interface.at)
+            apart = np.minimum(apart, length - apart) if self.grid.periodic else apart
+            even[: len(x)] &= apart > self.problem.smoothing + max(self.grid.widths)
+        return even
+
+    def _index(self, interface: Interface) -> int:
+        """The first cell right of an interface, or for a staggered grid the cell on it."""
+        return self.grid.starts[self.problem.knots.index(interface.at)] % self.discrete.size
+
+    @cached_property
+    def away_from_interfaces(self) -> Mask:
+        cells = self._even_faces & np.roll(self._even_faces, 1)
+        if self.grid.staggered:
+            cells[[self._index(interface) for interface in self.problem.all_interfaces]] = False
+        return cells
+
+    def across(self, interface: Interface, left: float, right: float) -> Comparison:
+        """The state left|right, in the cells that touch the interface."""
+        size, index = self.discrete.size, self._index(interface)
+        state = np.full(size, right)
+        state[[index - 2, index - 1]] = left
+        cells = np.zeros(size, bool)
+        if self.grid.staggered:
+            cells[index] = self._even_faces[index - 1] & self._even_faces[index]
+        else:
+            cells[index - 1], cells[index] = self._even_faces[index - 2], self._even_faces[index]
+        lower, upper = (bound[np.arange(index - 2, index + 2) % size] for bound in self.bounds)
+        near = state[np.arange(index - 2, index + 2) % size]
+        slack = self.problem.slack
+        return Comparison(state, cells & np.all((lower - slack <= near) & (near <= upper + slack)))
+
+    def connections(self) -> Iterator[Comparison]:
+        """A|B, for each interface that has such a pair (BTK 5.8)."""
+        for interface in self.problem.all_interfaces:
+            a, b = interface.pair
+            if a is not None and b is not None:
+                yield self.across(interface, a, b)
+
+    def crossings(self) -> Iterator[Comparison]:
+        """The constants that vanishing viscosity keeps (KT Remark 3.2)."""
+        for interface in self.problem.all_interfaces:
+            for u in interface.geometry.crossings:
+                if interface.level is None or self.grid.staggered or self.problem.epsilon:
+                    yield self.across(interface, u, u)
+
+    def stationary(self) -> Iterator[Comparison]:
+        """States with F(x, k(x)) = α on either branch, for a few α (GTV Definition 1.1)."""
+        sites, enclosure = self.discrete.sites, self.discrete.limit.enclosure
+        sign = 1 if self.problem.bell else -1
+        capacities = [(sign * s.rows.value(s.turns[0])).min() for s in sites]
+        levels = [each.level for each in self.problem.all_interfaces]
+        nearest = min(
+            [*capacities, *(sign * level for level in levels if isinstance(level, float))]
+        )
+        ends = [(sign * s.rows.value(u)).min() for s in sites for u in self.problem.range]
+        farthest = min(ends)
+        if self.problem.states.rule == STATIONARY:
+            farthest = min(sign * level for level in enclosure.levels)
+        cells = self.inside.copy()
+        if not self.grid.periodic:
+            cells[[0, self.discrete.cells - 1]] = [side == "outflow" for side in self.problem.sides]
+        scale = max(abs(nearest), abs(farthest))
+        for level in sign * np.linspace(nearest, farthest, 5)[:-1] if farthest <= nearest else []:
+            for states in zip(*self._spans((level, level))):
+                misses = [np.abs(s.rows.value(k) - level).max() for s, k in zip(sites, states)]
+                if max(misses) <= 1e-13 * scale:
+                    yield Comparison(self._on_ring([*states]), cells)

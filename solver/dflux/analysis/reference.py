@@ -1,0 +1,115 @@
+"""What errors are taken against."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.errors import fault
+from dflux.exact.riemann import Riemann
+from dflux.exact.tracking import Tracker
+from dflux.formula.tree import T, data, substitute
+from dflux.problem.grid import Grid
+from dflux.problem.problem import Problem
+from dflux.problem.profile import Profile
+
+
+class Reference:
+    """No reference. Subclasses give a profile for each snapshot that has one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.pointwise = problem.settings.study.error == "point"
+
+    def profile(self, index: int) -> Profile | None:
+        return None
+
+    def on(self, grid: Grid, index: int) -> Array | None:
+        """Snapshot `index` of the reference, as the study compares it with cell values."""
+        if (profile := self.profile(index)) is None:
+            return None
+        return profile(grid.centres()) if self.pointwise else grid.averages(profile.averages)
+
+
+class FormulaReference(Reference):
+    """The solution in `[exact]`."""
+
+    def holds_at(self, t: float) -> bool:
+        exact = self.problem.settings.exact
+        assert exact
+        return exact.at is None or abs(t - exact.at) <= 1e-12 * self.problem.settings.time.end
+
+    def profile(self, index: int) -> Profile | None:
+        exact, t = self.problem.settings.exact, self.problem.times[index]
+        if not (exact and self.holds_at(t)):
+            return None
+        profile = Profile(substitute(exact.u, {T: data(t)}), *self.problem.domain)
+        if t == 0 and "t" in exact.u.names and not self._starts_as(profile):
+            return self.problem.initial  # a formula in x/t has no value there
+        return profile
+
+    def _starts_as(self, profile: Profile) -> bool:
+        x = np.append(np.linspace(*self.problem.domain, 65), [*profile.breaks, 0.0])
+        return bool(np.isfinite(profile(x[(profile.lo <= x) & (x <= profile.hi)])).all())
+
+    def check(self) -> None:
+        times = [index for index, t in enumerate(self.problem.times) if self.holds_at(t)]
+        for index in {*times[:2], *times[-1:]}:
+            profile = self.profile(index)
+            if profile and (x := profile.not_finite_at()) is not None:
+                raise fault(
+                    "exact.u",
+                    f"it is not finite at x = {round(x, 9) + 0:.6g}, "
+                    f"t = {self.problem.times[index]:g}; give it a value on the whole domain",
+                )
+
+
+class RiemannReference(Reference):
+    @cached_property
+    def riemann(self) -> Riemann:
+        return Riemann.of(self.problem)
+
+    def on(self, grid: Grid, index: int) -> Array:
+        t = self.problem.times[index]
+        if self.pointwise:
+            return self.riemann.values(grid.centres(), t)
+        return grid.averages(lambda edges: self.riemann.averages(edges, t))
+
+
+class TrackedReference(Reference):
+    def __init__(self, problem: Problem, delta: float) -> None:
+        super().__init__(problem)
+        self.delta = delta
+
+    @cached_property
+    def _profiles(self) -> list[Profile]:
+        tracker = Tracker(self.problem, self.delta)
+        profiles = []
+        for t in self.problem.times:
+            tracker.advance(t)
+            profiles.append(tracker.profile(t))
+        return profiles
+
+    def profile(self, index: int) -> Profile:
+        return self._profiles[index]
+
+
+class RunReference(Reference):
+    """A run on the grid `fine`, whose snapshots `read` gives."""
+
+    def __init__(self, problem: Problem, fine: Grid, read: Callable[[int], Array]) -> None:
+        super().__init__(problem)
+        self.fine, self.read = fine, read
+
+    def profile(self, index: int) -> Profile:
+        return self.fine.profile(self.read(index))
+
+    def on(self, grid: Grid, index: int) -> Array | None:
+        if grid == self.fine:
+            return None
+        if self.pointwise:  # a coarse centre often lies on a fine face
+            return np.interp(grid.centres(), self.fine.centres(), self.read(index))
+        return super().on(grid, index)

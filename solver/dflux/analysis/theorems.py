@@ -1,0 +1,103 @@
+"""Which of the papers' convergence theorems covers a problem, or which hypothesis fails."""
+
+from typing import Any
+
+import numpy as np
+
+from dflux.config.model import OPTIMAL
+from dflux.engine.discrete import Discrete
+from dflux.problem.shape import BELL, CONVEX
+from dflux.problem.states import Evidence
+
+
+def coverage(discrete: Discrete) -> list[dict[str, Any]]:
+    """The theorems are for the whole line; the domain is taken as a window on it."""
+    problem, limit = discrete.problem, discrete.limit
+    scheme = problem.settings.scheme.type
+    interfaces = problem.all_interfaces
+    shapes = [shape for medium in problem.media for shape in (medium.left, medium.right)]
+    kinds = {medium.kind for medium in problem.media}
+    courant = limit.ratio * limit.speed
+    surveys = [stretch.survey for stretch in problem.stretches]
+    evidence = Evidence(surveys, problem.range, [], closed=False)
+    scale = max(shape.scale for shape in shapes)
+    extrema = np.concatenate([sites.rows.value(sites.turns[0]) for sites in discrete.sites])
+
+    always = {
+        "the scheme is of first order": discrete.order == 1,
+        "there is no viscosity": not (problem.epsilon or problem.smoothing),
+        "nothing varies in time": not problem.timed,
+        "there are no walls or boundary states": {*problem.sides} <= {"outflow", "periodic"},
+    }
+    agree = {"the fluxes agree at both ends of the range": evidence.keeps(*problem.range)}
+    one_extremum = {
+        "every flux has one maximum, or every flux one minimum": kinds in ({BELL}, {CONVEX})
+    }
+    two_fluxes = {
+        "there are just two fluxes": problem.uniform and len(interfaces) <= 1,
+        **agree,
+        "neither flux is linear on an interval": all(shape.bends.all() for shape in shapes),
+    }
+    gtv = {
+        'the scheme is "godunov"': scheme == "godunov"
+        or (scheme == "godunov-mixed" and problem.uniform),
+        **one_extremum,
+        "every connection is optimal": all(each.selects(OPTIMAL) for each in interfaces),
+        f"lambda L <= 1/2 (it is {courant:.4g})": courant <= 0.5 + 1e-12,
+    }
+    theorems = {
+        "BTK Theorem 5.1": {
+            'the scheme is "engquist-osher"': scheme == "engquist-osher",
+            **two_fluxes,
+            **one_extremum,
+            "each flux has the same value at both ends of the range": all(
+                abs(shape.at(shape.lo) - shape.at(shape.hi)) <= 1e-13 * scale for shape in shapes
+            ),
+            "the fluxes cross at most once": all(len(i.geometry.crossings) < 2 for i in interfaces),
+        },
+        "KT Theorem 5.1": {
+            'the scheme is "godunov-staggered"': scheme == "godunov-staggered",
+            **two_fluxes,
+        },
+        "AMG Theorem 4.1": {
+            'the scheme is "godunov-mixed"': scheme == "godunov-mixed"
+            or (scheme == "godunov" and problem.uniform),
+            "every jump of the flux is a declared interface": not any(
+                stretch.jumps for stretch in problem.stretches
+            ),
+            **agree,
+            **one_extremum,
+            "no extremum is flat": not any(shape.flats for shape in shapes),
+            f"lambda L < 1/2 (it is {courant:.4g})": courant < 0.5,
+        },
+        "GTV Theorem 2.1": {
+            **gtv,
+            "the flux is piecewise constant in x": all(
+                profile.piecewise_constant
+                for stretch in problem.stretches
+                for profile in stretch.coefficients
+            ),
+            "the extreme value of the flux is the same for every x": np.ptp(extrema)
+            <= 1e-12 * scale,
+        },
+        "GTV Theorem 3.1": {
+            **gtv,
+            "the flux is given as g(beta)": problem.settings.flux.beta is not None,
+        },
+    }
+    found = []
+    for name, hypotheses in theorems.items():
+        unmet = [text for text, holds in (hypotheses | always).items() if not holds]
+        found.append({"name": name, "covers": not unmet, "unmet": unmet})
+    return found
+
+
+def coverage_lines(theorems: list[dict[str, Any]]) -> list[str]:
+    """A line for each theorem that covers, and then what each of the others would need."""
+    covering = [f"{each['name']} covers this config." for each in theorems if each["covers"]]
+    failing = [
+        f"{each['name']} does not: it needs that {'; that '.join(each['unmet'])}."
+        for each in sorted(theorems, key=lambda each: len(each["unmet"]))
+        if not each["covers"]
+    ]
+    return (covering or ["None of the papers' theorems covers this config."]) + failing

@@ -1,0 +1,171 @@
+"""The kinds of value that a config holds: numbers, formulas and choices."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema
+
+from dflux.config.text import LOOKALIKES
+from dflux.errors import nearest, quoted
+from dflux.formula import tree
+from dflux.formula.evaluate import constant
+from dflux.formula.parse import parse
+from dflux.formula.tokens import names_in
+from dflux.formula.tree import Node
+
+NUMBER_SCHEMA = {"type": ["number", "string"]}
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class BadKey(ValueError):
+    """A fault that a table finds in one of its own keys."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(text)
+        self.key = key
+
+
+@dataclass
+class Context:
+    """What a value may refer to, beyond its own table."""
+
+    folder: Path
+    parameters: dict[str, Node] = field(default_factory=dict)
+    coefficients: dict[str, Node] = field(default_factory=dict)
+    series: dict[str, Any] = field(default_factory=dict)  # each series coefficient's table
+    files: dict[str, Any] = field(default_factory=dict)  # CSV columns; a sweep's cases share it
+    used_files: set[str] = field(default_factory=set)
+    panov: bool = False  # whether the flux is g(beta), so that g is a function of z
+    jump_at: float = 0.0
+    domain: tuple[float, float] = (-math.inf, math.inf)
+    notes: list[str] = field(default_factory=list)
+
+    def formula(self, value: Any, *variables: str) -> Node:
+        """The tree of a number or formula in `variables`. With x come the coefficients."""
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            raise ValueError(f"{quoted(value)} does not fit; give a number, or a formula in quotes")
+        if not isinstance(value, str):
+            if not abs(value) < 1e308:
+                raise ValueError("it is not a finite number; give one")
+            return tree.number(value)
+        named = self.parameters | (self.coefficients if "x" in variables else {})
+        for word in sorted(named.keys() & set(variables) & names_in(value)):
+            raise ValueError(f'"{word}" is the variable of this formula; rename your own "{word}"')
+        return parse(value, {word: tree.name(word) for word in variables} | named)
+
+    def number(self, value: Any) -> float:
+        result = constant(self.formula(value))
+        if not math.isfinite(result):
+            raise ValueError(f"{quoted(value)} comes to {result}; give a finite number")
+        return result
+
+
+def kind(convert: Callable[[Any, Context], Any]) -> PlainValidator:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        assert isinstance(info.context, Context)
+        return convert(value, info.context)
+
+    return PlainValidator(validate)
+
+
+def positive(value: Any, context: Context) -> float:
+    result = context.number(value)
+    if result <= 0:
+        raise ValueError(f"it is {result:g}; give a number above 0")
+    return result
+
+
+def _not_negative(value: Any, context: Context) -> float:
+    result = context.number(value)
+    if result < 0:
+        raise ValueError(f"it is {result:g}; give 0 or more")
+    return result
+
+
+def count(value: Any, context: Context) -> int:
+    result = context.number(value)
+    if result < 0.5 or abs(result - round(result)) > 1e-9:
+        raise ValueError(f"it is {result:g}; give a whole number, 1 or more")
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,3}\.000\s*", value):
+        raise ValueError(f"{quoted(value)} has two readings; type the digits with no separator")
+    return round(result)
+
+
+def _interval(value: Any, convert: Callable[[Any], float]) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"{quoted(value)} is not a pair; type [low, high], with decimal points")
+    low, high = map(convert, value)
+    if not low < high:
+        raise ValueError(f"{low:g} is not below {high:g}; type [low, high]")
+    return low, high
+
+
+def interval(value: Any, context: Context) -> tuple[float, float]:
+    low, high = _interval(value, context.number)
+    if not 1e-100 < high - low < 1e100:
+        raise ValueError(f"its length is {high - low:g}; choose units that bring it nearer to 1")
+    return low, high
+
+
+def _open_interval(value: Any, context: Context) -> tuple[float, float]:
+    def end(item: Any) -> float:
+        word = str(item).translate(LOOKALIKES).lower().replace("∞", "inf")
+        return float(word) if word in ("inf", "+inf", "-inf") else context.number(item)
+
+    return _interval(value, end)
+
+
+def folded(word: Any) -> str:
+    return re.sub(r"[\s_-]+", "-", str(word).translate(LOOKALIKES).strip().lower())
+
+
+def choose(value: Any, options: Iterable[str], others: str = "") -> str:
+    """The option that `value` spells, whatever its case and its dashes."""
+    options = list(options)
+    for option in options:
+        if folded(value).replace("-", "") == option.replace("-", ""):
+            return option
+    match = nearest(folded(value), options)
+    guess = f'did you mean "{match}"? ' if match else ""
+    listed = ", ".join(f'"{option}"' for option in options)
+    raise ValueError(f"{quoted(value)} is not a choice; {guess}choose from {listed}{others}")
+
+
+def choice(*options: str) -> PlainValidator:
+    return kind(lambda value, _: choose(value, options))
+
+
+def enum(*options: str) -> WithJsonSchema:
+    return WithJsonSchema({"enum": list(options)})
+
+
+def formula_in(*variables: str) -> PlainValidator:
+    return kind(lambda value, context: context.formula(value, *variables))
+
+
+NUMERIC = WithJsonSchema(NUMBER_SCHEMA)
+_PAIR = WithJsonSchema({"type": "array", "items": NUMBER_SCHEMA, "minItems": 2, "maxItems": 2})
+
+Number = Annotated[float, kind(lambda value, context: context.number(value)), NUMERIC]
+Positive = Annotated[float, kind(positive), NUMERIC]
+NotNegative = Annotated[float, kind(_not_negative), NUMERIC]
+Count = Annotated[int, kind(count), NUMERIC]
+Interval = Annotated[tuple[float, float], kind(interval), _PAIR]
+OpenInterval = Annotated[tuple[float, float], kind(_open_interval), _PAIR]
+FluxFormula = Annotated[Node, formula_in("u", "x"), NUMERIC]
+TimeFormula = Annotated[Node, formula_in("t"), NUMERIC]
+Unparsed = Annotated[Any, NUMERIC]
+
+
+def one_of(table: BaseModel, *keys: str) -> None:
+    """Refuse a table that gives more than one of `keys`."""
+    given = [key.rstrip("_") for key in keys if getattr(table, key) is not None]
+    if len(given) > 1:
+        raise BadKey(given[1], f"{given[0]} and {given[1]} are alternatives; keep one of them")

@@ -1,0 +1,301 @@
+"""The numerical flux of every face, as trees.
+
+The cells form a ring, and each cell owns the face on its right. Unless the domain is periodic,
+one more cell closes the ring: the outside, whose two faces are the boundaries. Nothing reads
+it, and so it simply collects the mass that has left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from dflux.arrays import Array, Mask
+from dflux.formula.tree import (
+    ZERO,
+    Node,
+    Term,
+    U,
+    cell,
+    data,
+    maximum,
+    minimum,
+    name,
+    size,
+    substitute,
+    walk,
+)
+from dflux.problem.grid import Grid
+from dflux.problem.interface import Interface
+from dflux.problem.medium import Medium
+from dflux.problem.problem import Problem
+from dflux.problem.shape import Shape
+from dflux.problem.stretch import Rows
+from dflux.schemes.flux import Flux
+from dflux.schemes.limiters import LIMITERS
+
+SIGNAL = name("signal")  # the present value of a face's formula in t
+LEFT, RIGHT = cell(U, 0), cell(U, 1)
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The right faces of `count` cells from `first` on. The cells have one width, and the faces
+    one formula, in which `cell(data(array), k)` is `array[skip + i + k]` for face number i."""
+
+    first: int
+    count: int
+    width: float
+    flux: Term
+    skip: int = 0
+    signal: Node | None = None
+    bulk: bool = False
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where a stretch's flux is sampled: at its cells, or for a staggered grid at its faces."""
+
+    rows: Rows
+    turns: Array
+    bell: bool
+
+    @classmethod
+    def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
+        rows = medium.stretch.rows(x)
+        medium.check_rows(rows)
+        return cls(rows, *medium.turns(rows, bell))
+
+    @classmethod
+    def of(cls, problem: Problem, grid: Grid, index: int) -> Sites:
+        medium = problem.media[index]
+        if medium.stretch.uniform:
+            return cls.at(medium, medium.stretch.ends[:1], problem.bell)
+        x = grid.middles(index)
+        for end, interface in zip((0, -1), interfaces_of(problem, index)):
+            if interface and not grid.staggered:
+                x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
+        return cls.at(medium, x, problem.bell)
+
+
+def interfaces_of(problem: Problem, index: int) -> tuple[Interface | None, Interface | None]:
+    """The interfaces at the left and right ends of a stretch."""
+    at_right_ends = [*problem.interfaces, problem.seam]
+    return at_right_ends[index - 1], at_right_ends[index]
+
+
+class FaceBuilder:
+    def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites]) -> None:
+        self.problem, self.grid, self.sites = problem, grid, sites
+        self.scheme = problem.scheme
+        self.second_order = problem.settings.scheme.order == 2
+        self.epsilon = problem.epsilon
+
+    def __iter__(self) -> Iterator[Faces]:
+        grid, last = self.grid, len(self.sites) - 1
+        for index in range(last + 1):
+            yield from self._inside(index)
+            if not grid.staggered and (index < last or grid.periodic):
+                yield self._joint(index, (index + 1) % (last + 1))
+        if not grid.periodic:
+            yield self._boundary(-1)
+            yield self._boundary(0)
+
+    # The flux F of a cell or face
+
+    def _flux(self, template: Callable[[Term], Node], turns: Sequence[Term], bell: bool) -> Flux:
+        ops = {node.op for node in walk(template(U)) if "u" in node.names}
+        costly = size(template(U)) > 4 or bool(ops - {"name", "+", "-", "*", "neg", "min", "max"})
+        if not ops & {"sqrt", "^", "log"}:
+            return Flux(template, tuple(turns), bell, costly)
+        # Rounding can carry u just out of the range, where these may be undefined.
+        lo, hi = map(data, self.problem.range)
+        return Flux(lambda u: template(minimum(maximum(u, lo), hi)), tuple(turns), bell, costly)
+
+    def _of_shape(self, shape: Shape, bell: bool | None = None) -> Flux:
+        turns, bell = shape.turns(bell)
+        return self._flux(lambda u: substitute(shape.tree, {U: u}), [*map(data, turns)], bell)
+
+    def _of_row(self, sites: Sites, row: int) -> Flux:
+        coefficients = [data(float(values[row])) for values in sites.rows.coefficients]
+        turns = [data(float(values[row])) for values in sites.turns]
+        return self._flux(lambda u: sites.rows.stretch.tree(u, coefficients), turns, sites.bell)
+
+    def _of_rows(self, sites: Sites) -> tuple[Flux, Flux]:
+        """The fluxes of each row, and of the row after it."""
+        if sites.rows.stretch.uniform:
+            return (self._of_row(sites, 0),) * 2
+        coefficients = [data(values) for values in sites.rows.coefficients]
+        shared = sites.turns.shape[1] < len(sites.rows)
+        turns = [data(float(values[0]) if shared else values) for values in sites.turns]
+
+        def shifted(offset: int) -> Flux:
+            values = [cell(node, offset) for node in coefficients]
+            own_turns = turns if shared else [cell(node, offset) for node in turns]
+            return self._flux(lambda u: sites.rows.stretch.tree(u, values), own_turns, sites.bell)
+
+        return shifted(0), shifted(1)
+
+    def _sides(self, index: int) -> tuple[Flux, Flux, Mask | None]:
+        """The fluxes on the two sides of a stretch's faces, and where a coefficient jumps."""
+        sites, medium = self.sites[index], self.problem.media[index]
+        left, right = self._of_rows(sites)
+        if self.grid.staggered or medium.stretch.uniform:
+            return left, left, None
+        if not self.second_order:
+            return left, right, None
+        # Second order needs F at the face itself, except where a coefficient jumps near it.
+        faces = self.grid.ends(index)[1:-1]
+        rough = np.zeros(len(faces), bool)
+        for values, middle in zip(sites.rows.coefficients, medium.stretch.rows(faces).coefficients):
+            bend = np.abs(middle - 0.5 * (values[:-1] + values[1:]))
+            rough |= bend > 0.25 * np.abs(np.diff(values)) + 1e-12 * np.abs(values).max()
+        fluxes = [
+            self._of_rows(Sites.at(medium, np.where(rough, x, faces), self.problem.bell))[0]
+            for x in (sites.rows.x[:-1], sites.rows.x[1:])[: 1 + int(rough.any())]
+        ]
+        return fluxes[0], fluxes[-1], rough if rough.any() else None
+
+    # The numerical flux H
+
+    def _between(self, left: Flux, right: Flux, a: Term, b: Term) -> Term:
+        if left is right or self.scheme.varying is None:
+            return self.scheme.plain(left, a, b)
+        return self.scheme.varying(left, right, a, b)
+
+    def _diffused(self, flux: Term, distance: float, a: Term = LEFT, b: Term = RIGHT) -> Term:
+        return flux - data(self.epsilon / distance) * (b - a) if self.epsilon else flux
+
+    def _reconstructed(self, left_weight: Term, right_weight: Term) -> tuple[Term, Term]:
+        """The states beside a face. A weight is 1/2 for a cell with a slope, and else 0."""
+        if not self.second_order:
+            return LEFT, RIGHT
+        limiter = LIMITERS[self.problem.settings.scheme.limiter]
+        u = [cell(U, offset) for offset in (-1, 0, 1, 2)]
+        slopes = [limiter(u[j] - u[j - 1], u[j + 1] - u[j]) for j in (1, 2)]
+        return LEFT + left_weight * slopes[0], RIGHT - right_weight * slopes[1]
+
+    def _blends(self, index: int) -> list[tuple[range, Node, Flux]]:
+        """For each smoothed interface beside a stretch (BTK 2.16): the faces that it reaches,
+        the share there of the flux from its other side, and that flux."""
+        blends = []
+        for end, interface in zip((0, -1), interfaces_of(self.problem, index)):
+            if interface and self.problem.smoothing:
+                ends = self.grid.ends(index)
+                faces = self.grid.middles(index) if self.grid.staggered else ends[1:-1]
+                depth = np.abs(faces - ends[end]) / self.problem.smoothing
+                reached = np.flatnonzero(depth < 1)
+                if reached.size:
+                    other = interface.geometry.f if end else interface.geometry.g
+                    share = cell(data(0.5 - depth * (3 - depth**2) / 4), 0)
+                    zone = range(reached[0], reached[-1] + 1)
+                    blends.append((zone, share, self._of_shape(other)))
+        return blends
+
+    def _sloped_cells(self, index: int, cells: int) -> range:
+        """The cells of a stretch whose slopes reach across no interface or boundary."""
+        left, right = (
+            1 + self.grid.staggered if interface else int(not self.grid.periodic)
+            for interface in interfaces_of(self.problem, index)
+        )
+        return range(left, cells - right)
+
+    def _inside(self, index: int) -> Iterator[Faces]:
+        """The faces within a stretch, cut into runs that share one formula."""
+        grid = self.grid
+        count, width = grid.counts[index] - (not grid.staggered), grid.widths[index]
+        if not count:
+            return
+        left, right, rough = self._sides(index)
+        blends, sloped = self._blends(index), self._sloped_cells(index, count + 1)
+        # A wall leaves half a cell, which may exchange only half as much in a step.
+        halved = {0} if grid.staggered and grid.closed[0] and index == 0 else set()
+        if grid.staggered and grid.closed[1] and index == len(grid.counts) - 1:
+            halved.add(count - 1)
+        cuts = {0, count, *halved, *(face + 1 for face in halved), int(grid.staggered)}
+        cuts |= {edge for zone, _, _ in blends for edge in (zone.start, zone.stop)}
+        if self.second_order:
+            cuts |= {sloped.start - 1, sloped.start, sloped.stop - 1, sloped.stop}
+        if rough is not None:
+            smooth = data(1.0 - (np.append(rough, False) | np.insert(rough, 0, False)))
+        ordered = sorted(cut for cut in cuts if 0 <= cut <= count)
+        for start, stop in pairwise(ordered):
+            weights: list[Term] = [data(0.5 * (start + side in sloped)) for side in (0, 1)]
+            if rough is not None:
+                weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
+            a, b = self._reconstructed(*weights)
+            flux = self._between(left, right, a, b)
+            for zone, share, other in blends:
+                if start in zone:
+                    flux = (1 - share) * flux + share * self.scheme.plain(other, a, b)
+            flux = self._diffused(flux, width)
+            flux = 0.5 * flux if start in halved else flux
+            own_width = self._node_width(index) if grid.staggered and start == 0 else width
+            yield Faces(grid.starts[index] + start, stop - start, own_width, flux, start, bulk=True)
+
+    def _node_width(self, index: int) -> float:
+        """The width of the staggered cell at the left end of a stretch."""
+        widths = self.grid.widths
+        if index or self.grid.periodic:
+            return (widths[index - 1] + widths[index]) / 2
+        return widths[0] / 2 if self.grid.closed[0] else widths[0]
+
+    def _joint(self, left: int, right: int) -> Faces:
+        """The face between two stretches."""
+        interface = interfaces_of(self.problem, left)[1]
+        signal = None
+        if interface:
+            flux = self._connected(interface)
+            signal = interface.level if isinstance(interface.level, Node) else None
+        elif self.second_order or self.problem.uniform:
+            q = self._of_shape(self.problem.media[left].right)
+            flux = self.scheme.plain(q, *self._reconstructed(0.5, 0.5))
+        else:
+            g, f = self._of_row(self.sites[left], -1), self._of_row(self.sites[right], 0)
+            flux = self._between(g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
+        widths = self.grid.widths[left], self.grid.widths[right]
+        flux = self._diffused(flux, sum(widths) / 2)
+        return Faces(self.grid.starts[left + 1] - 1, 1, widths[0], flux, signal=signal)
+
+    def _connected(self, interface: Interface) -> Term:
+        geometry, scheme = interface.geometry, self.scheme
+        g, f = (self._of_shape(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+        if self.problem.smoothing:
+            return 0.5 * (scheme.plain(g, LEFT, RIGHT) + scheme.plain(f, LEFT, RIGHT))
+        if interface.level is None:
+            if geometry.identical:
+                return scheme.plain(g, LEFT, RIGHT)
+            assert scheme.viscous
+            return scheme.viscous(g, f, [*map(data, interface.candidates)], LEFT, RIGHT)
+        assert scheme.connected
+        level = SIGNAL if isinstance(interface.level, Node) else data(interface.level)
+        return scheme.connected(g, f, level, LEFT, RIGHT)
+
+    def _boundary(self, end: int) -> Faces:
+        """The left boundary (`end` is 0) or the right one (-1)."""
+        grid, side, medium = self.grid, self.problem.sides[end], self.problem.media[end]
+        inside = LEFT if end else RIGHT
+        q = self._of_row(self.sites[end], end)
+        signal = None
+        if isinstance(side, Node):
+            if self.second_order or grid.staggered:
+                q = self._of_shape(medium.right if end else medium.left)
+            signal = side if side.names else None
+            state = SIGNAL if side.names else side
+            a, b = (inside, state) if end else (state, inside)
+            flux = self._diffused(self.scheme.plain(q, a, b), grid.widths[end], a, b)
+        elif side == "closed":
+            flux = ZERO
+        else:
+            if self.second_order and not grid.staggered and grid.counts[end] > 1:
+                # The next face's flux, so that a state which flows in here stays as it is.
+                x = medium.stretch.ends[[end]] + (-1 if end else 1) * grid.widths[end]
+                q = self._of_row(Sites.at(medium, x, self.problem.bell), 0)
+            flux = q(inside)
+        if not end:
+            return Faces(grid.cells, 1, grid.dx, flux, signal=signal)
+        width = grid.widths[-1] / (2 if grid.staggered and grid.closed[1] else 1)
+        return Faces(grid.cells - 1, 1, width, flux, signal=signal)

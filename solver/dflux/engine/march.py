@@ -1,0 +1,127 @@
+"""Marching from snapshot to snapshot, in stages short enough to stop between."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dflux.arrays import EPS, Array
+from dflux.engine.discrete import Discrete, LeftRange
+from dflux.engine.interpreter import Interpreter
+from dflux.errors import RunError
+from dflux.formula.tree import size
+
+# Called with the ring before and after each step, its dt/dx, and its signals.
+Observer = Callable[[Array, Array, float, Array], None]
+
+
+class Stepper(Protocol):
+    def advance(self, ring: Array, ratio: float, signals: Array) -> Array: ...
+
+
+@dataclass
+class State:
+    """All that a run needs to go on: `stored` snapshots are behind it."""
+
+    ring: Array
+    steps: int = 0
+    stored: int = 0
+    seconds: float = 0.0
+
+
+def repays_compiling(discrete: Discrete) -> bool:
+    """Decided by the problem alone, never by the cache, so that a rerun takes the same path."""
+    steps = discrete.landings[-1].total * discrete.order
+    numpy_calls = steps * sum(size(run.formula) + 5 for run in discrete.runs)
+    return steps * discrete.cells > 4e6 or numpy_calls > 5e5
+
+
+def make_stepper(discrete: Discrete, threads: int) -> Stepper:
+    if not repays_compiling(discrete):
+        return Interpreter(discrete)
+    from dflux.engine.kernel import Kernel, Tuning
+
+    return Kernel(discrete, Tuning(threads))
+
+
+class March:
+    def __init__(self, discrete: Discrete, stepper: Stepper) -> None:
+        self.discrete, self.stepper = discrete, stepper
+        self._mass = discrete.mass(discrete.initial)
+        self._bulk = discrete.mass(np.abs(discrete.initial))
+        self._least = self._stage = 96 if not isinstance(stepper, Interpreter) else 16
+
+    def advance(self, state: State, observer: Observer | None = None) -> Array | None:
+        """Takes `state` on by a fraction of a second. Returns the next snapshot on reaching it."""
+        landing = self.discrete.landings[state.stored]
+        if steps := min(landing.steps - state.steps, 1 if observer else self._stage):
+            before = state.seconds
+            state.ring = self._steps(state, state.ring, steps, 1.0, observer)
+            state.steps += steps
+            if steps == self._stage:
+                scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
+                self._stage = self._least * max(1, min(1024, int(scale * steps / self._least)))
+                self._check_speed(state.ring, state.steps * self.discrete.dt)
+        if state.steps < landing.steps:
+            return None
+        ring = state.ring.copy()
+        if landing.fraction:
+            ring = self._steps(state, ring, 1, landing.fraction, observer)
+        self._check_snapshot(ring, state)
+        state.stored += 1
+        return ring[: self.discrete.cells]
+
+    def _steps(
+        self, state: State, ring: Array, steps: int, fraction: float, observer: Observer | None
+    ) -> Array:
+        ratio = self.discrete.limit.ratio * fraction
+        signals = self.discrete.signal_values(state.steps, steps, fraction)
+        before = ring.copy() if observer else ring
+        started = time.perf_counter()
+        try:
+            after = self.stepper.advance(ring, ratio, signals)
+        except LeftRange as event:
+            t = (state.steps + event.steps * fraction) * self.discrete.dt
+            raise RunError(self._left_range(event, t)) from None
+        state.seconds += time.perf_counter() - started
+        if observer:
+            observer(before, after, ratio, signals[0])
+        return after
+
+    def _left_range(self, event: LeftRange, t: float) -> str:
+        x = self.discrete.grid.centres()[event.cell]
+        place = f"at x = {x:.6g} by t = {t:.6g}"
+        if not np.isfinite(event.value):
+            return f"the solution is not finite {place}; check the flux and the data there"
+        lo, hi = self.discrete.problem.range
+        return (
+            f"the solution left the range [{lo:.6g}, {hi:.6g}]: u = {event.value:.10g} {place}. "
+            "The flux brings more there, or less, than it takes away; give a wider flux.range, "
+            "or check the fluxes and the boundary"
+        )
+
+    def _check_speed(self, ring: Array, t: float) -> None:
+        """Not every scheme keeps to the enclosing stationary states that set the time step."""
+        limit = self.discrete.limit
+        if limit.enclosure.stationary:
+            excess = limit.excess(ring[: self.discrete.cells])
+            if excess > 1 + 1e-6:
+                raise RunError(
+                    f"by t = {t:.6g} the solution is too fast for the time step; set scheme.lambda "
+                    f"well below {limit.ratio / excess:.4g}, or give flux.range"
+                )
+
+    def _check_snapshot(self, ring: Array, state: State) -> None:
+        t = self.discrete.problem.times[state.stored]
+        self._check_speed(ring, t)
+        drift = self.discrete.mass(ring) - self._mass
+        scale = self._bulk + self.discrete.mass(np.abs(ring))
+        if not abs(drift) <= (1e-12 + 8 * EPS * state.steps) * scale + 1e-300:
+            raise RunError(
+                f"the mass balance is off by {drift:.3g} at t = {t:.6g}: the scheme does not "
+                "conserve mass, and its results cannot be used"
+            )

@@ -1,0 +1,1 @@
+"""Solutions that need no grid: Riemann problems and front tracking."""

@@ -1,0 +1,80 @@
+"""The problem that front tracking solves exactly: polyline fluxes and piecewise constant data."""
+
+import math
+
+import numpy as np
+
+from dflux import limits
+from dflux.arrays import Array
+from dflux.errors import Faults
+from dflux.formula.evaluate import constant
+from dflux.formula.tree import Node
+from dflux.problem.problem import Problem
+from dflux.problem.profile import Profile, resolution
+from dflux.problem.roots import merged
+
+
+def check_trackable(problem: Problem, delta: float, key: str) -> None:
+    """Refuse what front tracking cannot take. `key` is the setting that asked for it."""
+    faults = Faults()
+    other = '"godunov"' if key == "scheme.type" else '"finest"'
+    obstacles = {
+        "a flux that varies in x between interfaces (if it only jumps, list the jumps in "
+        "flux.interfaces)": not problem.uniform,
+        "a boundary state or a connection that varies in time": problem.timed,
+        "viscosity": problem.epsilon > 0 or problem.smoothing > 0,
+    }
+    for obstacle, present in obstacles.items():
+        if present:
+            faults.add(key, f"front tracking cannot take {obstacle}; set {key} = {other}")
+    if problem.tracking and problem.settings.scheme.order == 2:
+        faults.add("scheme.order", "front tracking has no second order; remove scheme.order")
+    lo, hi = problem.range
+    if (hi - lo) / delta * len(problem.media) > 2 * limits.FLUX_NODES or (
+        (hi - lo) / delta > limits.FLUX_NODES
+    ):
+        faults.add(
+            "scheme.delta" if problem.tracking else key,
+            f"a step of {delta:.3g} in u gives each flux {(hi - lo) / delta:.3g} nodes, and the "
+            f"limit is {limits.FLUX_NODES:,} (twice that for all fluxes together); raise delta",
+        )
+    faults.raise_any()
+
+
+def flux_nodes(problem: Problem, delta: float) -> Array:
+    """Nodes `delta` apart, and every state that the solution has a reason to take exactly.
+    All fluxes share them, so that two polylines cross only where their fluxes do."""
+    lo, hi = problem.range
+    special = [constant(side) for side in problem.sides if isinstance(side, Node)]
+    for medium in problem.media:
+        special += [*medium.left.turning_points, *medium.left.kinks]
+    for interface in problem.all_interfaces:
+        special += [*interface.geometry.crossings, *(u for u in interface.pair if u is not None)]
+    if problem.initial.piecewise_constant:
+        special += problem.initial(problem.initial.samples())[:1000].tolist()
+    gap = 10 * problem.media[0].left.gap
+    kept = np.concatenate(
+        [[lo], merged((u for u in special if lo + gap < u < hi - gap), gap), [hi]]
+    )
+    even = lo + delta * np.arange(1, math.ceil((hi - lo) / delta))
+    above = np.searchsorted(kept, even).clip(1, len(kept) - 1)
+    clear = np.minimum(kept[above] - even, even - kept[above - 1]) > max(delta / 16, gap)
+    return np.union1d(kept, even[clear])
+
+
+def initial_steps(problem: Problem, index: int, delta: float) -> tuple[Array, Array]:
+    """The data on one stretch as edges and means, cut wherever they have varied by `delta`."""
+    lo, hi = problem.knots[index : index + 2]
+    profile = Profile(problem.initial.tree, lo, hi)
+    cuts = profile.breaks
+    if not profile.piecewise_constant:
+        x, jumps = profile.samples(2**16 + 1), profile.jumps()
+        changes = np.abs(np.diff(profile(x)))
+        changes[np.searchsorted(x, jumps) - 1] = 0
+        variation = np.concatenate([[0], np.cumsum(changes)])
+        count = min(math.ceil(variation[-1] / delta), problem.settings.scheme.max_events + 2)
+        cuts = np.append(
+            jumps, np.interp(np.linspace(0, variation[-1], count + 1)[1:-1], variation, x)
+        )
+    edges = np.concatenate([[lo], merged(cuts, resolution(*problem.domain)), [hi]])
+    return edges, profile.averages(edges).clip(*problem.range)

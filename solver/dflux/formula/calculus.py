@@ -1,0 +1,89 @@
+"""Derivatives of a tree, and the places where it changes branch."""
+
+from dflux.formula.tree import CONDITIONS, ONE, ZERO, Node, apply, walk
+
+
+def _sum(a: Node, b: Node) -> Node:
+    return b if a is ZERO else a if b is ZERO else a + b
+
+
+def _negative(a: Node) -> Node:
+    return ZERO if a is ZERO else -a
+
+
+def _product(a: Node, b: Node) -> Node:
+    if a is ZERO or b is ZERO:
+        return ZERO
+    return b if a is ONE else a if b is ONE else a * b
+
+
+def _branch(condition: Node, a: Node, b: Node) -> Node:
+    return a if a is b else apply("where", condition, a, b)
+
+
+def _chain_rule(node: Node, slopes: list[Node]) -> Node:
+    a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+    match node.op:
+        case "+":
+            return _sum(da, db)
+        case "-":
+            return _sum(da, _negative(db))
+        case "neg":
+            return _negative(da)
+        case "*":
+            return _sum(_product(da, b), _product(a, db))
+        case "/":
+            return _sum(da, _negative(_product(node, db))) / b
+        case "^":
+            by_base = _product(b * apply("^", a, b - 1), da)
+            return _sum(by_base, _product(node * apply("log", a), db))
+        case "min":
+            return _branch(a < b, da, db)
+        case "max":
+            return _branch(a < b, db, da)
+        case "where":
+            return _branch(a, slopes[1], db)
+        case "abs":
+            return _branch(a < 0, -da, da)
+        case "sqrt":
+            return da / (2 * node)
+        case "exp":
+            return _product(node, da)
+        case "log":
+            return da / a
+        case "sin":
+            return _product(apply("cos", a), da)
+        case "cos":
+            return _product(-apply("sin", a), da)
+        case "tan":
+            return _product(1 + node * node, da)
+        case "tanh":
+            return _product(1 - node * node, da)
+    return ZERO  # conditions, floor and step are piecewise constant
+
+
+def derivative(tree: Node, variable: Node) -> Node:
+    """The derivative away from kinks and jumps. It is `ZERO` for a piecewise constant tree."""
+    slopes: dict[Node, Node] = {}
+    for node in walk(tree):
+        inner = [slopes[arg] for arg in node.args]
+        if all(slope is ZERO for slope in inner):
+            slopes[node] = ONE if node is variable else ZERO
+        else:
+            slopes[node] = _chain_rule(node, inner)
+    return slopes[tree]
+
+
+def switches(tree: Node, variable: Node) -> list[Node]:
+    """Piecewise constant trees that change value wherever `tree` may have a kink or a jump."""
+    found = []
+    for node in walk(tree):
+        if variable.value not in node.names:
+            continue
+        if node.op in CONDITIONS or node.op == "floor":
+            found.append(node)
+        elif node.op in ("min", "max"):
+            found.append(node.args[0] < node.args[1])
+        elif node.op == "abs":
+            found.append(node.args[0] < 0)
+    return list(dict.fromkeys(found))

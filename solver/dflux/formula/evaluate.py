@@ -1,0 +1,66 @@
+"""Values of a tree, on numbers and NumPy arrays."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dflux.arrays import BLOCK, Array, blocks
+from dflux.formula.tree import OPERATIONS, Node, walk
+
+
+def _look_up(breaks: Array, values: Array, x: Array) -> Array:
+    return values[np.searchsorted(breaks, x, side="right")]
+
+
+class Function:
+    """A tree as a function of the nodes `inputs`. What is undefined comes out as NaN or inf."""
+
+    def __init__(self, tree: Node, inputs: Sequence[Node]) -> None:
+        slots = {node: index for index, node in enumerate(inputs)}
+        self._inputs = len(inputs)
+        self._start: list[Any] = [None] * len(inputs)
+        self._program: list[tuple[Callable[..., Any], list[int], int]] = []
+        for node in walk(tree, stop=set(inputs).__contains__):
+            if node in slots:
+                continue
+            slots[node] = len(self._start)
+            self._start.append(node.value)
+            if node.op not in ("number", "data"):
+                call = partial(_look_up, *node.value) if node.op == "step" else OPERATIONS[node.op]
+                self._program.append((call, [slots[arg] for arg in node.args], slots[node]))
+        self._result = slots[tree]
+
+    def raw(self, *values: Any) -> Any:
+        """The value alone: not broadcast, and under the caller's floating-point settings."""
+        slots = self._start.copy()
+        slots[: self._inputs] = values
+        for call, args, target in self._program:
+            slots[target] = call(*[slots[arg] for arg in args])
+        return slots[self._result]
+
+    def __call__(self, *values: float | Array) -> Array:
+        """The value, in the shape that the inputs broadcast to."""
+        shape = np.broadcast(*values).shape if 0 < len(values) < 32 else _shape(values)
+        result = np.empty(shape)
+        with np.errstate(all="ignore"):
+            if len(shape) == 1 and shape[0] > BLOCK:
+                for part in blocks(shape[0]):
+                    result[part] = self.raw(*(_part(value, part) for value in values))
+            else:
+                result[...] = self.raw(*values)
+        return result
+
+
+def _shape(values: Sequence[float | Array]) -> tuple[int, ...]:
+    return np.broadcast_shapes(*{np.shape(value) for value in values})
+
+
+def _part(value: float | Array, part: slice) -> float | Array:
+    return value[part] if isinstance(value, np.ndarray) and value.size > 1 else value
+
+
+def constant(tree: Node) -> float:
+    """The value of a tree that has no variables."""
+    return float(tree.value if tree.op in ("number", "data") else Function(tree, ())())

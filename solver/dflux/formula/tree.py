@@ -1,0 +1,244 @@
+"""The expression tree that formulas, profiles and numerical fluxes are all made of.
+
+Equal expressions are one object, so a common subexpression is computed once. Arithmetic on
+nodes builds larger trees, and `minimum`, `maximum` and `where` take nodes or plain numbers:
+a formula written with them serves NumPy, the compiled kernel and scalar code alike.
+"""
+
+from __future__ import annotations
+
+import functools
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dflux.arrays import Array
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "<": np.less,
+    "<=": np.less_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "floor": np.floor,
+}
+LOGICAL = frozenset({"and", "or", "not"})
+CONDITIONS = LOGICAL | {"<", "<=", "==", "!="}
+
+
+class Node:
+    """An operation on `args`, or a leaf.
+
+    The leaves are "number" (a literal), "name" (a variable) and "data" (a value that may
+    change without changing the generated code). "step" is a piecewise constant function of
+    its argument, and "cell" is its argument's entry `value` cells along the grid.
+    """
+
+    __slots__ = ("__weakref__", "args", "names", "op", "value")
+    __array_ufunc__ = None  # a NumPy scalar on the left defers to the methods below
+
+    def __init__(self, op: str, args: tuple[Node, ...] = (), value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        own = frozenset({value} if op == "name" else ())
+        self.names: frozenset[str] = own.union(*(arg.names for arg in args))
+
+    def __add__(self, other: Term) -> Node:
+        return apply("+", self, other)
+
+    def __radd__(self, other: Term) -> Node:
+        return apply("+", other, self)
+
+    def __sub__(self, other: Term) -> Node:
+        return apply("-", self, other)
+
+    def __rsub__(self, other: Term) -> Node:
+        return apply("-", other, self)
+
+    def __mul__(self, other: Term) -> Node:
+        return apply("*", self, other)
+
+    def __rmul__(self, other: Term) -> Node:
+        return apply("*", other, self)
+
+    def __truediv__(self, other: Term) -> Node:
+        return apply("/", self, other)
+
+    def __rtruediv__(self, other: Term) -> Node:
+        return apply("/", other, self)
+
+    def __neg__(self) -> Node:
+        return apply("neg", self)
+
+    def __lt__(self, other: Term) -> Node:
+        return apply("<", self, other)
+
+    def __le__(self, other: Term) -> Node:
+        return apply("<=", self, other)
+
+    def __gt__(self, other: Term) -> Node:
+        return apply("<", other, self)
+
+    def __ge__(self, other: Term) -> Node:
+        return apply("<=", other, self)
+
+    def __and__(self, other: Term) -> Node:
+        return apply("and", self, other)
+
+    def __rand__(self, other: Term) -> Node:
+        return apply("and", other, self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a tree has no truth value; use where()")
+
+
+Term: TypeAlias = Node | float
+
+_interned: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
+
+
+def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
+    key = (op, value, *map(id, args))
+    node = _interned.get(key)
+    if node is None:
+        node = _interned[key] = Node(op, args, value)
+    return node
+
+
+def number(value: float) -> Node:
+    return _intern("number", value=float(value) + 0.0)
+
+
+def name(text: str) -> Node:
+    return _intern("name", value=text)
+
+
+def data(value: float | Array) -> Node:
+    return Node("data", value=value)
+
+
+def cell(source: Node, offset: int) -> Node:
+    return _intern("cell", (source,), offset)
+
+
+def step(breaks: Array, values: Array) -> Node:
+    """The function of x that is `values[i]` on `[breaks[i-1], breaks[i])`."""
+    return Node("step", (X,), (np.asarray(breaks, float), np.asarray(values, float)))
+
+
+U, X, T = name("u"), name("x"), name("t")
+ZERO, ONE = number(0), number(1)
+
+
+def as_node(term: Term) -> Node:
+    return term if isinstance(term, Node) else number(term)
+
+
+def numeric(term: Term) -> Node:
+    """A condition as 0 or 1; any other term as it is."""
+    node = as_node(term)
+    return _intern("where", (node, ONE, ZERO)) if node.op in CONDITIONS else node
+
+
+def _condition(term: Term) -> Node:
+    node = as_node(term)
+    return node if node.op in CONDITIONS else apply("!=", node, ZERO)
+
+
+def apply(op: str, *terms: Term) -> Node:
+    """The node `op(terms)`, with literals folded."""
+    conditions = len(terms) if op in LOGICAL else int(op == "where")
+    args = (*map(_condition, terms[:conditions]), *map(numeric, terms[conditions:]))
+    if op == "where" and args[0].op == "number":
+        return args[1] if args[0].value else args[2]
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op](*(arg.value for arg in args)))
+    return _intern(op, args)
+
+
+def _extreme(op: str, plain: Callable[[Any], float], terms: tuple[Term, ...]) -> Term:
+    if any(isinstance(term, Node) for term in terms):
+        return functools.reduce(lambda a, b: apply(op, a, b), terms)
+    return plain(terms)
+
+
+def minimum(*terms: Term) -> Term:
+    return _extreme("min", min, terms)
+
+
+def maximum(*terms: Term) -> Term:
+    return _extreme("max", max, terms)
+
+
+def where(condition: Term, then: Term, otherwise: Term) -> Term:
+    if isinstance(condition, Node):
+        return apply("where", condition, then, otherwise)
+    return then if condition else otherwise
+
+
+def walk(*roots: Node, stop: Callable[[Node], bool] | None = None) -> Iterator[Node]:
+    """Each distinct node once, arguments first, without looking below where `stop` holds."""
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if stop is None or not stop(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def with_args(node: Node, args: tuple[Node, ...]) -> Node:
+    if all(new is old for new, old in zip(args, node.args)):
+        return node
+    return Node("step", args, node.value) if node.op == "step" else apply(node.op, *args)
+
+
+def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
+    """The tree with `rule` applied to every node, from the leaves up."""
+    done: dict[Node, Node] = {}
+    for node in walk(root):
+        done[node] = rule(with_args(node, tuple(done[arg] for arg in node.args)))
+    return done[root]
+
+
+def substitute(root: Node, replacements: Mapping[Node, Term]) -> Node:
+    done = {old: as_node(new) for old, new in replacements.items()}
+    for node in walk(root, stop=replacements.__contains__):
+        if node not in done:
+            done[node] = with_args(node, tuple(done[arg] for arg in node.args))
+    return done[root]
+
+
+def largest(root: Node, test: Callable[[Node], bool]) -> list[Node]:
+    """The subtrees that pass `test` and lie in no larger one that does."""
+    return [node for node in walk(root, stop=test) if test(node)]
+
+
+def size(root: Node) -> int:
+    """The number of operations in a tree."""
+    return sum(node.op in OPERATIONS for node in walk(root))

@@ -1,0 +1,1 @@
+"""Settings to mathematics: flux shapes, connections, profiles and grids."""

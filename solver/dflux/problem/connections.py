@@ -1,0 +1,191 @@
+"""From the `[connection]` tables to a checked connection for each interface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable, Settings
+from dflux.errors import ConfigError, fault
+from dflux.formula.evaluate import constant
+from dflux.formula.tree import Node, T, X, substitute
+from dflux.problem.interface import CHOSEN, Geometry, Interface
+from dflux.problem.profile import Profile
+from dflux.schemes.scheme import Scheme
+
+_TOLERANCE = 1e-9  # relative, on flux levels
+_USE_VISCOUS = f'set connection.type = "{VANISHING_VISCOSITY}"'
+
+
+@dataclass(frozen=True)
+class Request:
+    """The table for one interface, and the key that messages name it by."""
+
+    table: ConnectionTable
+    key: str
+
+    @property
+    def chosen(self) -> str | None:
+        """The key that gives a level, if one does."""
+        return next((k for k in ("A", "B", "flux") if getattr(self.table, k) is not None), None)
+
+    def fault(self, text: str, word: str | None = None) -> ConfigError:
+        return fault(f"{self.key}.{word or self.chosen or 'type'}", text)
+
+
+DEFAULT = Request(ConnectionTable.model_construct(), "connection")
+VISCOUS = Request(ConnectionTable.model_construct(type=VANISHING_VISCOSITY), "connection")
+
+
+def in_time(tree: Node, end: float) -> Profile:
+    """A formula in t, as a profile on [0, end]."""
+    return Profile(substitute(tree, {T: X}), 0.0, end)
+
+
+def assign(settings: Settings, listed: bool) -> list[Request]:
+    """The request for each declared interface, and last for the seam of a periodic domain."""
+    a, b = settings.grid.domain
+    positions = settings.flux.positions
+    places = [(at,) for at in positions] + [(a, b)] * (settings.grid.boundary.left == "periodic")
+    requests = [
+        Request(table, f"connection[{index}]" if listed else "connection")
+        for index, table in enumerate(settings.connection)
+    ]
+    general = [request for request in requests if request.table.at is None]
+    if len(general) > 1:
+        raise general[1].fault("it is missing; say which interface this table is for", "at")
+    if general and general[0].chosen and not positions:
+        raise general[0].fault(
+            "there is no interface for it to act on; declare one with flux.interfaces = [x]"
+        )
+    found: dict[int, Request] = {}
+    for request in requests:
+        if (at := request.table.at) is None:
+            continue
+        matches = [
+            index
+            for index, place in enumerate(places)
+            if any(abs(at - x) <= 1e-9 * (b - a) for x in place)
+        ]
+        if not matches:
+            known = ", ".join(f"{x:.10g}" for x in positions[:20]) or "none"
+            raise request.fault(f"no interface lies at {at:g}; use one of them ({known})", "at")
+        if matches[0] in found:
+            raise request.fault(f"two tables are for the interface at {at:g}; keep one", "at")
+        found[matches[0]] = request
+    shared = general[0] if general else DEFAULT
+    declared = [found.get(index, shared) for index in range(len(positions))]
+    return [*declared, found.get(len(positions), DEFAULT)]
+
+
+def connect(
+    at: float, geometry: Geometry, request: Request, settings: Settings, scheme: Scheme
+) -> Interface:
+    """The interface at `at`, with the connection asked for or the default one."""
+    viscosity = settings.viscosity is not None and settings.viscosity.epsilon > 0
+    kind = request.table.type or (VANISHING_VISCOSITY if scheme.staggered or viscosity else OPTIMAL)
+    if scheme.staggered and request.chosen:
+        raise request.fault(
+            f"{scheme.name} always gives the vanishing-viscosity solution and takes no (A,B) "
+            f'connection; set scheme.type = "godunov" or "engquist-osher", or {_USE_VISCOUS}'
+        )
+    if geometry.bell is None:
+        return _without_pair(at, geometry, request, kind, scheme)
+    if request.chosen:
+        interface = _chosen(at, geometry, request, settings.time.end)
+    else:
+        interface = named(at, geometry, kind)
+    if (scheme.staggered or viscosity) and not interface.selects(VANISHING_VISCOSITY):
+        cause = "[viscosity]" if viscosity else scheme.name
+        cure = "remove [viscosity]" if viscosity else 'set scheme.type = "godunov"'
+        raise request.fault(
+            f"{cause} selects another connection ({named(at, geometry, VANISHING_VISCOSITY)}); "
+            f"{_USE_VISCOUS}, or {cure}"
+        )
+    return interface
+
+
+def named(at: float, geometry: Geometry, kind: str) -> Interface:
+    if geometry.bell is None:
+        return Interface(at, geometry, VANISHING_VISCOSITY, None)
+    if kind == VANISHING_VISCOSITY and (crossing := geometry.undercompressive) is not None:
+        return Interface(at, geometry, kind, geometry.viscous, (crossing, crossing))
+    return Interface(at, geometry, kind, geometry.optimal, geometry.pair(geometry.optimal))
+
+
+def _without_pair(
+    at: float, geometry: Geometry, request: Request, kind: str, scheme: Scheme
+) -> Interface:
+    why = (
+        f"the fluxes at x = {at:g} are {geometry.g.kind} and {geometry.f.kind}, and (A,B) "
+        "connections, the optimal one too, need two fluxes with one maximum or one minimum each"
+    )
+    working = 'scheme.type = "godunov" or "godunov-staggered"'
+    if request.chosen or (kind == OPTIMAL and not geometry.identical):
+        raise request.fault(f"{why}; {_USE_VISCOUS}, with {working}")
+    if not (scheme.viscous or scheme.staggered or geometry.identical):
+        raise fault("scheme.type", f"{scheme.name} needs a connection, but {why}; set {working}")
+    return named(at, geometry, VANISHING_VISCOSITY)
+
+
+def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Interface:
+    table = request.table
+    slack = _TOLERANCE * abs(geometry.optimal) + 1e-14 * geometry.scale
+    low, high = sorted((geometry.tightest, geometry.optimal))
+    if (geometry.optimal - geometry.tightest) * (1 if geometry.bell else -1) < -slack:
+        raise request.fault(
+            f"no (A,B) pair at x = {at:g} lies inside the range; widen flux.range, "
+            f'or set connection.type = "{OPTIMAL}"'
+        )
+    levels: Sequence[float]
+    if table.flux is not None:
+        levels = (
+            (constant(table.flux),) if not table.flux.names else in_time(table.flux, end).extent
+        )
+        for level in levels:
+            if not low - slack <= level <= high + slack:
+                raise request.fault(
+                    f"the level {'reaches' if table.flux.names else 'is'} {level:.10g}, which no "
+                    f"connection at x = {at:g} carries; keep it in [{low:.12g}, {high:.12g}]"
+                )
+        if table.flux.names:
+            return Interface(at, geometry, CHOSEN, table.flux)
+    else:
+        levels = _levels_of_states(at, geometry, request, (low - slack, high + slack))
+    level = min(max(levels[0], low), high)
+    solved = geometry.pair(level)
+    if abs(levels[0] - levels[-1]) > _TOLERANCE * max(map(abs, levels)) + 1e-14 * geometry.scale:
+        raise request.fault(
+            f"g(A) = {levels[0]:.12g} but f(B) = {levels[-1]:.12g} at x = {at:g}; the B that fits "
+            f"A = {table.A:.12g} is {solved[1]:.12g}: type that, or leave B out to have it solved",
+            "B",
+        )
+    a, b = (
+        given if given is not None and abs(q.at(given) - level) <= q.noise else found
+        for given, found, q in zip((table.A, table.B), solved, (geometry.g, geometry.f))
+    )
+    return Interface(at, geometry, CHOSEN, level, (a, b))
+
+
+def _levels_of_states(
+    at: float, geometry: Geometry, request: Request, allowed: tuple[float, float]
+) -> Sequence[float]:
+    """g(A) and f(B), for those that are given. Each must lie on its own branch."""
+    levels = []
+    limits = zip(geometry.pair(geometry.optimal), geometry.pair(geometry.tightest))
+    for word, q, ends in zip("AB", (geometry.g, geometry.f), limits):
+        if (state := getattr(request.table, word)) is None:
+            continue
+        flux, level = q.scalar(geometry.bell), q.at(state)
+        on_branch = cast(float, flux.supply(state) if word == "A" else flux.demand(state))
+        matches = abs(on_branch - level) <= _TOLERANCE * abs(level) + q.noise
+        if not (q.lo <= state <= q.hi and matches and allowed[0] <= level <= allowed[1]):
+            low, high = sorted(end for end in ends if end is not None)
+            raise request.fault(
+                f"{state:.10g} is on the wrong branch, or carries a flux that the other side "
+                f"cannot; at x = {at:g}, choose {word} in [{low:.12g}, {high:.12g}]",
+                word,
+            )
+        levels.append(level)
+    return levels

@@ -1,0 +1,87 @@
+"""The flux on one stretch, analysed over the states that the solution can take."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.errors import fault
+from dflux.problem.roots import Signs
+from dflux.problem.shape import BELL, CONVEX, MANY, MONOTONE, Shape
+from dflux.problem.states import States
+from dflux.problem.stretch import Rows, Stretch
+
+_FINEST = 1024
+
+
+class Medium:
+    """A stretch with the shapes of its flux at its left and right ends."""
+
+    def __init__(self, stretch: Stretch, states: States) -> None:
+        self.stretch, self.states = stretch, states
+        self.left = self.shape_at(float(stretch.ends[0]))
+        self.right = self.left if stretch.uniform else self.shape_at(float(stretch.ends[1]))
+        if not stretch.uniform:
+            self._check_throughout()
+
+    def shape_at(self, x: float) -> Shape:
+        shape = Shape(self.stretch.tree_at(x), self.states.lo, self.states.hi)
+        shape.check(self.stretch.key, "" if self.stretch.uniform else f" and x = {x:.6g}")
+        return shape
+
+    def _check_throughout(self) -> None:
+        """Check the flux in full where it looks worst, and at a few other places."""
+        rows = self.stretch.survey
+        u = np.linspace(self.states.lo, self.states.hi, 257)[:, None]
+        values = rows.value(u)
+        with np.errstate(invalid="ignore"):
+            steepness = np.nan_to_num(np.abs(np.diff(values, axis=0)), nan=np.inf).max(axis=0)
+        for index in np.union1d(rows.representatives(3), np.argmax(steepness)):
+            self.shape_at(float(rows.x[index]))
+
+    def check_rows(self, rows: Rows) -> None:
+        """A coefficient may fail at a grid point that no earlier sample met."""
+        for values in rows.coefficients:
+            for x in rows.x[~np.isfinite(values)][:1]:
+                raise fault(
+                    self.stretch.key,
+                    f"a coefficient is not finite at x = {x:.6g}; use where() to define it",
+                )
+
+    @cached_property
+    def _signs(self) -> Signs:
+        u = np.linspace(self.states.lo, self.states.hi, _FINEST + 1)
+        return self.stretch.survey.slope_signs(u)
+
+    @cached_property
+    def kind(self) -> str:
+        if self.stretch.uniform:
+            return self.left.kind
+        changes = np.diff(self._signs, axis=0)
+        maxima, minima = bool((changes < 0).any()), bool((changes > 0).any())
+        return MANY if maxima and minima else BELL if maxima else CONVEX if minima else MONOTONE
+
+    @cached_property
+    def samples(self) -> int:
+        """How many intervals in u are enough to separate the turning points of every row."""
+        wanted = np.count_nonzero(np.diff(self._signs, axis=0), axis=0)
+        for count in (8, 16, 32, 64, 128) if self.kind != MANY else (32, 64, 128):
+            found = np.count_nonzero(np.diff(self._signs[:: _FINEST // count], axis=0), axis=0)
+            if np.array_equal(found, wanted):
+                return 2 * count
+        return 512
+
+    def turns(self, rows: Rows, bell: bool) -> tuple[Array, bool]:
+        """The turns of each row, in shape (turns, rows), and whether the first is a maximum.
+        A single column stands for all rows. `bell` decides for a monotone flux."""
+        if self.stretch.uniform:
+            turns, bell = self.left.turns(bell)
+            return np.array(turns)[:, None], bell
+        if self.kind != MONOTONE:
+            bell = self.kind == BELL or (self.kind == MANY and self._signs[0].max() > 0)
+        lo, hi = self.states.lo, self.states.hi
+        table = rows.turns(lo, hi, self.samples, bell)
+        shared = np.ptp(table, axis=1).max() <= self.left.gap
+        return table[:, :1].copy() if shared else table, bell

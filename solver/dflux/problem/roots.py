@@ -1,0 +1,132 @@
+"""Finding roots, jumps and maxima to rounding error, many at a time."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dflux.arrays import EPS, Array, Mask
+from dflux.formula.calculus import switches
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node
+
+Curve = Callable[[Array], Array]
+Index = slice | NDArray[np.intp]
+Signs = NDArray[np.int8]
+
+NOISE = 1e-13  # a value this small, relative to the largest, has no sign
+
+
+def bisect(holds: Callable[[Array], Mask], start: Array, stop: Array) -> tuple[Array, Array]:
+    """Where `holds` ends, on the way from each `start` to its `stop`: the last point in, the
+    first one out. Few intervals are cut into many parts at a time, which saves calls."""
+    start, stop = (np.array(end, float, ndmin=1) for end in np.broadcast_arrays(start, stop))
+    if start.size > 256:
+        for _ in range(56):
+            middle = start + 0.5 * (stop - start)
+            inside = holds(middle)
+            start, stop = np.where(inside, middle, start), np.where(inside, stop, middle)
+        return start, stop
+    fractions, columns = np.linspace(0, 1, 65)[:, None], np.arange(start.size)
+    for _ in range(10 if start.size else 0):
+        points = start + fractions * (stop - start)
+        points[-1] = stop
+        inside = holds(points)
+        inside[0], inside[-1] = True, False
+        first_out = np.argmin(inside, axis=0)
+        start, stop = points[first_out - 1, columns], points[first_out, columns]
+    return start, stop
+
+
+def bracketed_roots(curves: Callable[[Index], Curve], start: Array, stop: Array) -> Array:
+    """For many curves, where each turns negative between its `start` and its greater `stop`.
+
+    `curves(index)` evaluates those that `index` selects. The secant method finds most roots in
+    a fifth of the calls that bisection takes; bisection finds the rest, such as those at kinks.
+    """
+    curve = curves(slice(None))
+    before, now = start, stop
+    value_before, value = curve(before), curve(now)
+    with np.errstate(all="ignore"):
+        for _ in range(7):
+            move = value * (now - before) / (value_before - value)
+            before, value_before = now, value
+            now = np.minimum(np.maximum(now + np.where(np.isfinite(move), move, 0), start), stop)
+            value = curve(now)
+    gap = 8 * EPS * np.maximum(np.abs(start), np.abs(stop))
+    hard = np.flatnonzero(~((curve(now - gap) > 0) & (curve(now + gap) < 0)))
+    rest = curves(hard)
+    now[hard] = bisect(lambda at: rest(at) >= 0, start[hard], stop[hard])[0]
+    return now
+
+
+def signs_of(values: Array, scale: float | None = None) -> Signs:
+    """-1, 0 or 1; 0 also for NaN, and for noise beside the rest of the first axis."""
+    if not np.isfinite(values).all():
+        values = np.where(np.isfinite(values), values, 0.0)
+    noise = NOISE * (np.maximum(values.max(0), -values.min(0)) if scale is None else scale)
+    return (values > noise).view(np.int8) - (values < -noise).view(np.int8)
+
+
+def sign_changes(curve: Curve, points: Array, scale: float | None = None) -> tuple[Array, float]:
+    """Where `curve` changes sign between sorted `points`, and its first sign.
+
+    Where it passes through a stretch of zeros, the change is the middle of that stretch.
+    """
+    signs = signs_of(curve(points), scale)
+    points, signs = points[signs != 0], signs[signs != 0]
+    flips = np.flatnonzero(np.diff(signs))
+    ends = np.concatenate([flips, flips + 1])
+    others = np.concatenate([flips + 1, flips])
+    inner = bisect(lambda u: signs[ends] * curve(u) > 0, points[ends], points[others])[1]
+    roots = 0.5 * (inner[: flips.size] + inner[flips.size :])
+    roots[np.abs(roots) < 1e-16 * (points[flips + 1] - points[flips])] = 0.0
+    return roots, float(signs[0]) if signs.size else 0.0
+
+
+def branch_points(tree: Node, variable: Node, points: Array) -> Array:
+    """Where a tree in `variable` changes branch, within the span of the sorted `points`."""
+    found = np.empty(0)
+    for switch in switches(tree, variable):  # inner ones first: they help to find outer ones
+        branch = Function(switch, [variable])
+        samples = np.union1d(points, found)
+        values = branch(samples)
+        changes = np.flatnonzero((values[1:] != values[:-1]) & np.isfinite(np.diff(values)))
+        start, stop = samples[changes], samples[changes + 1]
+        for _ in range(20):  # a floor may step several times between two samples
+            if not start.size:
+                break
+            start = _end_of_branch(branch, start, stop)
+            found = np.union1d(found, start)
+            more = branch(start) != branch(stop)
+            start, stop = start[more], stop[more]
+    return found
+
+
+def _end_of_branch(branch: Function, start: Array, stop: Array) -> Array:
+    value = branch(start)
+    return bisect(lambda at: branch(at) == value, start, stop)[1]
+
+
+def peak(curve: Curve, points: Array) -> tuple[float, float]:
+    """The largest value of `curve` over the span of the sorted `points`, and where it is."""
+    values = np.nan_to_num(curve(points), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+    tops = tops[np.argsort(values[tops])[-64:]]
+    best = float(values.max()), float(points[np.argmax(values)])
+    low, high = points[np.maximum(tops - 1, 0)], points[np.minimum(tops + 1, points.size - 1)]
+    fractions, columns = np.linspace(0, 1, 65)[:, None], np.arange(tops.size)
+    for _ in range(8 if tops.size else 0):
+        near = np.minimum(low + fractions * (high - low), high)
+        values = np.fmax(curve(near), -np.inf)
+        best = max(best, (float(values.max()), float(near.flat[np.argmax(values)])))
+        top = np.argmax(values, axis=0)
+        low, high = near[np.maximum(top - 1, 0), columns], near[np.minimum(top + 1, 64), columns]
+    return best
+
+
+def merged(points: Iterable[float] | Array, gap: float) -> Array:
+    """Sorted points, without those that follow another by `gap` or less."""
+    ordered = np.unique(np.fromiter(points, float))
+    return ordered[np.diff(ordered, prepend=-np.inf) > gap]

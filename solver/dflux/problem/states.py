@@ -1,0 +1,146 @@
+"""The interval of states that the solution can take, on which the fluxes are analysed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.errors import fault
+from dflux.problem.stretch import Rows
+
+GIVEN = "flux.range"
+DATA = "the range of the data"
+UNIT = "the fluxes agree at 0 and at 1"
+STATIONARY = "around the stationary states that enclose the data"
+
+
+@dataclass(frozen=True)
+class States:
+    """[lo, hi], the rule that chose it, and whether a monotone scheme must stay in it."""
+
+    lo: float
+    hi: float
+    rule: str
+    invariant: bool
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What bounds the solution.
+
+    surveys: the fluxes. data: the extent of the initial and boundary states. levels: the flux
+    values of the data, the connections and the walls. closed: whether a wall is closed.
+    """
+
+    surveys: Sequence[Rows]
+    data: tuple[float, float]
+    levels: Sequence[float]
+    closed: bool
+
+    def values(self, u: float | Array) -> Array:
+        """Every flux at the states `u`, with the fluxes along the last axis."""
+        states = np.asarray(u)[..., None]
+        return np.concatenate(
+            [rows.value(states + np.zeros(len(rows))) for rows in self.surveys], axis=-1
+        )
+
+    def keeps(self, lo: float, hi: float) -> bool:
+        """Whether the constants lo and hi are stationary."""
+        values = self.values(np.linspace(lo, hi, 9))
+        ends = values[[0, -1]]
+        if not np.isfinite(values).all():
+            return False
+        mismatch = np.abs(ends) if self.closed else np.ptp(ends, axis=1)
+        return bool(mismatch.max() <= 1e-13 * np.abs(values).max())
+
+
+def choose_states(
+    evidence: Evidence, given: tuple[float, float] | None, single: bool, named: Sequence[float]
+) -> States:
+    """Apply the first of the four rules that fits. `named` are the states of connections."""
+    lo, hi = evidence.data
+    floor, ceiling = given or (-math.inf, math.inf)
+    if math.isfinite(ceiling - floor):
+        return States(floor, ceiling, GIVEN, evidence.keeps(floor, ceiling))
+    if single and not evidence.closed:
+        # Constant data still need an interval to analyse.
+        return States(lo, max(hi, lo + 1e-9 * (abs(lo) or 1)), DATA, True)
+    if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.keeps(0, 1):
+        return States(0.0, 1.0, UNIT, True)
+    search = _Search(evidence, floor, ceiling)
+    start = max(min([lo, *named]), floor), min(max([hi, *named]), ceiling)
+    for seek in (1, 0, None):
+        if window := search.window(*start, seek):
+            return States(*window, STATIONARY, False)
+    raise fault(
+        "flux.range",
+        "no stationary states enclose the data, so nothing bounds the solution or its speed; "
+        "give the states that u may take, as in range = [0, 1]",
+    )
+
+
+class _Search:
+    """Widens an interval until it holds stationary states on both sides of the data (GTV 2.9)."""
+
+    def __init__(self, evidence: Evidence, floor: float, ceiling: float) -> None:
+        self.evidence, self.limits = evidence, (floor, ceiling)
+
+    def window(self, lo: float, hi: float, seek: int | None) -> tuple[float, float] | None:
+        """`seek` is the side (0 below, 1 above) on which to look for each flux's one extremum."""
+        ends = [lo, hi]
+        strides = [(hi - lo or abs(hi) or 1.0) / 8] * 2
+        wanting = [lo == hi] * 2
+        for _ in range(40):
+            for side in (0, 1):
+                if wanting[side] and not self._widen(ends, side, strides[side]) and lo != hi:
+                    return None
+                strides[side] *= 1 + wanting[side]
+            turns, wanting = self._inspect(*ends)
+            if seek is not None and turns.max() > 1:
+                return None
+            if seek is not None and turns.min() == 0:
+                wanting = [seek == 0, seek == 1]
+            if not any(wanting):
+                return self._with_margin(ends, int(turns.max()))
+        return None
+
+    def _widen(self, ends: list[float], side: int, stride: float) -> bool:
+        """Move one end out, stopping at 0 on the way: many fluxes change their nature there."""
+        old = ends[side]
+        new = float(np.clip(old + (stride if side else -stride), *self.limits))
+        new = 0.0 if old * new < 0 else new
+        for reach in (1, 1 / 2, 1 / 8):
+            end = old + reach * (new - old)
+            if end != old and np.isfinite(self.evidence.values(np.linspace(old, end, 9))).all():
+                ends[side] = end
+                return True
+        return False
+
+    def _inspect(self, lo: float, hi: float) -> tuple[Array, list[bool]]:
+        """Each flux's number of turning points, and the sides that do not yet enclose."""
+        u = np.linspace(lo, hi, 129)
+        values = self.evidence.values(u)
+        signs = np.hstack([rows.slope_signs(u) for rows in self.evidence.surveys])
+        turning = signs[1:] != signs[:-1]
+        levels = np.concatenate([self.evidence.levels, values[1:][turning]])
+        slack = 1e-13 * np.abs(values).max()
+        wanting = []
+        for end, outwards in ((0, -1), (-1, 1)):
+            rising = outwards * signs[end]
+            above = rising.min() >= 0 and values[end].min() >= levels.max() - slack
+            below = rising.max() <= 0 and values[end].max() <= levels.min() + slack
+            wanting.append(not (above or below))
+        return turning.sum(axis=0), wanting
+
+    def _with_margin(self, ends: list[float], turns: int) -> tuple[float, float]:
+        """Room for schemes that keep stationary states only roughly, if it adds no hump."""
+        for side in (0, 1, 0, 1):
+            wider = ends.copy()
+            moved = self._widen(wider, side, (ends[1] - ends[0]) / 8)
+            if moved and self._inspect(*wider)[0].max() <= turns:
+                ends = wider
+        return ends[0], ends[1]

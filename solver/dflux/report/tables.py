@@ -1,0 +1,190 @@
+"""The tables of a summary: at full precision for programs, and rounded for people."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from dflux.config.sweep import shown
+from dflux.report.escape import for_csv, for_latex, for_markdown
+
+Summary = dict[str, Any]
+Row = dict[str, Any]
+
+COLUMNS = ("t", "cells", "dx", "dt", "steps", "l1", "order", "linf", "tv", "tv_beta", "mass")
+MISSING, VIOLATED = "-", "VIOLATED"
+
+
+class Grid(NamedTuple):
+    """A table for people. The columns in `words` hold text, and the rest numbers."""
+
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+    words: tuple[int, ...] = ()
+
+
+def rows_of(summary: Summary) -> Iterator[Row]:
+    """A row for each time and level, from the first time and the coarsest grid."""
+    for figures in zip(*(level["snapshots"] for level in summary["levels"])):
+        for level, snapshot in zip(summary["levels"], figures):
+            yield {column: (level | snapshot)[column] for column in COLUMNS}
+
+
+def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(for_csv, columns))
+    for row in rows:
+        cells = (row.get(column) for column in columns)
+        writer.writerow(
+            cell if isinstance(cell, int | float | None) else for_csv(shown(cell)) for cell in cells
+        )
+    return text.getvalue()
+
+
+def sweep_csv(summaries: Sequence[Summary]) -> str:
+    varied = dict.fromkeys(key for summary in summaries for key in summary["varied"])
+    columns = dict.fromkeys(["case", *varied, *COLUMNS, "title"])
+    rows = (
+        {"case": summary["case"], "title": summary["title"]} | summary["varied"] | row
+        for summary in summaries
+        for row in rows_of(summary)
+    )
+    return to_csv(list(columns), rows)
+
+
+def heading(summary: Summary) -> str:
+    name = f"{summary['name']}/{summary['case']}" if summary["case"] else summary["name"]
+    return f"{name}: {summary['title']}" if summary["title"] else name
+
+
+def number(value: float | None, style: str) -> str:
+    return MISSING if value is None else format(value, style)
+
+
+def _variation(value: float) -> str:
+    return number(value, ".4f" if 0.1 <= value < 1e6 or value == 0 else ".4e")
+
+
+def _measures(snapshots: Sequence[Row]) -> dict[str, list[str]]:
+    columns = {
+        "L1": [number(each["l1"], ".5e") for each in snapshots],
+        "order": [number(each["order"], ".2f") for each in snapshots],
+        "TV": [_variation(each["tv"]) for each in snapshots],
+    }
+    if snapshots[0]["tv_beta"] is not None:
+        columns["TV(beta)"] = [_variation(each["tv_beta"]) for each in snapshots]
+    return columns
+
+
+def _grid(caption: str, columns: dict[str, list[str]]) -> Grid:
+    return Grid(caption, list(columns), [list(row) for row in zip(*columns.values())])
+
+
+def judged_snapshot(summary: Summary) -> int:
+    """The final one, or the last that has a reference."""
+    snapshots = enumerate(summary["levels"][0]["snapshots"])
+    return max((index for index, each in snapshots if index and each["l1"] is not None), default=-1)
+
+
+def convergence(summary: Summary) -> Grid:
+    levels = summary["levels"]
+    snapshots = [level["snapshots"][judged_snapshot(summary)] for level in levels]
+    columns = {
+        "cells": [str(level["cells"]) for level in levels],
+        "dx": [number(level["dx"], ".6g") for level in levels],
+    }
+    caption = f"t = {snapshots[0]['t']:g}, {summary['reference_detail']}"
+    return _grid(caption, columns | _measures(snapshots))
+
+
+def own_level(summary: Summary) -> Row:
+    """The level on the config's own grid, or the finest."""
+    levels = summary["levels"]
+    return next((level for level in levels if level["cells"] == summary["cells"]), levels[-1])
+
+
+def history(summary: Summary) -> Grid | None:
+    """For a Panov-type flux, the variation over time, if there are a few snapshots to show."""
+    level = own_level(summary)
+    snapshots = level["snapshots"]
+    if snapshots[0]["tv_beta"] is None or not 2 < len(snapshots) <= 25:
+        return None
+    columns = {"t": [f"{each['t']:g}" for each in snapshots]} | _measures(snapshots)
+    del columns["L1"], columns["order"]
+    return _grid(f"Variation over time, {level['cells']} cells", columns)
+
+
+def checks(summary: Summary) -> list[Grid]:
+    """The verdicts and the traces of a verified run."""
+    if not (verification := summary.get("verification")):
+        return []
+    rows = [
+        [check["title"], number(check["residual"], ".1e"), _verdict(check)]
+        for check in verification["checks"]
+    ]
+    headings = ["check", "worst residual", "verdict"]
+    grids = [Grid("The discrete theorems, at every step", headings, rows, words=(0, 2))]
+    answers = {True: "yes", False: "no", None: MISSING}
+    rows = [
+        [
+            *(f"{trace[key]:.6g}" for key in ("at", "left_trace", "right_trace")),
+            f"{trace['rankine_hugoniot']:.1e}",
+            *(answers[trace[key]] for key in ("weak", "strong", "ab", "gamma")),
+        ]
+        for trace in verification["traces"]
+    ]
+    headings = ["x", "u-", "u+", "R-H", "weak", "strong", "(A,B)", "Gamma"]
+    caption = "Traces on the finest grid, and the conditions they meet (no verdict)"
+    return grids + [Grid(caption, headings, rows)] * bool(rows)
+
+
+def _verdict(check: Row) -> str:
+    if not check["applies"]:
+        return f"does not apply: {check['reason']}"
+    return "holds" if check["passed"] else VIOLATED
+
+
+def _markdown(summary: Summary) -> str:
+    table = convergence(summary)
+    lines = [table.headings, ["---:"] * len(table.headings), *table.rows]
+    caption = f"Table: {for_markdown(heading(summary))} ({for_markdown(table.caption)})"
+    return "\n".join([caption, "", *(f"| {' | '.join(line)} |" for line in lines), ""])
+
+
+def _latex_cell(text: str) -> str:
+    names = {"dx": r"$\Delta x$", "L1": "$L^1$ error", "TV(beta)": r"TV($\beta$)", MISSING: "--"}
+    if power := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text):
+        return rf"${power[1]} \times 10^{{{int(power[2])}}}$"
+    return names.get(text, f"${text}$" if text.startswith("-") else text)
+
+
+def _latex(summary: Summary) -> str:
+    table = convergence(summary)
+    head, *body = (
+        "    " + " & ".join(map(_latex_cell, line)) + r" \\"
+        for line in (table.headings, *table.rows)
+    )
+    caption = for_latex(f"{summary['title'] or heading(summary)} ({table.caption})")
+    lines = [
+        r"\begin{table}",
+        r"  \centering",
+        rf"  \caption{{{caption}}}",
+        rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
+        *(r"    \hline", head, r"    \hline", *body, r"    \hline"),
+        r"  \end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join([*lines, ""])
+
+
+def table_files(summary: Summary) -> dict[str, str]:
+    return {
+        "convergence.csv": to_csv(COLUMNS, rows_of(summary)),
+        "convergence.md": _markdown(summary),
+        "convergence.tex": _latex(summary),
+    }

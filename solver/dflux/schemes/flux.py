@@ -1,0 +1,73 @@
+"""A flux as the schemes see it: a function of u, and its turning points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from dflux.formula.tree import Term, maximum, minimum, where
+
+
+@dataclass(frozen=True)
+class Flux:
+    """The flux q of one cell or face. Its terms are plain numbers or trees.
+
+    `turns` holds maxima and minima by turns, the first a maximum if `bell`. A flux with one
+    turn is bell-shaped or, if not `bell`, of convex type; a monotone flux has its turn at an
+    end of the range. The map u -> -u, q -> -q swaps the two types, which comes to swapping
+    min and max: `tighter` does that, so each formula is written for the bell alone.
+    """
+
+    value: Callable[[Term], Term]
+    turns: tuple[Term, ...]
+    bell: bool
+    costly: bool = False
+
+    def __call__(self, u: Term) -> Term:
+        return self.value(u)
+
+    @property
+    def unimodal(self) -> bool:
+        return len(self.turns) == 1
+
+    @property
+    def capacity(self) -> Term:
+        """q(θ), for a unimodal flux."""
+        return self(self.turns[0])
+
+    def tighter(self, *levels: Term) -> Term:
+        """The level that lets least through: min for a bell, max for convex type."""
+        return minimum(*levels) if self.bell else maximum(*levels)
+
+    def is_maximum(self, index: int) -> bool:
+        """Whether turn `index` is a maximum, so that the branch before it rises."""
+        return (index % 2 == 0) == self.bell
+
+    def branch(self, index: int, u: Term) -> Term:
+        """q(u), with u clipped to the monotone branch between turns `index - 1` and `index`."""
+        below, above = self.turns[max(index - 1, 0) : index], self.turns[index : index + 1]
+        if not (self.costly or len(self.turns) > 1):
+            return self(minimum(maximum(u, *below), *above))
+        value = self(u)  # the same number, from one evaluation that all branches share
+        for turn in below:
+            value = where(u > turn, value, self(turn))
+        for turn in above:
+            value = where(u < turn, value, self(turn))
+        return value
+
+    def demand(self, a: Term) -> Term:
+        """What the state `a` can send to the right: q(min(a, θ)) for a bell."""
+        return self.branch(0 if self.bell else 1, a)
+
+    def supply(self, b: Term) -> Term:
+        """What the state `b` can take from the left: q(max(b, θ)) for a bell."""
+        return self.branch(1 if self.bell else 0, b)
+
+    def extrema(self) -> Iterator[tuple[Term, bool]]:
+        """Each turn, and whether it is a maximum."""
+        return ((turn, self.is_maximum(index)) for index, turn in enumerate(self.turns))
+
+
+def optimal_level(g: Flux, f: Flux) -> Term:
+    """The level of the optimal connection (AMG Lemma 5.1)."""
+    return g.tighter(g.capacity, f.capacity)

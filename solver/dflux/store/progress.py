@@ -1,0 +1,73 @@
+"""A level's snapshots so far, and the checkpoint that says how many of them count."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.files import replacing
+
+
+@dataclass
+class Progress:
+    """How far a level has come: `stored` snapshots and `share` of its work are done.
+
+    `arrays` and `findings` are whatever its solver needs to go on, or leaves at the end.
+    """
+
+    stored: int = 0
+    steps: int = 0
+    share: float = 0.0
+    seconds: float = 0.0
+    dt: float | None = None
+    findings: dict[str, float | str] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+
+class LevelWork:
+    """Snapshots are appended to a plain file, which no kill can damage beyond its end. The
+    checkpoint then replaces the last by atomic rename, with a checksum of all snapshots."""
+
+    def __init__(self, folder: Path, name: str, cells: int) -> None:
+        self._raw, self._checkpoint = folder / f"{name}.snapshots", folder / f"{name}.checkpoint"
+        self.cells = cells
+        self.progress, self._checksum = Progress(), 0
+
+    def restore(self) -> None:
+        """Takes up the stored progress, if there is any and it is whole."""
+        try:
+            with self._checkpoint.open("rb") as file, np.load(file) as stored:
+                arrays = {name: stored[name] for name in stored.files}
+            facts = json.loads(str(arrays.pop("facts")))
+            expected, checksum = facts.pop("checksum"), 0
+            for index in range(facts["stored"]):
+                checksum = zlib.crc32(self.snapshot(index).data, checksum)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, NotImplementedError):
+            return
+        if checksum == expected:
+            self.progress, self._checksum = Progress(**facts, arrays=arrays), checksum
+
+    def record(self, progress: Progress, snapshots: Sequence[Array]) -> None:
+        self._raw.touch()
+        with self._raw.open("rb+") as file:
+            file.seek(8 * self.cells * (progress.stored - len(snapshots)))
+            for snapshot in snapshots:
+                file.write(snapshot.data)
+                self._checksum = zlib.crc32(snapshot.data, self._checksum)
+        facts = {key: value for key, value in vars(progress).items() if key != "arrays"}
+        contents: dict[str, Any] = {"facts": json.dumps(facts | {"checksum": self._checksum})}
+        contents |= progress.arrays
+        with replacing(self._checkpoint, durable=False) as draft, draft.open("wb") as archive:
+            np.savez(archive, **contents)
+        self.progress = progress
+
+    def snapshot(self, index: int) -> Array:
+        return np.fromfile(self._raw, count=self.cells, offset=8 * self.cells * index)

@@ -1,0 +1,1 @@
+"""Levels, sweeps, executors and baselines: what drives the rest."""

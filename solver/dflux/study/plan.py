@@ -1,0 +1,236 @@
+"""A validated case: its levels, its reference, and what it will cost."""
+
+from __future__ import annotations
+
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from dflux import limits
+from dflux.analysis.inspection import connections_in_force
+from dflux.analysis.reference import FormulaReference
+from dflux.config.case import Case
+from dflux.config.model import ReferenceTable
+from dflux.engine.discrete import Discrete
+from dflux.engine.step_limit import StepLimit
+from dflux.errors import ConfigError, Faults, fault
+from dflux.exact.approximation import check_trackable
+from dflux.exact.riemann import NotRiemann, Riemann
+from dflux.formula.tree import walk
+from dflux.problem.problem import Problem
+from dflux.schemes import FRONT_TRACKING
+from dflux.study.levels import Level, divisions, study_levels
+
+FORMULA, RIEMANN, FINEST, FINER, NONE = "formula", "riemann", "finest", "finer", "none"
+
+_TRIAL_CELLS = 2**14  # a finer level is validated on a grid of this size
+_SLOW_FUNCTIONS = {"^", "exp", "log", "sin", "cos", "tan", "tanh"}
+
+
+@lru_cache(maxsize=32)
+def problem_of(case: Case) -> Problem:
+    return Problem(case)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What one level takes. `seconds` is a rough guess, for one core."""
+
+    cells: int
+    updates: float
+    seconds: float
+    memory: float
+
+
+@dataclass
+class Plan:
+    """Holds plain data only, so that thousands of cases can wait their turn.
+
+    reference: FORMULA, RIEMANN, FINEST, FINER, FRONT_TRACKING or NONE.
+    """
+
+    case: Case
+    own: Level
+    levels: list[Level]
+    snapshots: int
+    connections: list[str]
+    reference: str = NONE
+    reference_level: Level | None = None
+    costs: dict[Level, Cost] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def updates(self) -> float:
+        return sum(cost.updates for cost in self.costs.values())
+
+    @property
+    def seconds(self) -> float:
+        return sum(cost.seconds for cost in self.costs.values())
+
+    @property
+    def disk(self) -> float:
+        """The bytes of the finished result."""
+        arrays = self.snapshots * (1 + (self.reference != NONE)) + 2
+        return sum(8 * arrays * self.costs[level].cells + 2e4 for level in self.levels)
+
+    @property
+    def scratch(self) -> float:
+        """The bytes that it needs beside those, until it has finished."""
+        return sum(8 * (self.snapshots + 2) * cost.cells for cost in self.costs.values())
+
+
+def make_plan(case: Case) -> Plan:
+    """Everything that can be checked without stepping. Raises ConfigError with all faults."""
+    faults = Faults()
+    try:
+        problem = problem_of(case)
+    except ConfigError as error:
+        faults.issues += error.issues
+        if rest := case.without_unknown_keys(error):
+            with faults.gather():
+                make_plan(rest)
+        raise ConfigError(*faults.issues) from None
+    faults.issues += problem.faults.issues
+    with faults.gather():
+        own, levels = study_levels(problem)
+        plan = Plan(case, own, levels, len(problem.times), connections_in_force(problem))
+        with faults.gather():
+            _choose_reference(problem, plan)
+        _estimate(problem, plan)
+    faults.raise_any()
+    plan.notes += case.context.notes
+    if own not in levels:
+        plan.notes.append(
+            "The study lists its own levels; [grid] gives a size for --no-study alone."
+        )
+    return plan
+
+
+def _choose_reference(problem: Problem, plan: Plan) -> None:
+    asked, finest = problem.settings.study.reference, plan.levels[-1]
+    if asked in ("auto", "exact"):
+        _choose_exact(problem, plan, required=asked == "exact")
+    elif asked == FINEST:
+        plan.reference = FINEST if len(plan.levels) > 1 else NONE
+    elif asked == FRONT_TRACKING or (isinstance(asked, ReferenceTable) and asked.delta):
+        nodes = min(max(8 * sum(finest.counts), 2000), 100_000)
+        delta = (problem.range[1] - problem.range[0]) / nodes
+        if isinstance(asked, ReferenceTable):
+            delta = asked.delta or delta
+        elif finest.delta:
+            delta = finest.delta / 8
+        else:
+            delta = problem.settings.scheme.delta or delta
+        check_trackable(problem, delta, "study.reference")
+        plan.reference, plan.reference_level = FRONT_TRACKING, Level(finest.counts, delta)
+    elif isinstance(asked, ReferenceTable):
+        counts = divisions(problem, asked.cells, asked.dx, "study.reference")
+        if sum(counts) <= sum(finest.counts):
+            raise fault(
+                "study.reference",
+                f"it has {sum(counts)} cells, and the finest level {sum(finest.counts)}; "
+                "make it finer than every level",
+            )
+        delta_there = finest.delta and finest.delta * sum(finest.counts) / sum(counts)
+        plan.reference, plan.reference_level = FINER, Level(counts, delta_there)
+
+
+def _choose_exact(problem: Problem, plan: Plan, required: bool) -> None:
+    exact = problem.settings.exact
+    if exact and (exact.at or 0) <= problem.times[-1] * (1 + 1e-12):
+        FormulaReference(problem).check()
+        plan.reference = FORMULA
+        return
+    try:
+        Riemann.of(problem)
+        # With viscosity, that solution is the limit and not the solution: only on request.
+        if required or not (problem.epsilon or problem.smoothing):
+            plan.reference = RIEMANN
+            return
+    except NotRiemann as reason:
+        if required:
+            raise fault(
+                "study.reference",
+                f"no exact solution is known, as {reason}; give one in [exact] that holds by "
+                f'time.end, or choose "{FINEST}" or "{FRONT_TRACKING}"',
+            ) from None
+    plan.reference = FINEST if len(plan.levels) > 1 else NONE
+
+
+def trial(problem: Problem, level: Level) -> Discrete:
+    """The problem on a level's grid, or on a coarser one if that is too large to try."""
+    shrink = min(1.0, _TRIAL_CELLS / sum(level.counts))
+    return Discrete(problem, problem.grid(tuple(math.ceil(n * shrink) for n in level.counts)))
+
+
+def _estimate(problem: Problem, plan: Plan) -> None:
+    """Check the time step of every level, finest first, and work out the costs."""
+    solved = [*plan.levels, *([plan.reference_level] if plan.reference == FINER else [])]
+    limit: StepLimit | None = None
+    for level in filter(None, reversed(solved)):
+        grid = problem.grid(level.counts)
+        memory = grid.cells * (90 if problem.uniform else 200)
+        if level.delta:
+            check_trackable(problem, level.delta, "scheme.type")
+            fronts = (problem.range[1] - problem.range[0]) / level.delta * len(level.counts)
+            plan.costs[level] = Cost(grid.cells, 0, 0.02 + 5e-5 * fronts, memory)
+            continue
+        if limit is None or limit.enclosure.stationary or not problem.uniform:
+            limit = trial(problem, level).limit
+        limit = limit.for_width(min(grid.widths))
+        steps = problem.times[-1] / max(limit.ratio * limit.dx, 1e-300)
+        if steps > limits.STEPS:
+            raise fault(
+                "time.end",
+                f"reaching it takes {steps:.3g} steps of {limit.ratio * limit.dx:.3g}, and the "
+                f"limit is {limits.STEPS:.0e}; shorten the run, or raise dx or scheme.lambda",
+            )
+        updates = grid.cells * math.ceil(steps * (1 - 1e-12))
+        seconds = 0.02 + min(1e-4 * steps, 0.3) + updates * _seconds_per_update(problem)
+        plan.costs[level] = Cost(grid.cells, updates, seconds, memory)
+    key = "grid.dx" if problem.settings.grid.dx else "grid.cells"
+    check_memory(max(cost.memory for cost in plan.costs.values()), key, "use fewer cells or levels")
+
+
+def _seconds_per_update(problem: Problem) -> float:
+    slow = max(
+        sum(node.op in _SLOW_FUNCTIONS and "u" in node.names for node in walk(stretch.template))
+        for stretch in problem.stretches
+    )
+    return (4e-10 + 1e-8 * slow) * problem.settings.scheme.order**2
+
+
+def size_text(size: float) -> str:
+    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
+    return f"{size / 1000**power:.3g} {'kMGTP'[power - 1]}B"
+
+
+def memory_available() -> float:
+    import psutil
+
+    return float(psutil.virtual_memory().available)
+
+
+def check_memory(needed: float, key: str, cure: str) -> None:
+    if needed > 2e8 and needed > (available := memory_available()):
+        raise fault(
+            key,
+            f"the run needs about {size_text(needed)} of memory, and this machine has "
+            f"{size_text(available)} free; {cure}",
+        )
+
+
+def check_disk(plans: Sequence[Plan], out: Path) -> None:
+    needed = sum(plan.disk for plan in plans) + max(plan.scratch for plan in plans)
+    if needed < 2e8:
+        return
+    existing = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
+    if needed > (free := shutil.disk_usage(existing).free):
+        raise fault(
+            "time.snapshots",
+            f"the results need about {size_text(needed)} of disk, and {out} has "
+            f"{size_text(free)} free; store fewer snapshots or cells, or choose another --out",
+        )
