@@ -59,9 +59,9 @@ def run(
         loaded = load_configs(configs, settings, study=not no_study)
         plans = plans_of(loaded, out)
         if dry_run:
-            _list_cases(plans, as_json)
+            _list_cases(plans, verify, as_json)
             return
-        warned = not quiet and _announce(plans)
+        warned = not quiet and _announce(plans, verify)
         results, failures = solve_all(
             loaded,
             out,
@@ -112,11 +112,11 @@ def solve_all(
     return results, {}
 
 
-def _announce(plans: "list[Plan]") -> bool:
+def _announce(plans: "list[Plan]", verify: bool = False) -> bool:
     """Prints the plans' notes. Returns whether the run is long enough to say so."""
     for note in dict.fromkeys(f"{plan.case.name}: {note}" for plan in plans for note in plan.notes):
         tell(f"note: {note}", "yellow")
-    seconds = sum(plan.seconds for plan in plans)
+    seconds = sum(plan.seconds(verify) for plan in plans)
     if seconds > _LONG:
         tell(
             f"note: this is {sum(plan.updates for plan in plans):.2g} cell updates, which take "
@@ -145,11 +145,11 @@ def _show_result(result: "Result", as_json: bool) -> None:
         show()
 
 
-def _list_cases(plans: "list[Plan]", as_json: bool) -> None:
+def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
     from dflux.report.tables import Grid
     from dflux.study.plan import size_text
 
-    _announce(plans)
+    _announce(plans, verify)
     cases: list[dict[str, Any]] = [
         {
             "case": plan.case.path,
@@ -173,9 +173,8 @@ def _list_cases(plans: "list[Plan]", as_json: bool) -> None:
         for case in cases
     ]
     show_table(Grid("", ["case", "levels", "cells", "cell updates", "disk"], rows, words=(0,)))
-    updates, disk, seconds = (
-        sum(getattr(plan, what) for plan in plans) for what in ("updates", "disk", "seconds")
-    )
+    updates, disk = sum(plan.updates for plan in plans), sum(plan.disk for plan in plans)
+    seconds = sum(plan.seconds(verify) for plan in plans)
     show(
         f"In all: {len(plans)} case(s), {updates:.3g} cell updates, {size_text(disk)} of disk, "
         f"time on one core: {duration(seconds)}."

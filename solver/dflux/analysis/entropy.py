@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,21 @@ class Comparison(NamedTuple):
 
     state: Array
     cells: Mask
+
+
+def packed(comparisons: Iterable[Comparison]) -> list[Comparison]:
+    """The same comparisons in fewer states: those for distant cells can share one."""
+    shared: list[Comparison] = []
+    for state, cells in comparisons:
+        reach = cells | np.roll(cells, 1) | np.roll(cells, -1)
+        wider = reach | np.roll(reach, 1) | np.roll(reach, -1)
+        host = next((each for each in shared if not (each.cells & wider).any()), None)
+        if host:
+            host.state[reach] = state[reach]
+            host.cells[cells] = True
+        elif cells.any():
+            shared.append(Comparison(state.copy(), cells.copy()))
+    return shared
 
 
 class Comparisons:

@@ -25,7 +25,7 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
 
     always = {
         "the scheme is of first order": discrete.order == 1,
-        "there is no viscosity": not (problem.epsilon or problem.smoothing),
+        "there is no viscosity": not problem.epsilon,
         "nothing varies in time": not problem.timed,
         "there are no walls or boundary states": {*problem.sides} <= {"outflow", "periodic"},
     }
@@ -96,7 +96,7 @@ def coverage_lines(theorems: list[dict[str, Any]]) -> list[str]:
     """A line for each theorem that covers, and then what each of the others would need."""
     covering = [f"{each['name']} covers this config." for each in theorems if each["covers"]]
     failing = [
-        f"{each['name']} does not: it needs that {'; that '.join(each['unmet'])}."
+        f"{each['name']} does not apply. Not met: {'; '.join(each['unmet'])}."
         for each in sorted(theorems, key=lambda each: len(each["unmet"]))
         if not each["covers"]
     ]

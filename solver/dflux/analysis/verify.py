@@ -7,16 +7,18 @@ with NumPy. A residual is by how much an inequality fails, relative to the size 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dflux.analysis.entropy import Comparison, Comparisons
+from dflux.analysis.entropy import Comparison, Comparisons, packed
 from dflux.analysis.norms import total_variation
-from dflux.arrays import Array, Mask, blocks
+from dflux.arrays import Array
 from dflux.config.model import OPTIMAL
 from dflux.engine.discrete import Discrete
 from dflux.engine.interpreter import Interpreter
+from dflux.engine.march import Steps
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import U, X
 from dflux.problem.states import STATIONARY
@@ -33,7 +35,8 @@ TITLES = {
     "adapted_gtv": "Entropy adapted to stationary states (GTV 2.19)",
     "tv_beta": "TV of beta does not grow (GTV 3.29)",
 }
-_CONSTANTS = 6  # for Kruzhkov's inequality; they move from step to step
+_STATES_PER_STEP = 2  # an entropy inequality holds for a family of states, taken in turn
+_GOLDEN = (5**0.5 - 1) / 2
 
 Findings = dict[str, float | str]  # each check's worst residual, or why it does not apply
 
@@ -87,7 +90,7 @@ class Verifier:
         problem, limit, scheme = self.problem, self.discrete.limit, self.problem.scheme
         interfaces = problem.all_interfaces
         first_order = {"order 2 is not monotone": self.discrete.order == 2}
-        inviscid = {"viscosity moves these states": bool(problem.epsilon or problem.smoothing)}
+        inviscid = {"viscosity moves these states": problem.epsilon > 0}
         balanced = {
             **first_order,
             **inviscid,
@@ -125,7 +128,7 @@ class Verifier:
             ("adapted_kt", self.states.crossings, ""),
         ):
             if not any(obstacles[check].values()):
-                self.comparisons[check] = [each for each in build() if each.cells.any()]
+                self.comparisons[check] = packed(build())
                 obstacles[check][why] = bool(why) and not self.comparisons[check]
         covered = self.comparisons.get("adapted_btk") or self.comparisons.get("adapted_gtv")
         obstacles["adapted_kt"]["the sharper BTK 5.9 or GTV 2.19 takes its place"] = bool(
@@ -133,112 +136,121 @@ class Verifier:
         )
         return obstacles
 
-    def __call__(self, before: Array, after: Array, ratio: float, signals: Array) -> None:
-        step = _Step(self, before, after, ratio, signals)
-        whole = ratio == self.discrete.limit.ratio
+    def __call__(self, steps: Steps) -> None:
+        residuals = _Residuals(self, steps)
         for check, worst in self.findings.items():
             if isinstance(worst, float):
-                residual = getattr(step, check)() / self.scale
+                residual = np.max(getattr(residuals, check)()) / self.scale
                 self.findings[check] = max(worst, float(np.nan_to_num(residual, nan=1.0)))
-        if whole:  # a short step to a snapshot is taken on a copy
-            self.previous = before
+        if steps.fraction == 1:  # a short step to a snapshot is taken on a copy
+            self.previous = steps.rings[-2].copy()
+
+    def beta(self, u: Array) -> Array:
+        """β where the scheme samples it."""
+        return self._beta(u, self._sites)
 
 
-class _Step:
-    """The residuals of one step. Each check is the method of its name."""
+class _Residuals:
+    """Each check is the method of its name. Arrays have a row for each step."""
 
-    def __init__(
-        self, verifier: Verifier, before: Array, after: Array, ratio: float, signals: Array
-    ) -> None:
-        self.verifier, self.before, self.after = verifier, before, after
-        self.ratio, self.signals = ratio, signals
-        self.discrete, self.states, self.scheme = (
-            verifier.discrete,
-            verifier.states,
-            verifier.scheme,
-        )
-        self.cells, self.widths = slice(self.discrete.cells), verifier.widths
-        self.dt = ratio * self.discrete.limit.dx
+    def __init__(self, verifier: Verifier, steps: Steps) -> None:
+        self.verifier, self.steps = verifier, steps
+        self.before, self.after = steps.rings[:-1], steps.rings[1:]
+        self.numbers = steps.first + np.arange(len(self.before))
+        self.discrete, self.states = verifier.discrete, verifier.states
+        self.scheme, self.widths = verifier.scheme, verifier.widths
+        self.ratio = steps.fraction * self.discrete.limit.ratio
+        self.cells = np.s_[:, : self.discrete.cells]
 
-    def _fluxes(self, ring: Array) -> Array:
-        return self.scheme.fluxes(ring, self.signals)
+    def _fluxes(self, rings: Array) -> Array:
+        return self.scheme.fluxes(rings, self.steps.signals)
 
     def _change(self, fluxes: Array) -> Array:
         return self.ratio * self.scheme.ratios * self.scheme.differences(fluxes)
 
-    def _inflow(self, fluxes: Array) -> float:
-        return 0.0 if self.discrete.grid.periodic else self.dt * (fluxes[-1] - fluxes[-2])
+    def _imbalance(self, gains: Array, fluxes: Array) -> Array:
+        """The mean of `gains` that `fluxes` through the boundary do not account for."""
+        inflow = 0.0 if self.discrete.grid.periodic else fluxes[:, -1] - fluxes[:, -2]
+        total = (self.widths * gains[self.cells]).sum(axis=1)
+        return (total - self.ratio * self.discrete.limit.dx * inflow) / self.widths.sum()
 
-    def _entropy_fluxes(self, u: Array, c: Array) -> Array:
-        above, below = self._fluxes(np.stack([np.maximum(u, c), np.minimum(u, c)]))
-        return above - below
+    def _entropy_fluxes(self, c: Array) -> Array:
+        return self._fluxes(np.maximum(self.before, c)) - self._fluxes(np.minimum(self.before, c))
 
-    def mass(self) -> float:
+    def mass(self) -> Array:
         fluxes = self._fluxes(self.before)
         if self.discrete.order == 2:
             fluxes = 0.5 * (fluxes + self._fluxes(self.before - self._change(fluxes)))
-        gained = self.widths @ (self.after - self.before)[self.cells]
-        return abs(gained - self._inflow(fluxes)) / self.widths.sum()
+        return np.abs(self._imbalance(self.after - self.before, fluxes))
 
-    def bounds(self) -> float:
+    def bounds(self) -> Array:
         lower, upper = self.states.bounds
-        return np.maximum(lower - self.after, self.after - upper)[self.cells].max()
+        return np.maximum(lower - self.after, self.after - upper)[self.cells]
 
-    def time_continuity(self) -> float:
+    def time_continuity(self) -> Array:
         """Each step changes u by no more than the last, beyond what crosses the boundary."""
-        previous = self.verifier.previous
-        if previous is None:
-            return 0.0
-        share = self.ratio / self.discrete.limit.ratio
-        growth = np.abs(self.after - self.before) - share * np.abs(self.before - previous)
-        inflow = self._inflow(self._entropy_fluxes(self.before, previous))
-        return (self.widths @ growth[self.cells] - inflow) / self.widths.sum()
+        known = self.verifier.previous
+        previous = np.vstack([self.before[0] if known is None else known, self.before[:-1]])
+        last_change = self.steps.fraction * np.abs(self.before - previous)
+        growth = np.abs(self.after - self.before) - last_change
+        return np.append(
+            self._imbalance(growth, self._entropy_fluxes(previous))[known is None :], 0
+        )
 
-    def _entropy(self, c: Array, cells: Mask, source: bool = False) -> float:
-        """|u' - c| - |u - c| + λ ΔQ, for each row of c; with KT's term for a c that moves."""
-        worst = 0.0
-        for part in blocks(len(c), max(1, 2**15 // self.discrete.size)):
-            rows = c[part]
-            residual = np.abs(self.after - rows) - np.abs(self.before - rows)
-            residual += self._change(self._entropy_fluxes(self.before, rows))
-            if source:
-                residual += np.sign(self.after - rows) * self._change(self._fluxes(rows))
-            counted = np.broadcast_to(cells, c.shape)[part]
-            worst = max(worst, residual.max(where=counted, initial=0.0))
-        return worst
+    def _entropy(self, c: Array) -> Array:
+        """|u' - c| - |u - c| + λ ΔQ."""
+        production = np.abs(self.after - c) - np.abs(self.before - c)
+        return production + self._change(self._entropy_fluxes(c))
 
     def _compared(self, check: str) -> float:
+        """Each step takes the next few of the check's comparison states."""
         comparisons = self.verifier.comparisons[check]
         states = np.array([each.state for each in comparisons])
-        return self._entropy(states, np.array([each.cells for each in comparisons]))
+        cells = np.array([each.cells for each in comparisons])
+        worst = 0.0
+        for turn in range(min(_STATES_PER_STEP, len(comparisons))):
+            rows = (_STATES_PER_STEP * self.numbers + turn) % len(comparisons)
+            worst = np.max(self._entropy(states[rows]), where=cells[rows], initial=worst)
+        return worst
 
-    def _constants(self) -> Array:
+    @cached_property
+    def _constants(self) -> list[tuple[Array, Array]]:
+        """Constants c that cover the values of u ever more densely, each with its residual."""
         u = self.before[self.cells]
-        offset = np.abs(u).sum() * 1e3 % 1
-        shares = (np.arange(_CONSTANTS)[:, None] + offset) / _CONSTANTS
-        return (u.min() + shares * np.ptp(u)).clip(*self.states.bounds)
+        low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
+        found = []
+        for turn in range(_STATES_PER_STEP):
+            shares = (turn + self.numbers[:, None] * _GOLDEN % 1) / _STATES_PER_STEP
+            c = (low + shares * (high - low)).clip(*self.states.bounds)
+            found.append((c, self._entropy(c)))
+        return found
 
     def kruzhkov(self) -> float:
-        c = self._constants()
-        level = (c == np.roll(c, 1, axis=1)) & (c == np.roll(c, -1, axis=1))
-        return self._entropy(c, level & self.states.away_from_interfaces)
+        worst = 0.0
+        for c, residual in self._constants:
+            level = (c == np.roll(c, 1, axis=1)) & (c == np.roll(c, -1, axis=1))
+            worst = np.max(residual, where=level & self.states.away_from_interfaces, initial=worst)
+        return worst
 
     def adapted_btk(self) -> float:
         return self._compared("adapted_btk")
 
-    def adapted_kt(self) -> float:
-        c = np.vstack([self._constants(), self.discrete.initial])
-        return max(self._entropy(c, self.states.inside, source=True), self._compared("adapted_kt"))
+    def adapted_kt(self) -> list[float]:
+        """With a term for a comparison state that the scheme does not keep."""
+        residuals = [
+            (residual + np.sign(self.after - c) * self._change(self._fluxes(c)))[self.cells].max()
+            for c, residual in self._constants
+        ]
+        return [*residuals, self._compared("adapted_kt")]
 
     def adapted_gtv(self) -> float:
         return self._compared("adapted_gtv")
 
-    def tv_beta(self) -> float:
-        old, new = (
-            self.verifier._beta(ring[self.cells], self.verifier._sites)
-            for ring in (self.before, self.after)
+    def tv_beta(self) -> Array:
+        beta = self.verifier.beta(self.steps.rings[self.cells])
+        variations = [total_variation(row, self.discrete.grid.periodic) for row in beta]
+        # Rounding in each cell adds to the sum, and beta may be on another scale than u.
+        size = max(1.0, self.discrete.cells / 1000) * max(
+            1.0, np.abs(beta).max() / self.verifier.scale
         )
-        periodic = self.discrete.grid.periodic
-        growth = total_variation(new, periodic) - total_variation(old, periodic)
-        # Rounding in each cell adds to the sum.
-        return growth / max(1.0, len(old) / 1000, np.abs(old).max() / self.verifier.scale)
+        return np.diff(variations) / size

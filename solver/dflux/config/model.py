@@ -162,6 +162,12 @@ class ViscosityTable(Table):
     epsilon: NotNegative = Field(description="The coefficient of u_xx.")
     delta: NotNegative = Field(0.0, description="The half-width that smooths each interface.")
 
+    @model_validator(mode="after")
+    def _smoothing_needs_viscosity(self) -> Self:
+        if self.delta and not self.epsilon:
+            raise BadKey("delta", "smoothing needs viscosity; give epsilon above 0, or delta = 0")
+        return self
+
 
 def _side(value: Any, context: Context) -> str | Node:
     if folded(value) == "periodic":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,16 +26,26 @@ class LeftRange(Exception):
 
 
 class Discrete:
+    """`grid` is the grid that is stepped, and `snapshot` gives values on the one asked for."""
+
     def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.order, self._asked = problem.settings.scheme.order, grid
+        if grid.staggered and self.order == 2 and not problem.epsilon:
+            # One value for both traces holds the wrong mass, which delays all that passes by
+            # O(dx). So second order steps the two halves of an interface's cell apart.
+            grid = replace(grid, split=tuple(each.at for each in problem.all_interfaces))
         self.problem, self.grid = problem, grid
         self.cells = grid.cells
         self.size = grid.cells + (not grid.periodic)  # of the ring
-        self.order = problem.settings.scheme.order
         self.bounds = problem.range[0] - problem.slack, problem.range[1] + problem.slack
         self.initial = np.zeros(self.size)
         self.initial[: self.cells] = problem.initial_values(grid)
         self.sites = [Sites.of(problem, grid, index) for index in range(len(grid.counts))]
         self.limit = StepLimit(problem, grid, self.sites, self.initial[: self.cells])
+
+    def snapshot(self, ring: Array) -> Array:
+        u = ring[: self.cells]
+        return self._asked.averages(self.grid.profile(u).averages) if self.grid.split else u
 
     @property
     def dt(self) -> float:

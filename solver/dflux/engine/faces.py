@@ -98,7 +98,8 @@ class FaceBuilder:
         grid, last = self.grid, len(self.sites) - 1
         for index in range(last + 1):
             yield from self._inside(index)
-            if not grid.staggered and (index < last or grid.periodic):
+            has_face = not grid.staggered or (grid.split and interfaces_of(self.problem, index)[1])
+            if has_face and (index < last or grid.periodic):
                 yield self._joint(index, (index + 1) % (last + 1))
         if not grid.periodic:
             yield self._boundary(-1)
@@ -197,8 +198,9 @@ class FaceBuilder:
 
     def _sloped_cells(self, index: int, cells: int) -> range:
         """The cells of a stretch whose slopes reach across no interface or boundary."""
+        beside = 0 if self.problem.smoothing else 1  # a smoothed interface is no jump
         left, right = (
-            1 + self.grid.staggered if interface else int(not self.grid.periodic)
+            beside if interface else int(not self.grid.periodic)
             for interface in interfaces_of(self.problem, index)
         )
         return range(left, cells - right)
@@ -239,6 +241,8 @@ class FaceBuilder:
     def _node_width(self, index: int) -> float:
         """The width of the staggered cell at the left end of a stretch."""
         widths = self.grid.widths
+        if self.grid.split and interfaces_of(self.problem, index)[0]:
+            return widths[index] / 2
         if index or self.grid.periodic:
             return (widths[index - 1] + widths[index]) / 2
         return widths[0] / 2 if self.grid.closed[0] else widths[0]
@@ -258,13 +262,15 @@ class FaceBuilder:
             flux = self._between(g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
         widths = self.grid.widths[left], self.grid.widths[right]
         flux = self._diffused(flux, sum(widths) / 2)
-        return Faces(self.grid.starts[left + 1] - 1, 1, widths[0], flux, signal=signal)
+        width = widths[0] / 2 if self.grid.split else widths[0]
+        return Faces(self.grid.starts[left + 1] - 1, 1, width, flux, signal=signal)
 
     def _connected(self, interface: Interface) -> Term:
         geometry, scheme = interface.geometry, self.scheme
         g, f = (self._of_shape(shape, geometry.bell) for shape in (geometry.g, geometry.f))
         if self.problem.smoothing:
-            return 0.5 * (scheme.plain(g, LEFT, RIGHT) + scheme.plain(f, LEFT, RIGHT))
+            states = self._reconstructed(0.5, 0.5)
+            return 0.5 * (scheme.plain(g, *states) + scheme.plain(f, *states))
         if interface.level is None:
             if geometry.identical:
                 return scheme.plain(g, LEFT, RIGHT)

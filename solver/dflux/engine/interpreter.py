@@ -40,7 +40,7 @@ class _Evaluator:
 
     def fill(self, fluxes: Array, padded: Array, signals: Array) -> None:
         states = [padded[..., window] for window in self.windows]
-        signal = signals[self.column] if self.column >= 0 else 0.0
+        signal = signals[..., self.column, None] if self.column >= 0 else 0.0
         fluxes[..., self.target] = self.function.raw(*states, *self.fixed, signal)
 
 
@@ -53,7 +53,7 @@ class Interpreter:
         self._padding = np.arange(-1, discrete.size + 2) % discrete.size
 
     def fluxes(self, ring: Array, signals: Array) -> Array:
-        """H on the right face of each cell. `ring` may hold several states, one a row."""
+        """H on the right face of each cell. `ring` and `signals` may have a row a step."""
         padded = ring.take(self._padding, axis=-1)
         fluxes = np.empty(ring.shape)
         with np.errstate(all="ignore"):

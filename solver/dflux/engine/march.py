@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,8 +15,20 @@ from dflux.engine.interpreter import Interpreter
 from dflux.errors import RunError
 from dflux.formula.tree import size
 
-# Called with the ring before and after each step, its dt/dx, and its signals.
-Observer = Callable[[Array, Array, float, Array], None]
+_OBSERVED_VALUES = 2**14  # in one batch of steps
+
+
+class Steps(NamedTuple):
+    """The ring before and after each of some steps, which are numbered from `first` and each
+    last a `fraction` of dt."""
+
+    rings: Array
+    first: int
+    fraction: float
+    signals: Array
+
+
+Observer = Callable[[Steps], None]
 
 
 class Stepper(Protocol):
@@ -58,11 +70,12 @@ class March:
     def advance(self, state: State, observer: Observer | None = None) -> Array | None:
         """Takes `state` on by a fraction of a second. Returns the next snapshot on reaching it."""
         landing = self.discrete.landings[state.stored]
-        if steps := min(landing.steps - state.steps, 1 if observer else self._stage):
+        stage = 1 + _OBSERVED_VALUES // self.discrete.size if observer else self._stage
+        if steps := min(landing.steps - state.steps, stage):
             before = state.seconds
             state.ring = self._steps(state, state.ring, steps, 1.0, observer)
             state.steps += steps
-            if steps == self._stage:
+            if steps == stage:
                 scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
                 self._stage = self._least * max(1, min(1024, int(scale * steps / self._least)))
                 self._check_speed(state.ring, state.steps * self.discrete.dt)
@@ -73,24 +86,27 @@ class March:
             ring = self._steps(state, ring, 1, landing.fraction, observer)
         self._check_snapshot(ring, state)
         state.stored += 1
-        return ring[: self.discrete.cells]
+        return self.discrete.snapshot(ring)
 
     def _steps(
         self, state: State, ring: Array, steps: int, fraction: float, observer: Observer | None
     ) -> Array:
         ratio = self.discrete.limit.ratio * fraction
         signals = self.discrete.signal_values(state.steps, steps, fraction)
-        before = ring.copy() if observer else ring
+        stride = 1 if observer else steps
+        rings = [ring.copy()] if observer else []
         started = time.perf_counter()
-        try:
-            after = self.stepper.advance(ring, ratio, signals)
-        except LeftRange as event:
-            t = (state.steps + event.steps * fraction) * self.discrete.dt
-            raise RunError(self._left_range(event, t)) from None
+        for done in range(0, steps, stride):
+            try:
+                ring = self.stepper.advance(ring, ratio, signals[done : done + stride])
+            except LeftRange as event:
+                t = (state.steps + done + event.steps * fraction) * self.discrete.dt
+                raise RunError(self._left_range(event, t)) from None
+            rings += [ring.copy()] if observer else []
         state.seconds += time.perf_counter() - started
         if observer:
-            observer(before, after, ratio, signals[0])
-        return after
+            observer(Steps(np.array(rings), state.steps, fraction, signals))
+        return ring
 
     def _left_range(self, event: LeftRange, t: float) -> str:
         x = self.discrete.grid.centres()[event.cell]

@@ -28,7 +28,7 @@ Span = tuple[Rows, Array, Array]  # fluxes, with the least and greatest state of
 
 def cells_of(grid: Grid, index: int, u: Array) -> list[Array]:
     """The states that meet the sites of a stretch: its cells, or those beside its faces."""
-    start, stop = grid.starts[index : index + 2]
+    start, stop = grid.starts[index], grid.starts[index] + grid.counts[index]
     if not grid.staggered:
         return [u[start:stop]]
     return [u[start:stop], np.append(u[start + 1 : stop], u[stop % len(u)])]
@@ -122,7 +122,7 @@ class StepLimit:
 
     def _uneven_cells(self) -> Iterator[float]:
         """The outflow rates of cells whose left and right faces have different fluxes."""
-        span, staggered = self.enclosure.span, self.grid.staggered
+        span, staggered = self.enclosure.span, self.grid.staggered and not self.grid.split
         for index, sites in enumerate(self.sites):
             if not sites.rows.stretch.uniform and not self.problem.scheme.varying:
                 before = np.maximum(self._telling_rows[index] - 1, 0)

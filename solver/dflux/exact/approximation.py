@@ -22,7 +22,7 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
         "a flux that varies in x between interfaces (if it only jumps, list the jumps in "
         "flux.interfaces)": not problem.uniform,
         "a boundary state or a connection that varies in time": problem.timed,
-        "viscosity": problem.epsilon > 0 or problem.smoothing > 0,
+        "viscosity": problem.epsilon > 0,
     }
     for obstacle, present in obstacles.items():
         if present:

@@ -31,13 +31,20 @@ class Function:
                 call = partial(_look_up, *node.value) if node.op == "step" else OPERATIONS[node.op]
                 self._program.append((call, [slots[arg] for arg in node.args], slots[node]))
         self._result = slots[tree]
+        # An intermediate array is freed after its last use, so that the next reuses its memory.
+        last_use = {arg: index for index, (_, args, _) in enumerate(self._program) for arg in args}
+        self._spent: list[list[int]] = [[] for _ in self._program]
+        for arg, index in last_use.items():
+            self._spent[index].append(arg)
 
     def raw(self, *values: Any) -> Any:
         """The value alone: not broadcast, and under the caller's floating-point settings."""
         slots = self._start.copy()
         slots[: self._inputs] = values
-        for call, args, target in self._program:
+        for (call, args, target), spent in zip(self._program, self._spent):
             slots[target] = call(*[slots[arg] for arg in args])
+            for slot in spent:
+                slots[slot] = None
         return slots[self._result]
 
     def __call__(self, *values: float | Array) -> Array:

@@ -124,7 +124,7 @@ def _without_pair(
     working = 'scheme.type = "godunov" or "godunov-staggered"'
     if request.chosen or (kind == OPTIMAL and not geometry.identical):
         raise request.fault(f"{why}; {_USE_VISCOUS}, with {working}")
-    if not (scheme.viscous or scheme.staggered or geometry.identical):
+    if not (scheme.viscous or geometry.identical):
         raise fault("scheme.type", f"{scheme.name} needs a connection, but {why}; set {working}")
     return named(at, geometry, VANISHING_VISCOSITY)
 

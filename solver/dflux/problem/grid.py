@@ -46,7 +46,8 @@ class Grid:
 
     The divisions are the cells, unless `staggered`: then cells are centred on their ends, and
     the outer two stick out of the domain by half, or are cut by a wall where `closed`. In a
-    periodic domain those two are one cell. Arrays are made on demand, to spare memory.
+    periodic domain those two are one cell. At the knots in `split`, a staggered cell is cut in
+    two. Arrays are made on demand, to spare memory.
     """
 
     knots: tuple[float, ...]
@@ -54,10 +55,11 @@ class Grid:
     staggered: bool = False
     periodic: bool = False
     closed: tuple[bool, bool] = (False, False)
+    split: tuple[float, ...] = ()
 
     @property
     def cells(self) -> int:
-        return sum(self.counts) + (self.staggered and not self.periodic)
+        return sum(self.counts) + (self.staggered and not self.periodic) + len(self.split)
 
     @property
     def dx(self) -> float:
@@ -72,8 +74,8 @@ class Grid:
 
     @cached_property
     def starts(self) -> list[int]:
-        """The first division of each stretch, and last their total."""
-        return np.cumsum([0, *self.counts]).tolist()
+        """The first cell of each stretch, and last where one more stretch would start."""
+        return np.cumsum([0, *(count + bool(self.split) for count in self.counts)]).tolist()
 
     def ends(self, stretch: int) -> Array:
         """The ends of a stretch's divisions."""
@@ -91,25 +93,29 @@ class Grid:
         return np.concatenate([self.middles(stretch) for stretch in range(len(self.counts))])
 
     def centres(self) -> Array:
+        if self.split:
+            edges = self.edges()
+            return 0.5 * (edges[:-1] + edges[1:])
         return self._all_ends()[: self.cells] if self.staggered else self._all_middles()
 
     def bounds(self) -> Array:
         """The edges of the cells, cut at the ends of the domain."""
         if self.staggered:
-            return np.concatenate([self.knots[:1], self._all_middles(), self.knots[-1:]])
+            bounds = np.concatenate([self.knots[:1], self._all_middles(), self.knots[-1:]])
+            return np.union1d(bounds, self.split) if self.split else bounds
         return self._all_ends()
 
     def edges(self) -> Array:
         edges = self.bounds()
-        if self.staggered:
+        if self.staggered and self.knots[-1] not in self.split:
             edges[0] -= 0 if self.closed[0] else self.widths[-1 if self.periodic else 0] / 2
             edges[-1] += 0 if self.closed[1] else self.widths[-1] / 2
         return edges[: self.cells + 1]
 
     def weights(self, window: tuple[float, float] | None = None) -> Array:
         """How much of each cell lies in the domain, or in a window."""
-        if window is not None:
-            return self._joined(np.diff(self.bounds().clip(*window)))
+        if window or self.split:
+            return self._joined(np.diff(self.bounds().clip(*window or (None, None))))
         weights = np.repeat(self.widths, self.counts)
         if self.staggered:
             weights = self._joined(np.convolve(weights, [0.5, 0.5]))

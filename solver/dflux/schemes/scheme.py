@@ -16,7 +16,7 @@ class Scheme:
         interface. It needs unimodal fluxes. Without it, the face takes the left cell's flux.
     connected: H(g, f, level, a, b) at an interface between unimodal fluxes.
     viscous: H(g, f, crossings, a, b) at an interface, for vanishing viscosity and any shape.
-    staggered: whether cells are centred on the interfaces, which then need no flux.
+    staggered: whether cells are centred on the interfaces.
     """
 
     name: str

@@ -23,6 +23,7 @@ from dflux.study.plan import Plan, memory_available
 
 Job = tuple[CaseRun, Level]
 
+_SECONDS_PER_CELL = 5e-7  # of work between checkpoints, which keeps their cost to a few percent
 _WORTH_WORKERS = 4.0  # seconds of work; starting them takes about one
 
 
@@ -52,7 +53,7 @@ def choose_executor(plans: Sequence[Plan], options: Options) -> Executor:
         workers = min(workers, int(memory_available() // largest))
     if options.jobs is None:
         # Where one level is most of the work, threads serve it better than workers do.
-        seconds = [cost.seconds * (20 if options.verify else 1) for cost in costs]
+        seconds = [cost.time(options.verify) for cost in costs]
         workers *= sum(seconds) > max(_WORTH_WORKERS, 1.6 * max(seconds))
     return LocalExecutor(workers) if workers > 1 else Executor()
 
@@ -68,7 +69,7 @@ class Batch:
         self._retried: set[Job] = set()
         self._opened: set[CaseRun] = set()
         self._shares: dict[Job, float] = {}
-        self._done, self._total = 0.0, sum(plan.seconds for plan in plans)
+        self._done, self._total = 0.0, sum(plan.seconds(options.verify) for plan in plans)
         self._sweeps: dict[str, float] = {}  # when each sweep.csv was last written
 
     def run(self) -> list[Result]:
@@ -92,7 +93,7 @@ class Batch:
     def _jobs(self, largest_first: bool) -> Iterator[Job]:
         """A case's levels stay together, so that few folders are held at a time."""
         sign = -1 if largest_first else 1
-        for run in sorted(self.runs, key=lambda run: -run.plan.seconds * largest_first):
+        for run in sorted(self.runs, key=lambda run: -run.plan.seconds(run.verify) * largest_first):
             levels = sorted(run.plan.costs, key=lambda level: sign * sum(level.counts))
             yield from ((run, level) for level in levels)
 
@@ -123,7 +124,7 @@ class Batch:
         run, level = job
         busy = min(self._capacity, 1 + len(self._running) + len(self._queue))
         threads = self._executor.threads(self.options.threads, busy)
-        seconds = max(self._executor.leg_seconds, 5e-7 * run.work[level].cells)  # per checkpoint
+        seconds = max(self._executor.leg_seconds, _SECONDS_PER_CELL * run.work[level].cells)
         verify = run.verify and level in run.plan.levels
         progress = run.work[level].progress
         leg = Leg(run.plan.case, level, verify, progress, threads, seconds, code_digest())
@@ -152,7 +153,8 @@ class Batch:
         self._note(job, 1.0)
 
     def _note(self, job: Job, share: float) -> None:
-        self._done += (share - self._shares.get(job, 0.0)) * job[0].plan.costs[job[1]].seconds
+        run, level = job
+        self._done += (share - self._shares.get(job, 0.0)) * run.plan.costs[level].time(run.verify)
         self._shares[job] = share
         self.report_progress(min(self._done / self._total, 1.0))
 

@@ -77,7 +77,7 @@ class CaseRun:
         if plan.reference == FORMULA:
             return reference.FormulaReference(problem), "the solution in [exact]"
         if plan.reference == RIEMANN:
-            limit = " without viscosity" if problem.epsilon or problem.smoothing else ""
+            limit = " without viscosity" if problem.epsilon else ""
             return reference.RiemannReference(problem), f"the exact Riemann solution{limit}"
         if plan.reference == FRONT_TRACKING and fine.delta:
             words = f"front tracking with delta = {fine.delta:.3g}"

@@ -44,6 +44,9 @@ class Cost:
     seconds: float
     memory: float
 
+    def time(self, verify: bool) -> float:
+        return self.seconds + verify * 2e-7 * self.updates
+
 
 @dataclass
 class Plan:
@@ -66,9 +69,8 @@ class Plan:
     def updates(self) -> float:
         return sum(cost.updates for cost in self.costs.values())
 
-    @property
-    def seconds(self) -> float:
-        return sum(cost.seconds for cost in self.costs.values())
+    def seconds(self, verify: bool) -> float:
+        return sum(cost.time(verify) for cost in self.costs.values())
 
     @property
     def disk(self) -> float:
@@ -147,7 +149,7 @@ def _choose_exact(problem: Problem, plan: Plan, required: bool) -> None:
     try:
         Riemann.of(problem)
         # With viscosity, that solution is the limit and not the solution: only on request.
-        if required or not (problem.epsilon or problem.smoothing):
+        if required or not problem.epsilon:
             plan.reference = RIEMANN
             return
     except NotRiemann as reason:
@@ -191,6 +193,11 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         updates = grid.cells * math.ceil(steps * (1 - 1e-12))
         seconds = 0.02 + min(1e-4 * steps, 0.3) + updates * _seconds_per_update(problem)
         plan.costs[level] = Cost(grid.cells, updates, seconds, memory)
+    if limit and 0 < problem.epsilon < limit.speed * problem.grid(plan.levels[-1].counts).dx / 2:
+        plan.notes.append(
+            "On every grid the scheme's own viscosity, up to L dx/2, exceeds epsilon; "
+            "refine the grid to resolve it."
+        )
     key = "grid.dx" if problem.settings.grid.dx else "grid.cells"
     check_memory(max(cost.memory for cost in plan.costs.values()), key, "use fewer cells or levels")
 

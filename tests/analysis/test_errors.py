@@ -1,0 +1,104 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+import dflux
+from dflux.analysis.norms import order_from_differences
+from helpers import CONFIGS, cli, example, last_figures, tables
+
+ADVECTION = {"flux": {"formula": "u"}, "u": "sin(pi*x)", "boundary": "periodic"}
+
+
+def test_orders_use_the_true_ratio_of_widths(tmp_path):
+    config = tables(**ADVECTION, exact={"u": "sin(pi*(x-t))"}, study={"cells": [200, 300, 1000]})
+    orders = last_figures(dflux.run(config, tmp_path), "order")
+    assert orders == [None, pytest.approx(1, abs=0.01), pytest.approx(1, abs=0.01)]
+
+
+@pytest.mark.parametrize("cells", [[200, 400, 800, 1600], [200, 300, 1000, 1500]])
+def test_the_finest_level_does_not_inflate_the_order(tmp_path, cells):
+    result = dflux.run(tables(**ADVECTION, study={"cells": cells}), tmp_path)
+    assert result.summary["reference"] == "finest"
+    assert last_figures(result, "order")[1:3] == pytest.approx([1, 1], abs=0.25)
+    assert last_figures(result, "l1")[-1] is None
+
+
+def test_order_from_differences_on_uneven_levels():
+    widths = [0.1, 0.07, 0.01]
+    errors = -np.diff(np.array(widths) ** 1.7)
+    assert order_from_differences(errors, widths) == pytest.approx(1.7, abs=1e-12)
+
+
+def test_an_error_at_rounding_level_has_no_order(tmp_path):
+    config = tables(
+        u={"left": 0.8, "right": 0.2}, flux={"formula": "-u*(1-u)"}, study={"levels": 2}
+    )
+    result = dflux.run(config, tmp_path)
+    assert max(last_figures(result, "l1")) < 1e-14
+    assert last_figures(result, "order") == [None, None]
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "godunov-staggered"])
+def test_norms_keep_to_the_domain_and_errors_to_the_window(tmp_path, scheme):
+    config = tables(
+        flux={"formula": "u"}, u=2, exact={"u": 1}, scheme=scheme, study={"window": [-0.123, 5]}
+    )
+    figures = dflux.run(config, tmp_path).levels[0]["snapshots"][-1]
+    assert (figures["mass"], figures["l1"], figures["linf"]) == pytest.approx((4, 1.123, 1))
+
+
+def test_an_exact_solution_with_moving_jumps_and_a_fan(tmp_path):
+    exact = {"u": {"breaks": [0, "t"], "values": [0, "x/t", 1]}}
+    typed = tables(flux={"formula": "u^2/2"}, u="H(x)", exact=exact, cells=37)
+    references = [
+        dflux.run(config, tmp_path).solution().u_ref
+        for config in (
+            typed,
+            typed | {"exact": {"u": "max(0, min(1, x/t))"}},
+            typed | {"exact": None},
+        )
+    ]
+    assert references[0] == pytest.approx(references[2], abs=1e-13)
+    assert references[1] == pytest.approx(references[2], abs=1e-13)
+
+
+def test_a_reference_for_one_time_is_nan_at_the_others(tmp_path):
+    reference = dflux.run(example("gtv_example2"), tmp_path).solution().u_ref
+    assert np.isnan(reference).all(axis=1).tolist() == [True] * 6 + [False]
+
+
+def test_inspect_gives_the_contract():
+    facts = json.loads(cli("inspect", CONFIGS / "btk_example3.toml", "--json").stdout)
+    (interface,) = facts["interfaces"]
+    assert facts["max_lambda"] == 1
+    assert (interface["at"], interface["crossings"]) == (0, [0.5])
+    assert interface["crossing_condition"] is False
+    assert interface["connection"] == [0.75, 0.25]
+    assert interface["optimal"] == interface["vanishing_viscosity"] == pytest.approx([2 / 3, 1 / 3])
+    assert interface["admissible"]["A"] == pytest.approx([2 / 3, 1])
+    assert facts["riemann"] == {
+        "at": 0,
+        "flux": 0.125,
+        "left_trace": 0.5,
+        "right_trace": 0.5,
+        "waves": [],
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "covering", "unmet"),
+    [
+        ("btk_example1", ["BTK Theorem 5.1"], "lambda L < 1/2"),
+        ("kt_example1", ["KT Theorem 5.1"], "cross at most once"),
+        ("gtv_example1", ["GTV Theorem 2.1", "GTV Theorem 3.1"], "declared interface"),
+        ("toll_gate", ["AMG Theorem 4.1"], "every connection is optimal"),
+        ("amg_experiment1", [], "agree at both ends"),
+    ],
+)
+def test_which_theorem_covers(name, covering, unmet):
+    facts = json.loads(cli("inspect", CONFIGS / f"{name}.toml", "--json").stdout)
+    assert [each["name"] for each in facts["theorems"] if each["covers"]] == covering
+    assert unmet in cli("inspect", CONFIGS / f"{name}.toml").stdout
+    assert math.isfinite(facts["max_lambda"])

@@ -1,0 +1,122 @@
+"""Each check passes on the real schemes, and fails on one broken on purpose."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+import dflux
+from dflux.analysis.verify import TITLES, TOLERANCE, Verifier
+from dflux.engine.interpreter import Interpreter
+from dflux.engine.march import Steps
+from dflux.schemes import SCHEMES, engquist_osher
+from dflux.study.plan import problem_of
+from helpers import CONFIGS, GRID_SCHEMES, Q, W, cli, discrete, example, random_problem, tables
+
+PANOV = tables(flux={"g": "z^2/2", "beta": "u + H(x)/2"}, u="H(sin(9*x)) - 0.6")
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_shipped_config_passes(tmp_path, path):
+    results = dflux.run([dflux.load(path, study=False)], tmp_path, verify=True, jobs=1)
+    for result in results:
+        checks = result.summary["verification"]["checks"]
+        assert sum(check["passed"] is True for check in checks) >= 3
+        assert all(check["passed"] or check["reason"] for check in checks)
+
+
+@pytest.mark.parametrize("scheme", GRID_SCHEMES)
+@pytest.mark.parametrize("seed", range(12))
+def test_no_false_alarm_on_random_problems(tmp_path, scheme, seed):
+    config = random_problem(
+        seed,
+        scheme,
+        (-0.5, -0.45, 0.31),
+        u="0.5 + 0.5*sin(40*x^2)",
+        boundary=["periodic", "closed", "outflow", {"left": "t", "right": 0.9}][seed % 4],
+        cells=37,
+        time={"end": 0.3, "snapshots": 3},
+    )
+    if seed in (6, 7, 8):
+        config |= {"viscosity": {"epsilon": 0.01, "delta": 0.02 * (seed > 6)}, "connection": {}}
+    config["scheme"]["order"] = 2 if seed > 9 else 1
+    assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
+
+
+@pytest.fixture
+def break_scheme(monkeypatch):
+    def replace(name, **fluxes):
+        monkeypatch.setitem(SCHEMES, name, dataclasses.replace(SCHEMES[name], **fluxes))
+        problem_of.cache_clear()
+
+    yield replace
+    problem_of.cache_clear()
+
+
+def violations(config, tamper=lambda u: u, steps=20):
+    """The checks that fail. The engine's own watch is off, so that they get their turn."""
+    scheme = discrete(config)
+    scheme.bounds = -np.inf, np.inf
+    verifier, stepper, rings = Verifier(scheme), Interpreter(scheme), [scheme.initial]
+    signals = scheme.signal_values(0, steps, 1.0)
+    for _ in range(steps):
+        rings.append(tamper(stepper.advance(rings[-1], scheme.limit.ratio, signals[:1])))
+    verifier(Steps(np.array(rings), 0, 1.0, signals))
+    return {k for k, v in verifier.findings.items() if isinstance(v, float) and v > TOLERANCE}
+
+
+def central(*args):
+    *fluxes, a, b = args
+    return 0.5 * (fluxes[0](a) + fluxes[-1](b))
+
+
+def test_a_leak():
+    assert violations(tables()) == set()
+    assert "mass" in violations(tables(), lambda u: u * (1 - 1e-10))
+
+
+def test_a_leak_stops_an_unverified_run_too(monkeypatch):
+    advance = Interpreter.advance
+    monkeypatch.setattr(Interpreter, "advance", lambda *args: advance(*args) * (1 - 1e-9))
+    with pytest.raises(dflux.RunError, match="mass balance"):
+        dflux.solve(tables())
+
+
+def test_a_flux_that_is_not_monotone(break_scheme):
+    staggered = tables(flux={"g": Q, "f": W}, scheme="godunov-staggered", u="H(sin(9*x))")
+    assert violations(PANOV) | violations(staggered) == set()
+    break_scheme("godunov", plain=central, varying=central)
+    break_scheme("godunov-staggered", plain=central)
+    assert violations(PANOV) == set(TITLES) - {"mass", "adapted_btk", "adapted_kt"}
+    assert "adapted_kt" in violations(staggered)
+
+
+def test_a_wrong_connection(break_scheme, tmp_path):
+    def optimal_always(g, f, level, a, b):
+        return engquist_osher.varying(g, f, a, b)
+
+    break_scheme("engquist-osher", connected=optimal_always)
+    assert "adapted_btk" in violations(example("btk_example4"))
+    done = cli("run", CONFIGS / "btk_example4.toml", "--no-study", "--verify", "--out", tmp_path)
+    assert done.exit_code == 1
+    assert "VIOLATED" in done.stdout
+    summary = json.loads((tmp_path / "btk_example4/summary.json").read_text("utf-8"))
+    assert summary["verification"]["passed"] is False
+
+
+@pytest.mark.parametrize(
+    ("name", "traces", "weak", "strong", "ab", "gamma"),
+    [
+        ("btk_example3", (0.5, 0.5), True, True, True, True),  # read beyond the spikes
+        ("btk_example4", (0.75, 0.25), False, False, True, False),
+        ("kt_example3", (0.05, 0.664249), True, True, None, True),
+        ("kt_example4", (0.7, 0.7), True, False, None, True),
+    ],
+)
+def test_traces(tmp_path, name, traces, weak, strong, ab, gamma):
+    result = dflux.run(example(name, {"grid.cells": 400}), tmp_path, verify=True)
+    (found,) = result.summary["verification"]["traces"]
+    assert (found["left_trace"], found["right_trace"]) == pytest.approx(traces, abs=1e-5)
+    assert found["rankine_hugoniot"] < 1e-5
+    assert [found[key] for key in ("weak", "strong", "ab", "gamma")] == [weak, strong, ab, gamma]

@@ -1,0 +1,122 @@
+"""The compiled kernel gives NumPy's numbers, however the work is cut up."""
+
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import dflux
+from dflux.engine import codegen, compiler
+from dflux.engine.discrete import LeftRange
+from dflux.engine.interpreter import Interpreter
+from dflux.engine.kernel import Kernel, Tuning
+from helpers import COMMAND, GRID_SCHEMES, P, Q, W, discrete, tables, write_config
+
+RIEMANN = {"breaks": [-0.2, 0.5], "values": [0.3, 1, 0]}
+PROBLEMS = {
+    "connection": tables(flux={"g": P, "f": Q}, connection={"A": 0.8}, scheme="engquist-osher"),
+    "flat data": tables(u=RIEMANN, boundary="closed"),
+    "light": tables(
+        u=0.0, connection={"flux": "0.1*H(sin(900*t))"}, boundary={"left": "H(t-1e-3)/2"}
+    ),
+    "humps": tables(
+        flux={"pieces": [W, Q, W], "interfaces": [-0.301, 0.4]},
+        connection={"type": "vanishing-viscosity"},
+        boundary="periodic",
+    ),
+    "staggered": tables(flux={"formula": f"(2+x)*{W}"}, scheme="godunov-staggered", u=RIEMANN),
+    "panov": tables(flux={"g": "max(-z-1, 0, z)", "beta": "u + floor(5*x)/3"}),
+    "second order": tables(u=RIEMANN, scheme={"order": 2}, boundary="periodic"),
+    "varying second order": tables(
+        flux={"formula": "(2 + x + H(x))*u*(1-u)"}, scheme={"order": 2, "limiter": "van-leer"}
+    ),
+    "viscous": tables(viscosity={"epsilon": 1e-4, "delta": 0.1}),
+}
+TUNINGS = [Tuning(), Tuning(2, 256, 24), Tuning(2, 1000, 7, skip=False), Tuning(1, 8, 200)]
+
+
+def advanced(stepper, scheme, steps):
+    signals = scheme.signal_values(0, steps, 1.0)
+    return stepper.advance(scheme.initial.copy(), scheme.limit.ratio, signals)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("cells", [3, 37, 9001])
+def test_bit_identical_whatever_the_threads_tiles_and_skipping(name, cells):
+    scheme = discrete(dflux.load(PROBLEMS[name], {"grid.cells": cells}))
+    first, *others = (advanced(Kernel(scheme, tuning), scheme, 211) for tuning in TUNINGS)
+    assert all(other.tobytes() == first.tobytes() for other in others)
+    # NumPy alone keeps subnormal numbers.
+    assert first == pytest.approx(advanced(Interpreter(scheme), scheme, 211), rel=0, abs=1e-290)
+
+
+def test_every_function_compiles():
+    formula = (
+        "exp(u) + log(1+u) + sin(u)/9 + cos(u)/9 + tan(u/2) + tanh(u) + sqrt(1+u) + u^2.3 + 2^u"
+        "+ abs(u-0.5)/9 + where(not u < 0.6 or u < 0.1 and u != 7, u, u) + floor(u/2) + mod(u, 3)"
+    )
+    scheme = discrete(tables(flux={"formula": formula}))
+    expected = advanced(Interpreter(scheme), scheme, 20)
+    assert advanced(Kernel(scheme, Tuning()), scheme, 20) == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("name", GRID_SCHEMES)
+@pytest.mark.parametrize("formula", [P, W, "(2 + sin(x))*(u - x)^2"])
+def test_the_loops_are_vectorised_and_pay_for_no_coefficient(formula, name, order):
+    scheme = discrete(tables(flux={"formula": formula}, scheme={"type": name, "order": order}))
+    source = codegen.source([(scheme.runs[0].formula, True)])
+    assert "sin" not in source
+    assert re.search(r"fmul <\d+ x double>", compiler.compile_sweep(source)[1])
+
+
+@pytest.mark.parametrize("tuning", TUNINGS[:2])
+def test_a_nan_is_caught(tuning):
+    scheme = discrete(tables(u=0.0, cells=9001))
+    scheme.initial[7000] = np.nan
+    with pytest.raises(LeftRange) as caught:
+        advanced(Kernel(scheme, tuning), scheme, 200)
+    assert np.isnan(caught.value.value)
+
+
+def test_a_sweep_shares_one_kernel():
+    config = tables(
+        parameters={"v": 1, "n": 2},
+        flux={"g": "v*u^n*(1-u)", "f": "u*(1-u)/v"},
+        connection={"flux": 0.01},
+    )
+    changes = [{}, {"parameters.v": 0.5}, {"parameters.n": 1}, {"grid.cells": 999}]
+    changes += [{"connection.A": 0.9}, {"connection.type": "optimal"}]
+    runs = [discrete(dflux.load(config, change)).runs for change in changes]
+    assert len({codegen.source([(run.formula, run.bulk) for run in each]) for each in runs}) == 1
+
+
+def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):
+    config = write_config(tmp_path / "a.toml", tables(cells=4000))
+
+    def start(cache, out, *options):
+        arguments = [sys.executable, *options, *COMMAND[1:], "run", config, "--out", tmp_path / out]
+        environment = os.environ | {"DFLUX_CACHE": str(cache)}
+        return subprocess.Popen(arguments, env=environment, stdout=-1, stderr=-1, text=True)
+
+    def finish(process, out):
+        errors = process.communicate()[1]
+        assert process.returncode == 0, errors
+        return errors, dflux.load_result(tmp_path / out / "a").solution().u.tobytes()
+
+    cache = tmp_path / "cache"
+    racing = {out: start(cache, out) for out in ("one", "two")}
+    results = {finish(process, out)[1] for out, process in racing.items()}
+    imports, warm = finish(start(cache, "warm", "-X", "importtime"), "warm")
+    assert "llvmlite" in imports
+    assert " numba" not in imports
+    entries = list(cache.glob("*.kernel"))
+    assert len(entries) == 2
+    entries[0].write_bytes(entries[0].read_bytes()[:-100])
+    entries[1].write_bytes(entries[1].read_bytes()[:200] + bytes(9999))
+    results |= {warm, finish(start(cache, "mended"), "mended")[1]}
+    results |= {finish(start(config / "no folder", "homeless"), "homeless")[1]}
+    assert len(results) == 1
