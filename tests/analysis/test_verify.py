@@ -44,6 +44,13 @@ def test_no_false_alarm_on_random_problems(tmp_path, scheme, seed):
     assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
 
 
+def test_no_false_alarm_between_a_monotone_and_a_convex_flux(tmp_path):
+    config = tables(
+        flux={"g": "u", "f": "u^2/2", "range": [-2, 3]}, u="-sign(x)", scheme="engquist-osher"
+    )
+    assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
+
+
 @pytest.fixture
 def break_scheme(monkeypatch):
     def replace(name, **fluxes):

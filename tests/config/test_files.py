@@ -115,6 +115,7 @@ def test_csv_held_constant(tmp_path):
     ("content", "words"),
     [
         ("x,value\n-1,0.2\n0,n/a\n1,0.4\n", "line 3"),
+        ("x,value\n-1,0.2\n#DIV/0!,0.3\n1,0.4\n", "line 3"),
         ("x,value\n-1,\n0,0.3\n1,0.4\n", "line 2"),
         ("x,value\n-1,0,2\n1,0,4\n", "line 2"),
         ("-1\t0.2\n1,234\t0.4\n", "decimals or thousands"),

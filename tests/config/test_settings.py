@@ -131,7 +131,14 @@ def test_schema_describes_every_key():
     assert "lambda" in schema["$defs"]["SchemeTable"]["properties"]
 
 
-KEYS = ["flux.g", "flux.formula", "flux.pieces", "flux.range", "flux.interfaces", "flux.beta", "flux", "connection", "connection.A", "connection.flux", "connection.at", "initial.u", "initial.u.left", "initial.u.values", "initial.shift", "initial.u.width", "initial.u.file", "scheme.type", "scheme.lambda", "scheme.order", "scheme.delta", "grid.domain", "grid.dx", "grid.cells", "grid.boundary", "grid.boundary.left", "time.end", "time.snapshots", "exact.u", "exact.at", "study.levels", "study.cells", "study.reference", "study.window", "viscosity.epsilon", "viscosity.delta", "sweep", "sweep.cases", "parameters", "parameters.a", "coefficients", "coefficients.k", "title", "study", "grid"]
+KEYS = """
+flux.g flux.formula flux.pieces flux.range flux.interfaces flux.beta flux connection
+connection.A connection.flux connection.at initial.u initial.u.left initial.u.values
+initial.shift initial.u.width initial.u.file scheme.type scheme.lambda scheme.order scheme.delta
+grid.domain grid.dx grid.cells grid.boundary grid.boundary.left time.end time.snapshots exact.u
+exact.at study.levels study.cells study.reference study.window viscosity.epsilon viscosity.delta
+sweep sweep.cases parameters parameters.a coefficients coefficients.k title study grid
+"""
 ATOMS = (
     st.sampled_from(["u", "x", "t", "1/u", "k", "u^2", "log(x)", "periodic", "front-tracking"])
     | st.integers(-3, 300)
@@ -152,7 +159,7 @@ VALUES = st.recursive(
 
 
 @settings(max_examples=500)
-@given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
+@given(st.dictionaries(st.sampled_from(KEYS.split()), VALUES, min_size=1, max_size=2))
 def test_any_settings_load_or_are_refused(overrides):
     try:
         assert dflux.load(BASE, overrides).name == "config"

@@ -90,6 +90,24 @@ def test_second_order_on_a_smooth_nonlinear_solution(tmp_path, limiter):
     assert last_figures(dflux.run(config, tmp_path), "order")[1] > 1.8
 
 
+@pytest.mark.parametrize("limiter", ["mc", "van-leer"])
+@pytest.mark.parametrize(
+    "formula", ["(2*u - 1)^3/8", "where(u < 0.5, u*(1-u)/4, u^2/2 - u/2 + 3/16)"]
+)
+def test_second_order_finds_the_entropy_solution_of_a_nonconvex_flux(tmp_path, formula, limiter):
+    """Left to themselves, these limiters stall at an error above 1e-3."""
+    config = tables(
+        flux={"formula": formula},
+        u="H(-x)",
+        scheme={"order": 2, "limiter": limiter},
+        study={"cells": [1600, 12800]},
+        end=1,
+    )
+    result = dflux.run(config, tmp_path)
+    assert last_figures(result, "order")[-1] > 0.8
+    assert last_figures(result, "l1")[-1] < 3e-4
+
+
 @pytest.mark.parametrize("number", [1, 2, 4])
 def test_second_order_halves_the_error_on_btk(tmp_path, number):
     first, second = (

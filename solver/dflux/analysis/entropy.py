@@ -139,5 +139,8 @@ class Comparisons:
         for level in sign * np.linspace(nearest, farthest, 5)[:-1] if farthest <= nearest else []:
             for states in zip(*self._spans((level, level))):
                 misses = [np.abs(s.rows.value(k) - level).max() for s, k in zip(sites, states)]
-                if max(misses) <= 1e-13 * scale:
+                # A monotone flux has one branch, which may not be the one that the others take.
+                slopes = np.concatenate([s.rows.slope(k) for s, k in zip(sites, states)])
+                one_way = min(slopes.max(), -slopes.min()) <= 1e-6 * self.discrete.limit.speed
+                if max(misses) <= 1e-13 * scale and one_way:
                     yield Comparison(self._on_ring([*states]), cells)

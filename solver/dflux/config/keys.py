@@ -1,5 +1,6 @@
 """Dotted keys: their one spelling, and setting them as `--set` and sweeps do."""
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -64,14 +65,15 @@ def normalised(value: Any, key: Key = ()) -> Any:
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for word, item in value.items():
-            dotted = key[:1] == ("sweep",)
-            word = join_key(split_key(str(word))) if dotted and "." in word else str(word)
-            word = word if dotted and "." in word else _spelling(key, word)
+            dotted = key[:1] == ("sweep",) and "." in str(word)
+            word = join_key(split_key(word)) if dotted else _spelling(key, str(word))
             if word in table:
                 raise fault(join_key((*key, word)), "it is given twice; keep one spelling")
             if item is not None:
                 table[word] = normalised(item, (*key, word))
         return table
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

@@ -9,6 +9,7 @@ from dflux.config.text import LOOKALIKES, read_text
 from dflux.errors import quoted
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#*\s*[,;\t]\s*[-+.0-9])")  # not #REF! or ###
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 Row = tuple[int, list[str]]  # a line number, and that line's cells
@@ -20,7 +21,7 @@ def read_columns(path: Path) -> tuple[list[float], list[float]]:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;"') and not _COMMENT.match(line)
     ]
     delimiter = max(";\t,| ", key=lambda mark: _fitness(lines[:50] + lines[-50:], mark))
     header, rows = _split_header(_cells(lines, delimiter))

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from dflux.engine.faces import SIGNAL
-from dflux.engine.runs import shifted
-from dflux.formula.tree import CONDITIONS, OPERATIONS, Node, U, largest, size, walk
+from dflux.engine.runs import cells_in, shifted
+from dflux.formula.tree import CONDITIONS, Node, U, largest, size, walk
 
 Kind = tuple[Node, bool]  # a run's formula, and whether it serves many faces
 
@@ -41,16 +41,17 @@ def _is_leaf(node: Node) -> bool:
 
 
 def _carried(formula: Node) -> dict[Node, Node]:
-    """Parts that the face before has already computed, such as q(u_j), with their names there."""
-    parts = [
-        node
+    """Parts that the face before can hand on, such as q(u_j), each with what it is there."""
+    present = set(walk(formula, stop=_is_leaf))
+    ahead = {
+        node: shifted(node, 1)
         for node in walk(formula, stop=_is_leaf)
-        if node.op in OPERATIONS and node.op not in CONDITIONS and size(node) > 1
-    ]
-    present = set(parts)
-    later = {node: ahead for node in parts if (ahead := shifted(node, 1)) is not node}
-    reused = largest(formula, lambda node: later.get(node) in present)
-    return {node: later[node] for node in reused}
+        if "u" in node.names and node.op not in CONDITIONS and size(node) > 1
+    }
+    shared = largest(formula, lambda node: ahead.get(node) in present)
+    # Handing on all of the demand, and not just q(u_j) inside it, shares the test u_j < θ too.
+    wider = largest(formula, lambda node: node in ahead and present >= {*cells_in(ahead[node])})
+    return {node: ahead[node] for node in (wider if len(wider) <= len(shared) else shared)}
 
 
 class _Writer:

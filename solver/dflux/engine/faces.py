@@ -24,7 +24,6 @@ from dflux.formula.tree import (
     maximum,
     minimum,
     name,
-    size,
     substitute,
     walk,
 )
@@ -35,7 +34,7 @@ from dflux.problem.problem import Problem
 from dflux.problem.shape import Shape
 from dflux.problem.stretch import Rows
 from dflux.schemes.flux import Flux
-from dflux.schemes.limiters import LIMITERS
+from dflux.schemes.limiters import slope
 
 SIGNAL = name("signal")  # the present value of a face's formula in t
 LEFT, RIGHT = cell(U, 0), cell(U, 1)
@@ -109,12 +108,11 @@ class FaceBuilder:
 
     def _flux(self, template: Callable[[Term], Node], turns: Sequence[Term], bell: bool) -> Flux:
         ops = {node.op for node in walk(template(U)) if "u" in node.names}
-        costly = size(template(U)) > 4 or bool(ops - {"name", "+", "-", "*", "neg", "min", "max"})
         if not ops & {"sqrt", "^", "log"}:
-            return Flux(template, tuple(turns), bell, costly)
+            return Flux(template, tuple(turns), bell)
         # Rounding can carry u just out of the range, where these may be undefined.
         lo, hi = map(data, self.problem.range)
-        return Flux(lambda u: template(minimum(maximum(u, lo), hi)), tuple(turns), bell, costly)
+        return Flux(lambda u: template(minimum(maximum(u, lo), hi)), tuple(turns), bell)
 
     def _of_shape(self, shape: Shape, bell: bool | None = None) -> Flux:
         turns, bell = shape.turns(bell)
@@ -170,13 +168,18 @@ class FaceBuilder:
     def _diffused(self, flux: Term, distance: float, a: Term = LEFT, b: Term = RIGHT) -> Term:
         return flux - data(self.epsilon / distance) * (b - a) if self.epsilon else flux
 
-    def _reconstructed(self, left_weight: Term, right_weight: Term) -> tuple[Term, Term]:
+    def _reconstructed(
+        self, index: int, left_weight: Term, right_weight: Term
+    ) -> tuple[Term, Term]:
         """The states beside a face. A weight is 1/2 for a cell with a slope, and else 0."""
         if not self.second_order:
             return LEFT, RIGHT
-        limiter = LIMITERS[self.problem.settings.scheme.limiter]
+        limiter = self.problem.settings.scheme.limiter
+        zones = [(data(low), data(high)) for low, high in self.problem.media[index].inflections]
+        # The error that a steep limiter leaves falls as 1/reach², so this makes it O(dx).
+        reach = data(3 * self.grid.cells**0.5)
         u = [cell(U, offset) for offset in (-1, 0, 1, 2)]
-        slopes = [limiter(u[j] - u[j - 1], u[j + 1] - u[j]) for j in (1, 2)]
+        slopes = [slope(limiter, three, zones, reach) for three in (u[:3], u[1:])]
         return LEFT + left_weight * slopes[0], RIGHT - right_weight * slopes[1]
 
     def _blends(self, index: int) -> list[tuple[range, Node, Flux]]:
@@ -228,7 +231,7 @@ class FaceBuilder:
             weights: list[Term] = [data(0.5 * (start + side in sloped)) for side in (0, 1)]
             if rough is not None:
                 weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
-            a, b = self._reconstructed(*weights)
+            a, b = self._reconstructed(index, *weights)
             flux = self._between(left, right, a, b)
             for zone, share, other in blends:
                 if start in zone:
@@ -252,11 +255,11 @@ class FaceBuilder:
         interface = interfaces_of(self.problem, left)[1]
         signal = None
         if interface:
-            flux = self._connected(interface)
+            flux = self._connected(left, interface)
             signal = interface.level if isinstance(interface.level, Node) else None
         elif self.second_order or self.problem.uniform:
             q = self._of_shape(self.problem.media[left].right)
-            flux = self.scheme.plain(q, *self._reconstructed(0.5, 0.5))
+            flux = self.scheme.plain(q, *self._reconstructed(left, 0.5, 0.5))
         else:
             g, f = self._of_row(self.sites[left], -1), self._of_row(self.sites[right], 0)
             flux = self._between(g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
@@ -265,11 +268,11 @@ class FaceBuilder:
         width = widths[0] / 2 if self.grid.split else widths[0]
         return Faces(self.grid.starts[left + 1] - 1, 1, width, flux, signal=signal)
 
-    def _connected(self, interface: Interface) -> Term:
+    def _connected(self, index: int, interface: Interface) -> Term:
         geometry, scheme = interface.geometry, self.scheme
         g, f = (self._of_shape(shape, geometry.bell) for shape in (geometry.g, geometry.f))
         if self.problem.smoothing:
-            states = self._reconstructed(0.5, 0.5)
+            states = self._reconstructed(index, 0.5, 0.5)
             return 0.5 * (scheme.plain(g, *states) + scheme.plain(f, *states))
         if interface.level is None:
             if geometry.identical:

@@ -45,6 +45,8 @@ class _Evaluator:
 
 
 class Interpreter:
+    depth = 1
+
     def __init__(self, discrete: Discrete) -> None:
         self.discrete = discrete
         runs = discrete.runs

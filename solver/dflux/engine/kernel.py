@@ -56,23 +56,19 @@ class Kernel:
         rows = []
         scalars: list[float] = []
         origins: list[int] = []
-        filled = 0
+        base = np.zeros(1)  # the kernel finds each array by its distance from this one
         for run in runs:
             kind = kinds.index((run.formula, run.bulk))
             places = len(scalars), len(origins), len(run.arrays), discrete.column_of(run)
             rows.append([run.first, run.count, kind, *places])
             scalars += [discrete.ratio_of(run), *run.scalars]
-            for array in run.arrays:
-                origins.append(filled)
-                filled += len(array)
-        self._arrays = np.empty(filled)
-        starts = iter(origins)
-        for run in runs:
-            for index, array in enumerate(run.arrays):  # move them, so as not to hold them twice
-                run.arrays[index] = self._arrays[next(starts) :][: len(array)]
-                run.arrays[index][:] = array
-        self._tables = np.array(rows, np.int64), np.array(scalars), self._arrays
-        self._origins = np.array(origins, np.int64)
+            origins += [(array.ctypes.data - base.ctypes.data) // 8 for array in run.arrays]
+        self._tables = (
+            np.array(rows, np.int64),
+            np.array(scalars),
+            base,
+            np.array(origins, np.int64),
+        )
 
         threads = max(1, min(tuning.threads, discrete.size // _CELLS_PER_THREAD))
         tiles = threads * math.ceil(discrete.size / (threads * tuning.tile))
@@ -80,7 +76,7 @@ class Kernel:
         self.depth = max(1, min(tuning.depth, max(abi.VECTOR, discrete.size // 8)) // reach)
         window = tile + 2 * (self.depth * reach + abi.VECTOR)
         self._scratch = [[_aligned(window) for _ in range(3)] for _ in range(threads)]
-        self._spare: Array | None = None
+        self._spare = np.ones(discrete.size)  # filled, so that no step waits for fresh pages
         operations = discrete.order * (1 + max(size(run.formula) for run in runs if run.count))
         self._job = np.zeros(abi.JOB_LENGTH, np.int64)
         for slot, value in {
@@ -100,10 +96,10 @@ class Kernel:
 
     def advance(self, ring: Array, ratio: float, signals: Array) -> Array:
         """One step with dt/dx = `ratio` for each row of `signals`. `ring` is used up."""
-        other = np.empty_like(ring) if self._spare is None else self._spare
+        other = self._spare
         job, reals = self._job.copy(), np.array([ratio, *self.discrete.bounds, 0.0])
         job[abi.STEPS] = len(signals)
-        shared = [job, *self._tables, self._origins, signals, ring, other]
+        shared = [job, *self._tables, signals, ring, other]
 
         def worker(scratch: list[Array]) -> Callable[[], None]:
             def work() -> None:

@@ -32,6 +32,8 @@ Observer = Callable[[Steps], None]
 
 
 class Stepper(Protocol):
+    depth: int  # it does best with a multiple of this many steps
+
     def advance(self, ring: Array, ratio: float, signals: Array) -> Array: ...
 
 
@@ -65,7 +67,10 @@ class March:
         self.discrete, self.stepper = discrete, stepper
         self._mass = discrete.mass(discrete.initial)
         self._bulk = discrete.mass(np.abs(discrete.initial))
-        self._least = self._stage = 96 if not isinstance(stepper, Interpreter) else 16
+        self._stage = self._whole_passes(2e7 / discrete.size)
+
+    def _whole_passes(self, steps: float) -> int:
+        return self.stepper.depth * max(1, int(min(steps, 1e5) / self.stepper.depth))
 
     def advance(self, state: State, observer: Observer | None = None) -> Array | None:
         """Takes `state` on by a fraction of a second. Returns the next snapshot on reaching it."""
@@ -77,7 +82,7 @@ class March:
             state.steps += steps
             if steps == stage:
                 scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
-                self._stage = self._least * max(1, min(1024, int(scale * steps / self._least)))
+                self._stage = self._whole_passes(scale * steps)
                 self._check_speed(state.ring, state.steps * self.discrete.dt)
         if state.steps < landing.steps:
             return None

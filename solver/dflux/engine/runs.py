@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from dflux.arrays import Array
 from dflux.engine.faces import Faces
 from dflux.formula.evaluate import Function, constant
@@ -67,4 +69,5 @@ def lower(faces: Faces) -> Run:
 def _values(tree: Node, skip: int, count: int) -> Array:
     leaves = cells_in(tree)
     columns = [leaf.args[0].value[skip + leaf.value :][:count] for leaf in leaves]
-    return columns[0] if tree.op == "cell" else Function(tree, leaves)(*columns)
+    values = columns[0] if tree.op == "cell" else Function(tree, leaves)(*columns)
+    return np.ascontiguousarray(values, float)

@@ -54,7 +54,7 @@ def flux_nodes(problem: Problem, delta: float) -> Array:
         special += problem.initial(problem.initial.samples())[:1000].tolist()
     gap = 10 * problem.media[0].left.gap
     kept = np.concatenate(
-        [[lo], merged((u for u in special if lo + gap < u < hi - gap), gap), [hi]]
+        [[lo], merged(np.array([u for u in special if lo + gap < u < hi - gap]), gap), [hi]]
     )
     even = lo + delta * np.arange(1, math.ceil((hi - lo) / delta))
     above = np.searchsorted(kept, even).clip(1, len(kept) - 1)

@@ -73,6 +73,21 @@ class Medium:
                 return 2 * count
         return 512
 
+    @cached_property
+    def inflections(self) -> list[tuple[float, float]]:
+        """Intervals of u that hold every change between convex and concave, kinks included."""
+        uniform = self.stretch.uniform
+        u = self.left.samples if uniform else np.linspace(self.states.lo, self.states.hi, 257)
+        slopes = np.nan_to_num(self.stretch.survey.slope(u[:, None]))
+        found: list[tuple[float, float]] = []
+        for changes in np.diff(slopes, axis=0).T:
+            bent = np.flatnonzero(np.abs(changes) > 1e-12 * np.abs(slopes).max())
+            flips = np.flatnonzero(np.diff(np.sign(changes[bent])))
+            found += zip(u[bent[flips] + 1].tolist(), u[bent[flips + 1]].tolist())
+        if uniform or not found:
+            return found
+        return [(min(found)[0] - u[1] + u[0], max(high for _, high in found) + u[1] - u[0])]
+
     def turns(self, rows: Rows, bell: bool) -> tuple[Array, bool]:
         """The turns of each row, in shape (turns, rows), and whether the first is a maximum.
         A single column stands for all rows. `bell` decides for a monotone flux."""

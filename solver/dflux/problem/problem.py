@@ -11,7 +11,7 @@ from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.config.model import OPTIMAL
 from dflux.errors import Faults
-from dflux.formula.tree import Node, name, substitute
+from dflux.formula.tree import Node, X, maximum, minimum, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import DEFAULT, VISCOUS, Request, assign, connect, in_time, named
 from dflux.problem.grid import Grid
@@ -214,8 +214,9 @@ class Problem:
         table = self.settings.initial
         shift = table.shift * grid.dx
         profile = self.initial
-        if shift:
-            profile = Profile(table.u, self.domain[0] - shift, self.domain[1] - shift)
+        if shift:  # beyond the domain, the data hold their end values
+            held = substitute(table.u, {X: minimum(maximum(X, self.domain[0]), self.domain[1])})
+            profile = Profile(held, self.domain[0] - shift, self.domain[1] - shift)
         if table.sampling == "point":
             u = profile(grid.centres() - shift)
         else:

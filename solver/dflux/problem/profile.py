@@ -39,6 +39,8 @@ class Profile:
     @cached_property
     def breaks(self) -> Array:
         """Where it may have a jump or a kink, strictly inside the interval."""
+        if self.tree.op == "step":
+            return self._inside(self.tree.value[0])
         listed = [node.value[0] for node in walk(self.tree) if node.op == "step"]
         points = np.concatenate([[], *listed])
         grid = np.union1d(np.linspace(self.lo, self.hi, _SAMPLES), self._inside(points))
@@ -102,6 +104,7 @@ class Profile:
 
     def _averages(self, edges: Array, cuts: Array) -> Array:
         cuts = cuts[np.searchsorted(cuts, edges[0], "right") : np.searchsorted(cuts, edges[-1])]
+        cuts = np.unique(cuts)
         cell = np.searchsorted(edges, cuts)
         apart = np.minimum(edges[cell] - cuts, cuts - edges[cell - 1])
         keep = apart > resolution(self.lo, self.hi) / 4

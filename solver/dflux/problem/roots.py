@@ -1,6 +1,6 @@
 """Finding roots, jumps and maxima to rounding error, many at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,7 +126,7 @@ def peak(curve: Curve, points: Array) -> tuple[float, float]:
     return best
 
 
-def merged(points: Iterable[float] | Array, gap: float) -> Array:
+def merged(points: Array, gap: float) -> Array:
     """Sorted points, without those that follow another by `gap` or less."""
-    ordered = np.unique(np.fromiter(points, float))
+    ordered = np.unique(points)
     return ordered[np.diff(ordered, prepend=-np.inf) > gap]

@@ -67,8 +67,11 @@ def choose_states(
     if math.isfinite(ceiling - floor):
         return States(floor, ceiling, GIVEN, evidence.keeps(floor, ceiling))
     if single and not evidence.closed:
-        # Constant data still need an interval to analyse.
-        return States(lo, max(hi, lo + 1e-9 * (abs(lo) or 1)), DATA, True)
+        least = 1e-9 * (abs(lo) or 1)  # constant data still need an interval to analyse
+        if hi - lo < least:
+            upwards = np.isfinite(evidence.values(hi + least)).all()
+            lo, hi = (lo, hi + least) if upwards else (lo - least, hi)
+        return States(lo, hi, DATA, True)
     if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.keeps(0, 1):
         return States(0.0, 1.0, UNIT, True)
     search = _Search(evidence, floor, ceiling)

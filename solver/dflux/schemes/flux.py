@@ -21,7 +21,6 @@ class Flux:
     value: Callable[[Term], Term]
     turns: tuple[Term, ...]
     bell: bool
-    costly: bool = False
 
     def __call__(self, u: Term) -> Term:
         return self.value(u)
@@ -45,23 +44,24 @@ class Flux:
 
     def branch(self, index: int, u: Term) -> Term:
         """q(u), with u clipped to the monotone branch between turns `index - 1` and `index`."""
-        below, above = self.turns[max(index - 1, 0) : index], self.turns[index : index + 1]
-        if not (self.costly or len(self.turns) > 1):
-            return self(minimum(maximum(u, *below), *above))
-        value = self(u)  # the same number, from one evaluation that all branches share
-        for turn in below:
-            value = where(u > turn, value, self(turn))
-        for turn in above:
+        value = self(u)
+        for turn in self.turns[max(index - 1, 0) : index]:
+            value = where(u < turn, self(turn), value)
+        for turn in self.turns[index : index + 1]:
             value = where(u < turn, value, self(turn))
         return value
 
+    def by_branch(self, u: Term, rising: Term, falling: Term) -> Term:
+        """One value or the other, as a unimodal flux rises or falls at u."""
+        return where(u < self.turns[0], *((rising, falling) if self.bell else (falling, rising)))
+
     def demand(self, a: Term) -> Term:
         """What the state `a` can send to the right: q(min(a, θ)) for a bell."""
-        return self.branch(0 if self.bell else 1, a)
+        return self.by_branch(a, self(a), self.capacity)
 
     def supply(self, b: Term) -> Term:
         """What the state `b` can take from the left: q(max(b, θ)) for a bell."""
-        return self.branch(1 if self.bell else 0, b)
+        return self.by_branch(b, self.capacity, self(b))
 
     def extrema(self) -> Iterator[tuple[Term, bool]]:
         """Each turn, and whether it is a maximum."""

@@ -13,6 +13,7 @@ from typing import Any
 from dflux.analysis import norms, reference, verify
 from dflux.analysis.traces import read_traces
 from dflux.arrays import Array
+from dflux.problem.problem import Problem
 from dflux.report.tables import table_files
 from dflux.schemes import FRONT_TRACKING
 from dflux.store.folder import Folder, writing_to
@@ -44,7 +45,6 @@ class CaseRun:
         if resume and standing and self._is_whole(standing):
             self.result = Result(self.folder.path, standing)
             return
-        self.problem = problem_of(self.plan.case)
         with writing_to(self.folder.path):
             self._workspace = self.folder.workspace(self.fingerprint, keep=resume)
         for level, cost in self.plan.costs.items():
@@ -54,9 +54,14 @@ class CaseRun:
         self._reference, self._against = self._choose_reference()
         self.file_finished_levels()
 
+    @property
+    def problem(self) -> Problem:
+        return problem_of(self.plan.case)
+
     def close(self) -> None:
         self._held.close()
         self.work.clear()
+        self.__dict__.pop("_reference", None)  # it may hold the fronts of every snapshot
 
     def _is_whole(self, summary: dict[str, Any]) -> bool:
         names = [*(level["file"] for level in summary["levels"]), *table_files(summary)]

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Hashable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 from dflux.arrays import Array
@@ -142,7 +143,8 @@ class DaskExecutor(Executor):
         return self._executor.submit(_Parcel(leg).run)
 
     def close(self) -> None:
-        self._client.close(timeout=1)
+        with suppress(OSError):
+            self._client.close(timeout=1)
 
 
 class _Parcel:
