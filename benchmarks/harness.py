@@ -1,0 +1,68 @@
+"""Running the real command, and printing what was measured."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+
+import dflux
+
+CONFIGS = Path(__file__).parent.parent / "configs"
+COMMAND = [sys.executable, "-m", "dflux_cli"]
+
+
+@dataclass
+class Measured:
+    result: dflux.Result
+    wall: float
+    peak_bytes: int
+
+    @property
+    def level(self):
+        return self.result.levels[-1]
+
+    @property
+    def rate(self):
+        """Million cell updates a second."""
+        return self.level["cells"] * self.level["steps"] / self.level["seconds"] / 1e6
+
+
+class Bench:
+    def __init__(self, folder):
+        self.folder, self.missed = folder, []
+        os.environ["DFLUX_CACHE"] = str(folder / "cache")
+
+    def run(self, config, *flags, **environment):
+        """`dflux run` on a path, or on a dict of tables."""
+        if isinstance(config, dict):
+            (self.folder / "case.toml").write_text(tomli_w.dumps(config))
+            config = self.folder / "case.toml"
+        arguments = [*COMMAND, "run", config, "--out", self.folder, "--quiet", "--json", *flags]
+        started = time.perf_counter()
+        with subprocess.Popen(arguments, stdout=-1, env=os.environ | environment) as process:
+            summary = json.load(process.stdout)
+            peak = os.wait4(process.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        result = dflux.Result(self.folder / config.stem, summary)
+        return Measured(result, time.perf_counter() - started, peak)
+
+    def fastest(self, config, threads=1, repeats=3):
+        runs = [self.run(config, "--threads", str(threads)) for _ in range(repeats)]
+        return max(runs, key=lambda run: run.rate)
+
+    def target(self, what, value, least=None, most=None):
+        """A row of a table of targets."""
+        met = value >= least if most is None else value <= most
+        self.missed += [] if met else [what]
+        goal = f"at least {least:.3g}" if most is None else f"at most {most:.3g}"
+        return [what, f"{value:.3g}", goal, "met" if met else "MISSED"]
+
+
+def table(title, headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    print(f"\n## {title}\n", *(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n")
+    sys.stdout.flush()
