@@ -1,9 +1,19 @@
 """The `dflux` command. It holds no numerics, and imports the library only when a command runs."""
 
+import _thread
 import gc
 import io
 import os
 import sys
+import threading
+
+
+def _keep_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser or a callback from C: send it again."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def main() -> None:
@@ -14,9 +24,12 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a title may hold what a terminal cannot show
     # Collecting garbage among the imports, and again at exit, is a sixth of a small run.
     gc.set_threshold(200_000, 5, 5)
-    from dflux_cli.app import app
-
+    sys.unraisablehook = _keep_interrupt
     try:
+        from dflux_cli.app import app
+
         app(prog_name="dflux")
+    except KeyboardInterrupt:
+        sys.exit(130)
     finally:
         gc.freeze()

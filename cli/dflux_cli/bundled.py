@@ -33,12 +33,12 @@ def examples(
         if name is None:
             import tomli
 
-            from dflux.report.tables import Grid
+            from dflux.report.tables import Sheet
 
             titles = {
                 key: tomli.loads(path.read_text("utf-8"))["title"] for key, path in known.items()
             }
-            show_table(Grid("", ["name", "title"], [*map(list, titles.items())], words=(0, 1)))
+            show_table(Sheet("", ["name", "title"], [*map(list, titles.items())], words=(0, 1)))
         elif path := known.get(name.lower().removesuffix(".toml")):
             sys.stdout.buffer.write(path.read_bytes())  # UTF-8, whatever the terminal's encoding
         else:

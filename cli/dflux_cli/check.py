@@ -71,7 +71,7 @@ def check(
 
 
 def _show(verdict: "Verdict", success: str) -> None:
-    from dflux.report.tables import Grid
+    from dflux.report.tables import Sheet
 
     if verdict.passed:
         show(f"ok      {verdict.name}: {verdict.rows} rows {success}", "green")
@@ -81,7 +81,7 @@ def _show(verdict: "Verdict", success: str) -> None:
         show(f"  {problem}")
     if changes := verdict.changes[:_SHOWN]:
         headings = ["row", "column", "expected", "got", "relative change"]
-        show_table(Grid("", headings, [change.cells() for change in changes], words=(0, 1, 4)))
+        show_table(Sheet("", headings, [change.cells() for change in changes], words=(0, 1, 4)))
     if hidden := len(verdict.problems[_SHOWN:]) + len(verdict.changes[_SHOWN:]):
         show(f"  and {hidden} more; --junit FILE lists all")
 

@@ -21,10 +21,10 @@ def inspect(
     """Show the fluxes' geometry, connections, step limit and Riemann waves."""
     with exit_statuses():
         from dflux.analysis.inspection import inspection
+        from dflux.api import plans_of
         from dflux.study.plan import problem_of, trial
 
-        loaded = load_configs([config], settings, study=False)
-        plans = [plan for each in loaded for plan in each._plans]
+        plans = plans_of(load_configs([config], settings, study=False), out)
         found = []
         for plan in plans:
             problem = problem_of(plan.case)
@@ -105,7 +105,7 @@ def _show_interface(interface: Facts) -> None:
 
 
 def _show_riemann(facts: Facts) -> None:
-    from dflux.report.tables import Grid
+    from dflux.report.tables import Sheet
 
     if not (riemann := facts["riemann"]):
         show(f"No exact Riemann solution: {facts['not_riemann']}.")
@@ -124,6 +124,6 @@ def _show_riemann(facts: Facts) -> None:
     ]
     if rows:
         show()
-        show_table(Grid("", ["wave", "left state", "right state", "speed"], rows, words=(0,)))
+        show_table(Sheet("", ["wave", "left state", "right state", "speed"], rows, words=(0,)))
     else:
         show("  no wave moves")

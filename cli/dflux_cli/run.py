@@ -138,16 +138,20 @@ def _show_result(result: "Result", as_json: bool) -> None:
     for line in summary["connections"]:
         say(f"Connection: {line}")
     if not as_json:
-        for grid in (tables.convergence(summary), tables.history(summary), *tables.checks(summary)):
-            if grid:
+        for sheet in (
+            tables.convergence(summary),
+            tables.history(summary),
+            *tables.checks(summary),
+        ):
+            if sheet:
                 show()
-                show_table(grid)
+                show_table(sheet)
         show()
 
 
 def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
-    from dflux.report.tables import Grid
-    from dflux.study.plan import size_text
+    from dflux.report.tables import Sheet
+    from dflux.study.resources import size_text
 
     _announce(plans, verify)
     cases: list[dict[str, Any]] = [
@@ -172,7 +176,7 @@ def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
         ]
         for case in cases
     ]
-    show_table(Grid("", ["case", "levels", "cells", "cell updates", "disk"], rows, words=(0,)))
+    show_table(Sheet("", ["case", "levels", "cells", "cell updates", "disk"], rows, words=(0,)))
     updates, disk = sum(plan.updates for plan in plans), sum(plan.disk for plan in plans)
     seconds = sum(plan.seconds(verify) for plan in plans)
     show(

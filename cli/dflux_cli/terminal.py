@@ -20,7 +20,7 @@ from dflux import ConfigError, RunError
 from dflux.report.escape import one_line
 
 if TYPE_CHECKING:
-    from dflux.report.tables import Grid
+    from dflux.report.tables import Sheet
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -42,13 +42,13 @@ def show_json(value: Any) -> None:
     sys.stdout.write(json.dumps(value, indent=2, allow_nan=False) + "\n")
 
 
-def show_table(grid: Grid) -> None:
+def show_table(sheet: Sheet) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    rows = [[one_line(cell) for cell in row] for row in grid.rows]
+    rows = [[one_line(cell) for cell in row] for row in sheet.rows]
     needed = 0
-    for index, heading in enumerate(grid.headings):
+    for index, heading in enumerate(sheet.headings):
         cells = [heading, *(row[index] for row in rows)]
-        wraps = index in grid.words
+        wraps = index in sheet.words
         pieces = [word for cell in cells for word in cell.split()] if wraps else cells
         least = max(map(len, pieces), default=0)
         needed += least + 3
@@ -56,8 +56,8 @@ def show_table(grid: Grid) -> None:
         table.columns[index].min_width = least
     for row in rows:
         table.add_row(*(Text(cell, "bold red" if cell == "VIOLATED" else "") for cell in row))
-    if grid.caption:
-        show(grid.caption, "italic")
+    if sheet.caption:
+        show(sheet.caption, "italic")
     _console(width=max(_console().width, needed)).print(table, crop=False)
 
 

@@ -14,7 +14,8 @@ from dflux.errors import ConfigError, Faults, Issue, fault
 from dflux.store.result import Result, Solution
 from dflux.study.batch import Batch, Options
 from dflux.study.executors import Executor
-from dflux.study.plan import Plan, check_disk, check_memory, make_plan, problem_of
+from dflux.study.plan import Plan, make_plan, problem_of
+from dflux.study.resources import check_disk, check_memory
 from dflux.study.solvers import solve_level
 
 Loadable = str | os.PathLike[str] | Mapping[str, Any]
@@ -94,7 +95,7 @@ def plans_of(configs: Sequence[Config], out: Path) -> list[Plan]:
         raise fault("", "there is no config to run; name at least one")
     largest = max(configs, key=lambda config: sum(plan.disk for plan in config._plans))
     with largest._source.located():
-        check_disk(plans, out)
+        check_disk(sum(plan.disk for plan in plans) + max(plan.scratch for plan in plans), out)
     return plans
 
 

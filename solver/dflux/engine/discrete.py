@@ -9,8 +9,9 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.engine.clock import Landing, exact_landings, overshoot_landings
-from dflux.engine.faces import FaceBuilder, Sites
+from dflux.engine.faces import FaceBuilder
 from dflux.engine.runs import Run, lower
+from dflux.engine.sites import Sites
 from dflux.engine.step_limit import StepLimit
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T

@@ -7,13 +7,14 @@ it, and so it simply collects the mass that has left.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from dflux.arrays import Array, Mask
+from dflux.arrays import Mask
+from dflux.engine.sites import Sites, flux_of
 from dflux.formula.tree import (
     ZERO,
     Node,
@@ -21,18 +22,11 @@ from dflux.formula.tree import (
     U,
     cell,
     data,
-    maximum,
-    minimum,
     name,
-    substitute,
-    walk,
 )
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
-from dflux.problem.medium import Medium
 from dflux.problem.problem import Problem
-from dflux.problem.shape import Shape
-from dflux.problem.stretch import Rows
 from dflux.schemes.flux import Flux
 from dflux.schemes.limiters import slope
 
@@ -54,38 +48,6 @@ class Faces:
     bulk: bool = False
 
 
-@dataclass(frozen=True)
-class Sites:
-    """Where a stretch's flux is sampled: at its cells, or for a staggered grid at its faces."""
-
-    rows: Rows
-    turns: Array
-    bell: bool
-
-    @classmethod
-    def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
-        rows = medium.stretch.rows(x)
-        medium.check_rows(rows)
-        return cls(rows, *medium.turns(rows, bell))
-
-    @classmethod
-    def of(cls, problem: Problem, grid: Grid, index: int) -> Sites:
-        medium = problem.media[index]
-        if medium.stretch.uniform:
-            return cls.at(medium, medium.stretch.ends[:1], problem.bell)
-        x = grid.middles(index)
-        for end, interface in zip((0, -1), interfaces_of(problem, index)):
-            if interface and not grid.staggered:
-                x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
-        return cls.at(medium, x, problem.bell)
-
-
-def interfaces_of(problem: Problem, index: int) -> tuple[Interface | None, Interface | None]:
-    """The interfaces at the left and right ends of a stretch."""
-    at_right_ends = [*problem.interfaces, problem.seam]
-    return at_right_ends[index - 1], at_right_ends[index]
-
-
 class FaceBuilder:
     def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites]) -> None:
         self.problem, self.grid, self.sites = problem, grid, sites
@@ -97,68 +59,24 @@ class FaceBuilder:
         grid, last = self.grid, len(self.sites) - 1
         for index in range(last + 1):
             yield from self._inside(index)
-            has_face = not grid.staggered or (grid.split and interfaces_of(self.problem, index)[1])
+            has_face = not grid.staggered or (
+                grid.split and self.problem.interfaces_beside(index)[1]
+            )
             if has_face and (index < last or grid.periodic):
                 yield self._joint(index, (index + 1) % (last + 1))
         if not grid.periodic:
             yield self._boundary(-1)
             yield self._boundary(0)
 
-    # The flux F of a cell or face
-
-    def _flux(self, template: Callable[[Term], Node], turns: Sequence[Term], bell: bool) -> Flux:
-        ops = {node.op for node in walk(template(U)) if "u" in node.names}
-        if not ops & {"sqrt", "^", "log"}:
-            return Flux(template, tuple(turns), bell)
-        # Rounding can carry u just out of the range, where these may be undefined.
-        lo, hi = map(data, self.problem.range)
-        return Flux(lambda u: template(minimum(maximum(u, lo), hi)), tuple(turns), bell)
-
-    def _of_shape(self, shape: Shape, bell: bool | None = None) -> Flux:
-        turns, bell = shape.turns(bell)
-        return self._flux(lambda u: substitute(shape.tree, {U: u}), [*map(data, turns)], bell)
-
-    def _of_row(self, sites: Sites, row: int) -> Flux:
-        coefficients = [data(float(values[row])) for values in sites.rows.coefficients]
-        turns = [data(float(values[row])) for values in sites.turns]
-        return self._flux(lambda u: sites.rows.stretch.tree(u, coefficients), turns, sites.bell)
-
-    def _of_rows(self, sites: Sites) -> tuple[Flux, Flux]:
-        """The fluxes of each row, and of the row after it."""
-        if sites.rows.stretch.uniform:
-            return (self._of_row(sites, 0),) * 2
-        coefficients = [data(values) for values in sites.rows.coefficients]
-        shared = sites.turns.shape[1] < len(sites.rows)
-        turns = [data(float(values[0]) if shared else values) for values in sites.turns]
-
-        def shifted(offset: int) -> Flux:
-            values = [cell(node, offset) for node in coefficients]
-            own_turns = turns if shared else [cell(node, offset) for node in turns]
-            return self._flux(lambda u: sites.rows.stretch.tree(u, values), own_turns, sites.bell)
-
-        return shifted(0), shifted(1)
-
     def _sides(self, index: int) -> tuple[Flux, Flux, Mask | None]:
         """The fluxes on the two sides of a stretch's faces, and where a coefficient jumps."""
-        sites, medium = self.sites[index], self.problem.media[index]
-        left, right = self._of_rows(sites)
-        if self.grid.staggered or medium.stretch.uniform:
+        sites = self.sites[index]
+        left, right = sites.fluxes()
+        if self.grid.staggered or left is right:
             return left, left, None
-        if not self.second_order:
-            return left, right, None
-        # Second order needs F at the face itself, except where a coefficient jumps near it.
-        faces = self.grid.ends(index)[1:-1]
-        rough = np.zeros(len(faces), bool)
-        for values, middle in zip(sites.rows.coefficients, medium.stretch.rows(faces).coefficients):
-            bend = np.abs(middle - 0.5 * (values[:-1] + values[1:]))
-            rough |= bend > 0.25 * np.abs(np.diff(values)) + 1e-12 * np.abs(values).max()
-        fluxes = [
-            self._of_rows(Sites.at(medium, np.where(rough, x, faces), self.problem.bell))[0]
-            for x in (sites.rows.x[:-1], sites.rows.x[1:])[: 1 + int(rough.any())]
-        ]
-        return fluxes[0], fluxes[-1], rough if rough.any() else None
-
-    # The numerical flux H
+        if self.second_order:
+            return sites.fluxes_at(self.grid.ends(index)[1:-1])
+        return left, right, None
 
     def _between(self, left: Flux, right: Flux, a: Term, b: Term) -> Term:
         if left is right or self.scheme.varying is None:
@@ -186,7 +104,7 @@ class FaceBuilder:
         """For each smoothed interface beside a stretch (BTK 2.16): the faces that it reaches,
         the share there of the flux from its other side, and that flux."""
         blends = []
-        for end, interface in zip((0, -1), interfaces_of(self.problem, index)):
+        for end, interface in zip((0, -1), self.problem.interfaces_beside(index)):
             if interface and self.problem.smoothing:
                 ends = self.grid.ends(index)
                 faces = self.grid.middles(index) if self.grid.staggered else ends[1:-1]
@@ -196,7 +114,7 @@ class FaceBuilder:
                     other = interface.geometry.f if end else interface.geometry.g
                     share = cell(data(0.5 - depth * (3 - depth**2) / 4), 0)
                     zone = range(reached[0], reached[-1] + 1)
-                    blends.append((zone, share, self._of_shape(other)))
+                    blends.append((zone, share, flux_of(other)))
         return blends
 
     def _sloped_cells(self, index: int, cells: int) -> range:
@@ -204,7 +122,7 @@ class FaceBuilder:
         beside = 0 if self.problem.smoothing else 1  # a smoothed interface is no jump
         left, right = (
             beside if interface else int(not self.grid.periodic)
-            for interface in interfaces_of(self.problem, index)
+            for interface in self.problem.interfaces_beside(index)
         )
         return range(left, cells - right)
 
@@ -244,7 +162,7 @@ class FaceBuilder:
     def _node_width(self, index: int) -> float:
         """The width of the staggered cell at the left end of a stretch."""
         widths = self.grid.widths
-        if self.grid.split and interfaces_of(self.problem, index)[0]:
+        if self.grid.split and self.problem.interfaces_beside(index)[0]:
             return widths[index] / 2
         if index or self.grid.periodic:
             return (widths[index - 1] + widths[index]) / 2
@@ -252,16 +170,16 @@ class FaceBuilder:
 
     def _joint(self, left: int, right: int) -> Faces:
         """The face between two stretches."""
-        interface = interfaces_of(self.problem, left)[1]
+        interface = self.problem.interfaces_beside(left)[1]
         signal = None
         if interface:
             flux = self._connected(left, interface)
             signal = interface.level if isinstance(interface.level, Node) else None
         elif self.second_order or self.problem.uniform:
-            q = self._of_shape(self.problem.media[left].right)
+            q = flux_of(self.problem.media[left].right)
             flux = self.scheme.plain(q, *self._reconstructed(left, 0.5, 0.5))
         else:
-            g, f = self._of_row(self.sites[left], -1), self._of_row(self.sites[right], 0)
+            g, f = self.sites[left].flux(-1), self.sites[right].flux(0)
             flux = self._between(g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
         widths = self.grid.widths[left], self.grid.widths[right]
         flux = self._diffused(flux, sum(widths) / 2)
@@ -270,7 +188,7 @@ class FaceBuilder:
 
     def _connected(self, index: int, interface: Interface) -> Term:
         geometry, scheme = interface.geometry, self.scheme
-        g, f = (self._of_shape(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+        g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
         if self.problem.smoothing:
             states = self._reconstructed(index, 0.5, 0.5)
             return 0.5 * (scheme.plain(g, *states) + scheme.plain(f, *states))
@@ -287,11 +205,11 @@ class FaceBuilder:
         """The left boundary (`end` is 0) or the right one (-1)."""
         grid, side, medium = self.grid, self.problem.sides[end], self.problem.media[end]
         inside = LEFT if end else RIGHT
-        q = self._of_row(self.sites[end], end)
+        q = self.sites[end].flux(end)
         signal = None
         if isinstance(side, Node):
             if self.second_order or grid.staggered:
-                q = self._of_shape(medium.right if end else medium.left)
+                q = flux_of(medium.right if end else medium.left)
             signal = side if side.names else None
             state = SIGNAL if side.names else side
             a, b = (inside, state) if end else (state, inside)
@@ -302,7 +220,7 @@ class FaceBuilder:
             if self.second_order and not grid.staggered and grid.counts[end] > 1:
                 # The next face's flux, so that a state which flows in here stays as it is.
                 x = medium.stretch.ends[[end]] + (-1 if end else 1) * grid.widths[end]
-                q = self._of_row(Sites.at(medium, x, self.problem.bell), 0)
+                q = self.sites[end].moved_to(x).flux(0)
             flux = q(inside)
         if not end:
             return Faces(grid.cells, 1, grid.dx, flux, signal=signal)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import Array
-from dflux.engine.faces import Sites, interfaces_of
+from dflux.engine.sites import Sites
 from dflux.errors import fault
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
@@ -127,7 +127,7 @@ class StepLimit:
             if not sites.rows.stretch.uniform and not self.problem.scheme.varying:
                 before = np.maximum(self._telling_rows[index] - 1, 0)
                 yield self._outflow(span(sites, before), self._telling_spans[index], index)
-            if (staggered or self.problem.smoothing) and interfaces_of(self.problem, index)[0]:
+            if (staggered or self.problem.smoothing) and self.problem.interfaces_beside(index)[0]:
                 last, first = (
                     span(self.sites[index - 1], np.array([-1])),
                     span(sites, np.array([0])),

@@ -98,5 +98,12 @@ class Medium:
             bell = self.kind == BELL or (self.kind == MANY and self._signs[0].max() > 0)
         lo, hi = self.states.lo, self.states.hi
         table = rows.turns(lo, hi, self.samples, bell)
+        if len(table) > 1 and self.kind != MANY:  # the grid has met what the survey missed
+            x = rows.x[np.argmax(table[1] < hi)]
+            raise fault(
+                self.stretch.key,
+                f"the flux changes its shape in a narrow place near x = {x:.6g}; "
+                "declare the ends of that place in flux.interfaces",
+            )
         shared = np.ptp(table, axis=1).max() <= self.left.gap
         return table[:, :1].copy() if shared else table, bell

@@ -137,6 +137,11 @@ class Problem:
         """The interface at the right end of each stretch that has one."""
         return [*self.interfaces, self.seam] if self.seam else self.interfaces
 
+    def interfaces_beside(self, stretch: int) -> tuple[Interface | None, Interface | None]:
+        """The interfaces at the left and right ends of a stretch."""
+        at_right_ends = [*self.interfaces, self.seam]
+        return at_right_ends[stretch - 1], at_right_ends[stretch]
+
     @property
     def range(self) -> tuple[float, float]:
         return self.states.lo, self.states.hi

@@ -29,16 +29,16 @@ def _text(text: str) -> str:
     return escape(one_line(text))
 
 
-def _table(grid: tables.Grid) -> str:
+def _table(sheet: tables.Sheet) -> str:
     def row(cells: list[str], tag: str) -> str:
         marked = []
         for column, cell in enumerate(cells):
-            kinds = ["words"] * (column in grid.words) + ["violated"] * (cell == tables.VIOLATED)
+            kinds = ["words"] * (column in sheet.words) + ["violated"] * (cell == tables.VIOLATED)
             marked.append(f'<{tag} class="{" ".join(kinds)}">{_text(cell)}</{tag}>')
         return f"<tr>{''.join(marked)}</tr>"
 
-    rows = "\n".join([row(grid.headings, "th"), *(row(cells, "td") for cells in grid.rows)])
-    return f"<table><caption>{_text(grid.caption)}</caption>\n{rows}\n</table>"
+    rows = "\n".join([row(sheet.headings, "th"), *(row(cells, "td") for cells in sheet.rows)])
+    return f"<table><caption>{_text(sheet.caption)}</caption>\n{rows}\n</table>"
 
 
 def images(figures: Mapping[str, bytes]) -> str:

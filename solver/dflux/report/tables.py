@@ -18,7 +18,7 @@ COLUMNS = ("t", "cells", "dx", "dt", "steps", "l1", "order", "linf", "tv", "tv_b
 MISSING, VIOLATED = "-", "VIOLATED"
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     """A table for people. The columns in `words` hold text, and the rest numbers."""
 
     caption: str
@@ -81,8 +81,8 @@ def _measures(snapshots: Sequence[Row]) -> dict[str, list[str]]:
     return columns
 
 
-def _grid(caption: str, columns: dict[str, list[str]]) -> Grid:
-    return Grid(caption, list(columns), [list(row) for row in zip(*columns.values())])
+def _sheet(caption: str, columns: dict[str, list[str]]) -> Sheet:
+    return Sheet(caption, list(columns), [list(row) for row in zip(*columns.values())])
 
 
 def judged_snapshot(summary: Summary) -> int:
@@ -91,7 +91,7 @@ def judged_snapshot(summary: Summary) -> int:
     return max((index for index, each in snapshots if index and each["l1"] is not None), default=-1)
 
 
-def convergence(summary: Summary) -> Grid:
+def convergence(summary: Summary) -> Sheet:
     levels = summary["levels"]
     snapshots = [level["snapshots"][judged_snapshot(summary)] for level in levels]
     columns = {
@@ -99,7 +99,7 @@ def convergence(summary: Summary) -> Grid:
         "dx": [number(level["dx"], ".6g") for level in levels],
     }
     caption = f"t = {snapshots[0]['t']:g}, {summary['reference_detail']}"
-    return _grid(caption, columns | _measures(snapshots))
+    return _sheet(caption, columns | _measures(snapshots))
 
 
 def own_level(summary: Summary) -> Row:
@@ -108,7 +108,7 @@ def own_level(summary: Summary) -> Row:
     return next((level for level in levels if level["cells"] == summary["cells"]), levels[-1])
 
 
-def history(summary: Summary) -> Grid | None:
+def history(summary: Summary) -> Sheet | None:
     """For a Panov-type flux, the variation over time, if there are a few snapshots to show."""
     level = own_level(summary)
     snapshots = level["snapshots"]
@@ -116,10 +116,10 @@ def history(summary: Summary) -> Grid | None:
         return None
     columns = {"t": [f"{each['t']:g}" for each in snapshots]} | _measures(snapshots)
     del columns["L1"], columns["order"]
-    return _grid(f"Variation over time, {level['cells']} cells", columns)
+    return _sheet(f"Variation over time, {level['cells']} cells", columns)
 
 
-def checks(summary: Summary) -> list[Grid]:
+def checks(summary: Summary) -> list[Sheet]:
     """The verdicts and the traces of a verified run."""
     if not (verification := summary.get("verification")):
         return []
@@ -128,7 +128,7 @@ def checks(summary: Summary) -> list[Grid]:
         for check in verification["checks"]
     ]
     headings = ["check", "worst residual", "verdict"]
-    grids = [Grid("The discrete theorems, at every step", headings, rows, words=(0, 2))]
+    sheets = [Sheet("The discrete theorems, at every step", headings, rows, words=(0, 2))]
     answers = {True: "yes", False: "no", None: MISSING}
     rows = [
         [
@@ -140,7 +140,7 @@ def checks(summary: Summary) -> list[Grid]:
     ]
     headings = ["x", "u-", "u+", "R-H", "weak", "strong", "(A,B)", "Gamma"]
     caption = "Traces on the finest grid, and the conditions they meet (no verdict)"
-    return grids + [Grid(caption, headings, rows)] * bool(rows)
+    return sheets + [Sheet(caption, headings, rows)] * bool(rows)
 
 
 def _verdict(check: Row) -> str:

@@ -16,10 +16,11 @@ from dflux.report.tables import sweep_csv
 from dflux.store.folder import Folder, writing_to
 from dflux.store.result import SWEEP, Result
 from dflux.study.case_run import CaseRun
-from dflux.study.executors import DaskExecutor, Executor, LocalExecutor, Outcome, cores
+from dflux.study.executors import DaskExecutor, Executor, LocalExecutor, Outcome
 from dflux.study.legs import Leg, code_digest
 from dflux.study.levels import Level
-from dflux.study.plan import Plan, memory_available
+from dflux.study.plan import Plan
+from dflux.study.resources import SMALL, cores, memory_available
 
 Job = tuple[CaseRun, Level]
 
@@ -49,7 +50,7 @@ def choose_executor(plans: Sequence[Plan], options: Options) -> Executor:
         return DaskExecutor(options.scheduler)
     costs = [cost for plan in plans for cost in plan.costs.values()]
     workers = min(options.jobs or cores() // (options.threads or 1), cores(), len(costs))
-    if (largest := max(cost.memory for cost in costs)) > 2e8:
+    if (largest := max(cost.memory for cost in costs)) > SMALL:
         workers = min(workers, int(memory_available() // largest))
     if options.jobs is None:
         # Where one level is most of the work, threads serve it better than workers do.

@@ -15,13 +15,9 @@ from dflux.arrays import Array
 from dflux.errors import RunError, fault
 from dflux.store.progress import Progress
 from dflux.study.legs import Leg, forget, run_leg
+from dflux.study.resources import cores
 
 Outcome = Future[tuple[Progress, list[Array]]]
-
-
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 class Executor:

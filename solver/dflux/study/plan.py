@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-import shutil
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
 
 from dflux import limits
 from dflux.analysis.inspection import connections_in_force
@@ -23,6 +20,7 @@ from dflux.formula.tree import walk
 from dflux.problem.problem import Problem
 from dflux.schemes import FRONT_TRACKING
 from dflux.study.levels import Level, divisions, study_levels
+from dflux.study.resources import check_memory
 
 FORMULA, RIEMANN, FINEST, FINER, NONE = "formula", "riemann", "finest", "finer", "none"
 
@@ -208,36 +206,3 @@ def _seconds_per_update(problem: Problem) -> float:
         for stretch in problem.stretches
     )
     return (4e-10 + 1e-8 * slow) * problem.settings.scheme.order**2
-
-
-def size_text(size: float) -> str:
-    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
-    return f"{size / 1000**power:.3g} {'kMGTP'[power - 1]}B"
-
-
-def memory_available() -> float:
-    import psutil
-
-    return float(psutil.virtual_memory().available)
-
-
-def check_memory(needed: float, key: str, cure: str) -> None:
-    if needed > 2e8 and needed > (available := memory_available()):
-        raise fault(
-            key,
-            f"the run needs about {size_text(needed)} of memory, and this machine has "
-            f"{size_text(available)} free; {cure}",
-        )
-
-
-def check_disk(plans: Sequence[Plan], out: Path) -> None:
-    needed = sum(plan.disk for plan in plans) + max(plan.scratch for plan in plans)
-    if needed < 2e8:
-        return
-    existing = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
-    if needed > (free := shutil.disk_usage(existing).free):
-        raise fault(
-            "time.snapshots",
-            f"the results need about {size_text(needed)} of disk, and {out} has "
-            f"{size_text(free)} free; store fewer snapshots or cells, or choose another --out",
-        )

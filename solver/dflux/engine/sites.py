@@ -1,0 +1,96 @@
+"""The flux F where a grid samples it, in the form that the schemes take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dflux.arrays import Array, Mask
+from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, walk
+from dflux.problem.grid import Grid
+from dflux.problem.medium import Medium
+from dflux.problem.problem import Problem
+from dflux.problem.shape import Shape
+from dflux.problem.stretch import Rows
+from dflux.schemes.flux import Flux
+
+
+def _flux(tree: Callable[[Term], Node], shape: Shape, turns: Sequence[Term], bell: bool) -> Flux:
+    if not any(node.op in ("sqrt", "^", "log") and node.names for node in walk(shape.tree)):
+        return Flux(tree, tuple(turns), bell)
+    # Rounding can carry u just out of the range, where these may be undefined.
+    lo, hi = data(shape.lo), data(shape.hi)
+    return Flux(lambda u: tree(minimum(maximum(u, lo), hi)), tuple(turns), bell)
+
+
+def flux_of(shape: Shape, bell: bool | None = None) -> Flux:
+    turns, bell = shape.turns(bell)
+    return _flux(lambda u: substitute(shape.tree, {U: u}), shape, [*map(data, turns)], bell)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A stretch's flux at its cells, or for a staggered grid at its faces. If it does not vary
+    in x, one row stands for all."""
+
+    medium: Medium
+    rows: Rows
+    turns: Array
+    bell: bool
+
+    @classmethod
+    def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
+        rows = medium.stretch.rows(x)
+        medium.check_rows(rows)
+        return cls(medium, rows, *medium.turns(rows, bell))
+
+    @classmethod
+    def of(cls, problem: Problem, grid: Grid, index: int) -> Sites:
+        medium = problem.media[index]
+        if medium.stretch.uniform:
+            return cls.at(medium, medium.stretch.ends[:1], problem.bell)
+        x = grid.middles(index)
+        for end, interface in zip((0, -1), problem.interfaces_beside(index)):
+            if interface and not grid.staggered:
+                x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
+        return cls.at(medium, x, problem.bell)
+
+    def moved_to(self, x: Array) -> Sites:
+        return Sites.at(self.medium, x, self.bell)
+
+    def _flux(self, coefficients: Sequence[Term], turns: Sequence[Term]) -> Flux:
+        tree = self.medium.stretch.tree
+        return _flux(lambda u: tree(u, coefficients), self.medium.left, turns, self.bell)
+
+    def flux(self, row: int) -> Flux:
+        coefficients = [data(float(values[row])) for values in self.rows.coefficients]
+        return self._flux(coefficients, [data(float(values[row])) for values in self.turns])
+
+    def fluxes(self) -> tuple[Flux, Flux]:
+        """The fluxes of each row, and of the row after it."""
+        if self.medium.stretch.uniform:
+            return (self.flux(0),) * 2
+        coefficients = [data(values) for values in self.rows.coefficients]
+        shared = self.turns.shape[1] < len(self.rows)
+        turns = [data(float(values[0]) if shared else values) for values in self.turns]
+
+        def shifted(offset: int) -> Flux:
+            own_turns = turns if shared else [cell(node, offset) for node in turns]
+            return self._flux([cell(node, offset) for node in coefficients], own_turns)
+
+        return shifted(0), shifted(1)
+
+    def fluxes_at(self, faces: Array) -> tuple[Flux, Flux, Mask | None]:
+        """F on both sides of the faces between these cells, for second order: its value at the
+        face, or the cells' own where a coefficient jumps near it. Also which faces those are."""
+        rough = np.zeros(len(faces), bool)
+        at_faces = self.medium.stretch.rows(faces).coefficients
+        for values, middle in zip(self.rows.coefficients, at_faces):
+            bend = np.abs(middle - 0.5 * (values[:-1] + values[1:]))
+            rough |= ~(bend <= 0.25 * np.abs(np.diff(values)) + 1e-12 * np.abs(values).max())
+        left = self.moved_to(np.where(rough, self.rows.x[:-1], faces)).fluxes()[0]
+        if not rough.any():
+            return left, left, None
+        return left, self.moved_to(np.where(rough, self.rows.x[1:], faces)).fluxes()[0], rough
