@@ -10,7 +10,7 @@ import typer
 from dflux.errors import fault
 from dflux.files import write_text
 from dflux.report.escape import one_line
-from dflux_cli.options import Configs, Jobs, Settings, load_configs
+from dflux_cli.options import Configs, Jobs, Settings, check_output, load_configs
 from dflux_cli.run import solve_all
 from dflux_cli.terminal import FAILED, exit_statuses, show, show_table
 
@@ -43,6 +43,7 @@ def check(
 
         if not math.isfinite(rtol + atol):
             raise fault("--rtol, --atol", "with this tolerance nothing can fail; give a finite one")
+        check_output("--junit", junit, ".xml")
         loaded = load_configs(configs, settings)
         with writing_to(Path("a temporary folder")), tempfile.TemporaryDirectory() as scratch:
             results, failures = solve_all(loaded, Path(scratch), False, False, jobs=jobs)

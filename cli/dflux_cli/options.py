@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import dflux
-from dflux.errors import Faults, Issue
+from dflux.errors import Faults, Issue, fault
 
 if TYPE_CHECKING:
     from dflux import Config
@@ -23,6 +23,12 @@ Jobs = Annotated[
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def check_output(flag: str, path: Path | None, *suffixes: str) -> None:
+    """Refuses to replace what is plainly not an earlier file of this kind."""
+    if path and (path.is_dir() or (path.exists() and path.suffix.lower() not in suffixes)):
+        raise fault(flag, f"{path} is something else; name a new file, or a {suffixes[0]} file")
 
 
 def load_configs(

@@ -8,6 +8,7 @@ import typer
 
 import dflux
 from dflux.errors import fault
+from dflux_cli.options import check_output
 from dflux_cli.terminal import exit_statuses, show
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML page."""
     with exit_statuses():
+        check_output("--output", output, ".html", ".htm")
         results = _results(folders)
         from dflux.study.present import write_report
 

@@ -40,6 +40,8 @@ def load(
     `overrides` maps dotted keys to values, as `--set` does. With `study=False` the config
     keeps its own grid alone. Raises ConfigError with every fault that it finds.
     """
+    if not isinstance(overrides or {}, Mapping):
+        raise TypeError('overrides must be a dict, such as {"grid.cells": 800}')
     source = Source(config, overrides or {})
     faults, plans = Faults(), []
     for case in source.cases():
@@ -116,6 +118,9 @@ def run(
     with the share of the work that is done. If cases fail, the others still run, and then a
     RunError lists the failures.
     """
+    for flag, count in {"jobs": jobs, "threads": threads}.items():
+        if count is not None and count < 1:
+            raise fault(flag, f"it is {count}; give 1 or more, or None to let dflux choose")
     several = isinstance(config, list | tuple)
     configs: Any = config if several else [config]
     plans = plans_of([_loaded(each) for each in configs], Path(out))

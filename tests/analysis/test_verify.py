@@ -51,6 +51,13 @@ def test_no_false_alarm_between_a_monotone_and_a_convex_flux(tmp_path):
     assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
 
 
+@pytest.mark.parametrize("scheme", GRID_SCHEMES)
+def test_no_false_alarm_on_stretches_of_one_cell(tmp_path, scheme):
+    flux = {"formula": "(2 + x + H(x))*u*(1-u)", "interfaces": [-0.4, 0, 0.3]}
+    result = dflux.run(tables(flux=flux, scheme=scheme, cells=4), tmp_path, verify=True)
+    assert result.summary["verification"]["passed"]
+
+
 @pytest.fixture
 def break_scheme(monkeypatch):
     def replace(name, **fluxes):

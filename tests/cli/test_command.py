@@ -7,7 +7,7 @@ import sysconfig
 import pytest
 
 import dflux
-from helpers import COMMAND, CONFIGS, ROOT, cli, command
+from helpers import COMMAND, CONFIGS, ROOT, cli, command, tables, write_config
 
 EXAMPLE = CONFIGS / "btk_example3.toml"
 
@@ -44,6 +44,10 @@ def test_bad_input_ends_with_status_2_and_writes_nothing(tmp_path, setting):
 
 def test_other_mistakes(tmp_path):
     assert "btk_example3" in cli("examples", "btk_exmple3").stderr
+    config = write_config(tmp_path / "mine.txt", tables())
+    folder = dflux.run(config, tmp_path / "out").path
+    assert cli("report", folder, "--output", config).exit_code == 2
+    assert str(folder) in cli("plot", folder.parent).stderr
     for arguments in (
         ["plot", tmp_path],
         ["report", EXAMPLE],

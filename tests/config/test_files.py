@@ -98,7 +98,7 @@ def from_csv(tmp_path, content, interpolate="linear"):
         "Dichte, März 2024\n\nx (km),density\n-1,0.2\n,\n0.5,0.8\n\n1,0.4\n".encode("cp1252"),
         "1,0.4\n-1,0.2\n0.5,0.8\n0.5,0.8\n",
         '"x","value"\n"-1","0,2"\n"0,5","0,8"\n"1","0,4"\n',
-        "# measured\n -1   2e-1\n 0.5  .8\n +1   0.4\n",
+        "# measured\n -1   2.0D-1\n 0.5  .8\n +1   0.4\n",
         "Value,station,X\n0.2,a,-1\n0.8,b,0.5\n0.4,c,1\n",
     ],
 )

@@ -133,6 +133,24 @@ def test_viscosity_gives_the_travelling_wave(tmp_path, scheme):
     assert last_figures(dflux.run(config, tmp_path), "l1")[0] < 2e-4
 
 
+def test_a_viscous_boundary_state_is_held_on_the_wall(tmp_path):
+    config = tables(
+        flux={"formula": "0"},
+        viscosity={"epsilon": 0.1},
+        boundary={"left": -1, "right": 1},
+        u="x + sin(pi*x)",
+        exact={"u": "x + sin(pi*x)*exp(-0.1*pi^2*t)"},
+        scheme={"order": 2},
+        study={"cells": [50, 100]},
+    )
+    assert last_figures(dflux.run(config, tmp_path), "order")[-1] == pytest.approx(2, abs=0.05)
+
+
+def test_a_fast_state_in_the_interface_cell_is_no_false_alarm():
+    config = tables(flux={"g": "u(1-u/3)", "f": "u(1-u/2)"}, u=1.2, scheme="godunov-staggered")
+    assert final(config).max() == pytest.approx(1.5 + 0.81**0.5, abs=1e-3)
+
+
 def test_kt_example4_tends_to_its_limit(tmp_path):
     changes = {"grid.cells": 4000, "time.end": 1, "scheme.cfl": 0.9}
     errors = [

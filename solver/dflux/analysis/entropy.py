@@ -67,8 +67,11 @@ class Comparisons:
             same = np.ones(count - 1, bool)
             for values in sites.rows.coefficients:
                 same &= values[1:] == values[:-1]
-            if self.grid.staggered:  # the sites are the faces
-                same = np.append(same, True) & np.append(True, same)
+            if self.grid.staggered:  # the sites are the faces, and the limits lie beyond them
+                limits = sites.rows.stretch.rows(sites.rows.stretch.ends).coefficients
+                pairs = list(zip(sites.rows.coefficients, limits))
+                first, last = (all(own[end] == at[end] for own, at in pairs) for end in (0, -1))
+                same = np.append(same, last) & np.append(first, same)
             even[start : start + len(same)] = same
         if self.grid.staggered:  # beside a wall, a face carries half its flux
             even[[0, self.discrete.cells - 2]] &= ~np.array(self.grid.closed)

@@ -96,6 +96,10 @@ class Verifier:
             **inviscid,
             "this scheme does not keep the stationary states": scheme.staggered
             or not (scheme.varying or problem.uniform),
+            "one cell stands for both ends of a stretch that varies": any(
+                count == 1 and not stretch.uniform
+                for count, stretch in zip(self.discrete.grid.counts, problem.stretches)
+            ),
             "the fluxes are not all bells, or all of convex type": not problem.unimodal,
         }
         enclosed = problem.states.rule == STATIONARY and "closed" not in problem.sides

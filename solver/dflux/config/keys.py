@@ -120,8 +120,10 @@ def set_key(tables: dict[str, Any], key: Key, value: Any) -> None:
                     f"{name} is a list of {len(parent)}; name an entry, counting from "
                     f"{name}[0], or set the whole of {name}",
                 )
+        elif isinstance(part, int):
+            name = join_key(key[:depth])
+            raise fault(join_key(key), f"{name} is not a list here; leave out [{part}]")
         else:
-            part = str(part)
             for rival in rivals(key[: depth + 1]):
                 parent.pop(rival[-1], None)
             parent.setdefault(part, {})

@@ -8,8 +8,9 @@ from dflux import limits
 from dflux.config.text import LOOKALIKES, read_text
 from dflux.errors import quoted
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#*\s*[,;\t]\s*[-+.0-9])")  # not #REF! or ###
+_PLAIN = str.maketrans(",dD", ".ee")  # Fortran writes 1.0D0
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 Row = tuple[int, list[str]]  # a line number, and that line's cells
@@ -35,7 +36,7 @@ def read_columns(path: Path) -> tuple[list[float], list[float]]:
                 f"plain numbers, such as 0.5{delimiter}1.25, or remove the line"
             )
     _check_decimal_mark(rows, columns, delimiter)
-    x, values = ([float(cells[at].replace(",", ".")) for _, cells in rows] for at in columns)
+    x, values = ([float(cells[at].translate(_PLAIN)) for _, cells in rows] for at in columns)
     return x, values
 
 

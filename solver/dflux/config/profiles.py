@@ -169,7 +169,17 @@ def _measured(table: ProfileTable, context: Context) -> Node:
     if not (np.isfinite(x).all() and np.isfinite(values).all()):
         raise BadKey(key, f"a number in {source} is too large; correct it")
     for repeated in x[1:][np.diff(x) == 0]:
-        raise BadKey(key, f"x = {repeated:.10g} has two values in {source}; keep one of them")
+        raise BadKey(
+            key,
+            f"x = {repeated:.10g} has two values in {source}; "
+            "keep one, or for a jump move one a little",
+        )
+    if len(x) > 1 and (x[0] >= context.domain[1] or x[-1] < context.domain[0]):
+        raise BadKey(
+            key,
+            f"the x of {source} run from {x[0]:g} to {x[-1]:g}, outside grid.domain; "
+            "check the units",
+        )
     if x[0] > context.domain[0] or (table.interpolate == "linear" and x[-1] < context.domain[1]):
         context.notes.append(
             f"The x of {source} run from {x[0]:g} to {x[-1]:g}; beyond, the end values are held."

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dflux import limits
-from dflux.config.keys import Key, join_key, split_key
+from dflux.config.keys import Key, join_key, rivals, split_key
 from dflux.errors import fault
 
 Changes = dict[Key, Any]
@@ -42,6 +42,14 @@ def expand(sweep: Any, fixed: set[Key]) -> list[Changes]:
             raise fault(f"sweep.{join_key(key)}", "sweep.cases sets it too; keep one of the two")
         if varies(key):
             axes.append([{key: value} for value in values])
+    swept = [{key for case in axis for key in case} for axis in axes]
+    for first, second in itertools.combinations(swept, 2):
+        for key in second:
+            for rival in sorted(rivals(key) & first, key=join_key):
+                raise fault(
+                    f"sweep.{join_key(key)}",
+                    f"it would replace {join_key(rival)} in every case; sweep one of the two",
+                )
     total = math.prod(map(len, axes))
     if total > limits.SWEEP_CASES:
         raise fault(

@@ -213,7 +213,8 @@ class FaceBuilder:
             signal = side if side.names else None
             state = SIGNAL if side.names else side
             a, b = (inside, state) if end else (state, inside)
-            flux = self._diffused(self.scheme.plain(q, a, b), grid.widths[end], a, b)
+            distance = grid.widths[end] / (1 if grid.staggered else 2)
+            flux = self._diffused(self.scheme.plain(q, a, b), distance, a, b)
         elif side == "closed":
             flux = ZERO
         else:

@@ -96,7 +96,8 @@ class StepLimit:
     @property
     def diffusion(self) -> float:
         """What viscosity adds to the largest speed."""
-        return 2 * self.problem.epsilon / self.dx
+        held = self.problem.boundary_extents and not self.grid.staggered  # half a cell away
+        return (3 if held else 2) * self.problem.epsilon / self.dx
 
     @property
     def max_lambda(self) -> float:
@@ -170,7 +171,8 @@ class StepLimit:
         limit = Context(6, ROUND_DOWN).create_decimal(self.max_lambda * unit * (1 + 1e-13))
         notes = [f"the largest speed is {self.speed:.6g}"]
         notes += ["order 2 halves the limit"] * (self.order == 2)
-        notes += [f"viscosity adds 2*epsilon/dx = {self.diffusion:.6g}"] * bool(self.diffusion)
+        if self.diffusion:
+            notes.append(f"viscosity adds {self.diffusion:.6g} to it at dx = {self.dx:.6g}")
         if self._outflow_rate > self.speed * (1 + 1e-9):
             notes.append("a cell between two different fluxes can empty through both faces")
         raise fault(
@@ -181,9 +183,9 @@ class StepLimit:
 
     def excess(self, u: Array) -> float:
         """By what factor the state `u` is too fast for the time step; at most 1 if it is not."""
-        speed = max(
-            np.fmax.reduce(np.abs(sites.rows.slope(states)), initial=0.0)
-            for index, sites in enumerate(self.sites)
-            for states in cells_of(self.grid, index, u)
-        )
+        speed = 0.0
+        for index, sites in enumerate(self.sites):
+            # A cell empties rightwards by its right face's flux, and leftwards by its left's.
+            slopes = [sites.rows.slope(states) for states in cells_of(self.grid, index, u)]
+            speed = np.fmax.reduce([speed, np.fmax.reduce(slopes[0]), -np.fmin.reduce(slopes[-1])])
         return float(self.ratio * (self.order * speed + self.diffusion))

@@ -14,6 +14,7 @@ _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _BINDING = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 _BINDING |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
 _OTHER_NAMES = {"ln": "log", "heaviside": "H", "sgn": "sign", "if": "where"}
+_OTHER_NAMES |= {"log10": "log(...)/log(10)", "log2": "log(...)/log(2)", "lg": "log(...)/log(10)"}
 
 
 def parse(text: str, scope: Mapping[str, Node]) -> Node:
@@ -196,12 +197,17 @@ class _Parser:
 
     def cure_for(self, word: str) -> str:
         values = [*self.scope, *CONSTANTS]
+        variables = " and ".join(name for name, node in self.scope.items() if node.value == name)
+        if word in ("u", "x", "t"):
+            return (
+                f"this formula may depend on {f'{variables} only' if variables else 'no variable'}"
+            )
         for cut in range(1, min(len(word), 20)):
             if word[:cut] in values and word[cut:] in (*values, *FUNCTIONS):
                 return f'did you mean "{word[:cut]}*{word[cut:]}"?'
         match = _OTHER_NAMES.get(word.lower()) or nearest(word, [*values, *FUNCTIONS])
         if match:
             return f'did you mean "{match}"?'
-        if self.next.text == "(" and len(word) > 2:
-            return f"the functions are {', '.join(sorted(FUNCTIONS))}"
-        return f"use {', '.join(values[:12])}, or define it in [parameters]"
+        cure = f"use {', '.join(values[:12])}, or define it in [parameters]"
+        called = self.next.text == "(" and len(word) > 2
+        return f"{cure}; the functions are {', '.join(sorted(FUNCTIONS))}" if called else cure

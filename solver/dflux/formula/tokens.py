@@ -38,6 +38,7 @@ _TOKEN = re.compile(
 _CURES = {
     "=": 'give the right-hand side alone, or compare with "=="',
     "%": "write mod(a, b), or a fraction in place of a percentage",
+    ".": 'write plain names and operators: "sin(u)" for "np.sin(u)", and "*" for ".*"',
     "&": 'write "and"',
     "!": 'write "not"',
     "\\": 'write it without LaTeX commands, such as "u^2/2"',

@@ -10,11 +10,10 @@ from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable, Se
 from dflux.errors import ConfigError, fault
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, T, X, substitute
-from dflux.problem.interface import CHOSEN, Geometry, Interface
+from dflux.problem.interface import CHOSEN, LEVEL_TOLERANCE, Geometry, Interface
 from dflux.problem.profile import Profile
 from dflux.schemes.scheme import Scheme
 
-_TOLERANCE = 1e-9  # relative, on flux levels
 _USE_VISCOUS = f'set connection.type = "{VANISHING_VISCOSITY}"'
 
 
@@ -131,7 +130,7 @@ def _without_pair(
 
 def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Interface:
     table = request.table
-    slack = _TOLERANCE * abs(geometry.optimal) + 1e-14 * geometry.scale
+    slack = geometry.slack
     low, high = sorted((geometry.tightest, geometry.optimal))
     if (geometry.optimal - geometry.tightest) * (1 if geometry.bell else -1) < -slack:
         raise request.fault(
@@ -155,7 +154,10 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
         levels = _levels_of_states(at, geometry, request, (low - slack, high + slack))
     level = min(max(levels[0], low), high)
     solved = geometry.pair(level)
-    if abs(levels[0] - levels[-1]) > _TOLERANCE * max(map(abs, levels)) + 1e-14 * geometry.scale:
+    if (
+        abs(levels[0] - levels[-1])
+        > LEVEL_TOLERANCE * max(map(abs, levels)) + 1e-14 * geometry.scale
+    ):
         raise request.fault(
             f"g(A) = {levels[0]:.12g} but f(B) = {levels[-1]:.12g} at x = {at:g}; the B that fits "
             f"A = {table.A:.12g} is {solved[1]:.12g}: type that, or leave B out to have it solved",
@@ -179,7 +181,7 @@ def _levels_of_states(
             continue
         flux, level = q.scalar(geometry.bell), q.at(state)
         on_branch = cast(float, flux.supply(state) if word == "A" else flux.demand(state))
-        matches = abs(on_branch - level) <= _TOLERANCE * abs(level) + q.noise
+        matches = abs(on_branch - level) <= LEVEL_TOLERANCE * abs(level) + q.noise
         if not (q.lo <= state <= q.hi and matches and allowed[0] <= level <= allowed[1]):
             low, high = sorted(end for end in ends if end is not None)
             raise request.fault(

@@ -16,6 +16,7 @@ from dflux.schemes import godunov
 from dflux.schemes.flux import optimal_level
 
 CHOSEN = "chosen"
+LEVEL_TOLERANCE = 1e-9  # relative
 
 Pair = tuple[float | None, float | None]
 
@@ -70,6 +71,11 @@ class Geometry:
         """The level of the optimal connection."""
         return cast(float, optimal_level(self.g.scalar(self.bell), self.f.scalar(self.bell)))
 
+    @property
+    def slack(self) -> float:
+        """Levels this close are one level."""
+        return LEVEL_TOLERANCE * abs(self.optimal) + 1e-14 * self.scale
+
     @cached_property
     def tightest(self) -> float:
         """The level of the connection furthest from the optimal one."""
@@ -95,7 +101,7 @@ class Geometry:
                 states.append(theta)
             else:
                 low, high = sorted((q.at(theta), q.at(end)))
-                reached = low - q.noise <= level <= high + q.noise
+                reached = low - self.slack <= level <= high + self.slack
                 states.append(q.root(min(max(level, low), high), theta, end) if reached else None)
         return states[0], states[1]
 
@@ -123,7 +129,7 @@ class Interface:
         if self.kind == kind or not isinstance(self.level, float):
             return self.kind == kind
         named = self.geometry.optimal if kind == OPTIMAL else self.geometry.viscous
-        return abs(self.level - named) <= 1e-9 * abs(named) + 1e-14 * self.geometry.scale
+        return abs(self.level - named) <= self.geometry.slack
 
     @cached_property
     def candidates(self) -> list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.config.model import OPTIMAL
-from dflux.errors import Faults
+from dflux.errors import ConfigError, Faults
 from dflux.formula.tree import Node, X, maximum, minimum, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import DEFAULT, VISCOUS, Request, assign, connect, in_time, named
@@ -19,7 +19,7 @@ from dflux.problem.interface import Geometry, Interface
 from dflux.problem.medium import Medium
 from dflux.problem.profile import Profile
 from dflux.problem.shape import BELL, CONVEX, MANY
-from dflux.problem.states import Evidence, States, choose_states
+from dflux.problem.states import DATA, Evidence, States, choose_states
 from dflux.problem.stretch import Stretch
 from dflux.schemes import FRONT_TRACKING, SCHEMES
 
@@ -96,7 +96,13 @@ class Problem:
         surveys = [stretch.survey for stretch in self.stretches]
         single = len(self.stretches) == 1 and self.uniform and not self._requests[-1].chosen
         evidence = Evidence(surveys, data, levels, "closed" in self.sides)
-        self.states: States = choose_states(evidence, settings.flux.range, single, named_states)
+        try:
+            self.states: States = choose_states(evidence, settings.flux.range, single, named_states)
+        except ConfigError:
+            if data[0] < data[1]:  # a flux that is faulty on the data is the likelier cause
+                for stretch in self.stretches:
+                    Medium(stretch, States(*data, DATA, False))
+            raise
         if settings.flux.beta is not None:
             checks.beta_increases(settings.flux.beta, self.domain, self.range)
         faults = Faults()

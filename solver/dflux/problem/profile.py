@@ -57,14 +57,15 @@ class Profile:
         sizes = np.abs(self(self.breaks + gap) - self(self.breaks - gap))
         return self.breaks[sizes > 1e-9 * max(map(abs, self.extent))]
 
-    def samples(self, count: int = _SAMPLES) -> Array:
-        """Points that visit every piece, and both sides of every break."""
+    def samples(self, count: int | None = None) -> Array:
+        """Points that visit every piece. With `count`, or if it varies on its pieces, also an
+        even spread and both sides of every break."""
         edges = np.concatenate([[self.lo], self.breaks, [self.hi]])
         middles = 0.5 * (edges[:-1] + edges[1:])
-        if self.piecewise_constant:
+        if self.piecewise_constant and not count:
             return middles
         inset = np.minimum(2 * resolution(self.lo, self.hi), np.diff(edges) / 4)
-        even = np.linspace(self.lo, self.hi, count)[1:-1]
+        even = np.linspace(self.lo, self.hi, count or _SAMPLES)[1:-1]
         even = even[~np.isin(even, edges)]
         return np.unique(np.concatenate([even, middles, edges[:-1] + inset, edges[1:] - inset]))
 

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import fault
+from dflux.problem.roots import peak
 from dflux.problem.stretch import Rows
 
 GIVEN = "flux.range"
 DATA = "the range of the data"
 UNIT = "the fluxes agree at 0 and at 1"
+AGREED = "the fluxes agree at both ends"
 STATIONARY = "around the stationary states that enclose the data"
 
 
@@ -48,14 +51,16 @@ class Evidence:
             [rows.value(states + np.zeros(len(rows))) for rows in self.surveys], axis=-1
         )
 
+    def mismatch(self, u: Array) -> Array:
+        """How far the fluxes are from agreeing at each state, and at a wall from vanishing."""
+        values = self.values(u)
+        with np.errstate(invalid="ignore"):
+            return np.abs(values).max(axis=-1) if self.closed else np.ptp(values, axis=-1)
+
     def keeps(self, lo: float, hi: float) -> bool:
         """Whether the constants lo and hi are stationary."""
-        values = self.values(np.linspace(lo, hi, 9))
-        ends = values[[0, -1]]
-        if not np.isfinite(values).all():
-            return False
-        mismatch = np.abs(ends) if self.closed else np.ptp(ends, axis=1)
-        return bool(mismatch.max() <= 1e-13 * np.abs(values).max())
+        size = np.abs(self.values(np.linspace(lo, hi, 9))).max()
+        return bool(size < math.inf and self.mismatch(np.array([lo, hi])).max() <= 1e-13 * size)
 
 
 def choose_states(
@@ -74,16 +79,42 @@ def choose_states(
         return States(lo, hi, DATA, True)
     if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.keeps(0, 1):
         return States(0.0, 1.0, UNIT, True)
+    if evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
+        return states
     search = _Search(evidence, floor, ceiling)
     start = max(min([lo, *named]), floor), min(max([hi, *named]), ceiling)
     for seek in (1, 0, None):
         if window := search.window(*start, seek):
             return States(*window, STATIONARY, False)
+    if states := _between_agreements(evidence, floor, ceiling):
+        return states
     raise fault(
         "flux.range",
         "no stationary states enclose the data, so nothing bounds the solution or its speed; "
-        "give the states that u may take, as in range = [0, 1]",
+        "give a finite range of the states that u may take, as in range = [0, 1]",
     )
+
+
+def _between_agreements(evidence: Evidence, floor: float, ceiling: float) -> States | None:
+    """The third rule, for other ends than 0 and 1: the nearest states beyond the data at which
+    the fluxes agree. These may be double roots, or the last states that have a flux at all."""
+    lo, hi = evidence.data
+    reach = (hi - lo or abs(hi) or 1.0) * np.append(0, 1.5 ** np.arange(-8, 24))
+    ends = []
+    for stops in ((lo - reach).clip(floor, None), (hi + reach).clip(None, ceiling)):
+        for start, stop in pairwise(stops):
+            points = np.sort(np.linspace(start, stop, 17))
+            best = peak(lambda u: -evidence.mismatch(u), points)[1]
+            tidy = round(best, 12 - math.ceil(math.log10(reach[9])))
+            states = np.array([start, tidy, best])
+            sizes = np.abs(evidence.values(np.linspace(lo - reach[1], hi + reach[1], 9)))
+            agree = evidence.mismatch(states) <= 1e-15 * np.fmax.reduce(sizes, axis=None, initial=0)
+            if agree.any():
+                ends.append(float(states[np.argmax(agree)]) + 0.0)
+                break
+    if len(ends) == 2 and ends[0] <= lo <= hi <= ends[1] and ends[0] < ends[1]:
+        return States(ends[0], ends[1], AGREED, True) if evidence.keeps(*ends) else None
+    return None
 
 
 class _Search:
@@ -130,7 +161,7 @@ class _Search:
         signs = np.hstack([rows.slope_signs(u) for rows in self.evidence.surveys])
         turning = signs[1:] != signs[:-1]
         levels = np.concatenate([self.evidence.levels, values[1:][turning]])
-        slack = 1e-13 * np.abs(values).max()
+        slack = 1e-13 * np.abs(levels).max()
         wanting = []
         for end, outwards in ((0, -1), (-1, 1)):
             rising = outwards * signs[end]

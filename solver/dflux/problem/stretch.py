@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,10 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import (
+    ZERO,
     Node,
     Term,
     U,
-    X,
-    apply,
     data,
     largest,
     name,
@@ -75,9 +74,7 @@ class Stretch:
     def samples(self, *others: Node) -> Array:
         """Positions that show the coefficients, and the profiles `others`, well."""
         trees = [*(profile.tree for profile in self.coefficients), *others]
-        return Profile(reduce(lambda a, b: apply("+", a, b), trees, X), self.lo, self.hi).samples(
-            1025
-        )
+        return Profile(sum(trees, ZERO), self.lo, self.hi).samples(1025)  # it has all their breaks
 
     @cached_property
     def survey(self) -> Rows:

@@ -6,6 +6,7 @@ finished, and the list of files that dflux wrote, which are the only ones that i
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import secrets
@@ -30,9 +31,10 @@ def writing_to(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         why = os.strerror(error.errno) if error.errno else str(error)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "free some disk space, or choose another disk" if full else "choose another path"
         raise RunError(
-            f"cannot write to {path}: {why}; free some disk space, or choose a folder that you "
-            "can write to. Earlier results are unchanged"
+            f"cannot write to {path}: {why}; {cure}. Earlier results are unchanged"
         ) from None
 
 

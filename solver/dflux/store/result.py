@@ -62,9 +62,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if not all(level["file"] and level["snapshots"] for level in summary["levels"]):
             raise ValueError(path)
     except (FileNotFoundError, NotADirectoryError):
+        inside = [str(found.parent) for found in sorted(folder.glob(f"*/{SUMMARY}"))[:5]]
         raise RunError(
             f"{folder} holds no finished result; name a folder that dflux run wrote, "
-            "such as results/btk_example3"
+            f"such as {', '.join(inside) or 'results/btk_example3'}"
         ) from None
     except (OSError, ValueError, LookupError, TypeError):
         raise RunError(f"{path} is damaged or not dflux's; run its config again") from None

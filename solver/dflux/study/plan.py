@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import numpy as np
+
 from dflux import limits
 from dflux.analysis.inspection import connections_in_force
 from dflux.analysis.reference import FormulaReference
@@ -102,11 +104,25 @@ def make_plan(case: Case) -> Plan:
         _estimate(problem, plan)
     faults.raise_any()
     plan.notes += case.context.notes
+    plan.notes += _unresolved(problem, problem.grid(levels[-1].counts).dx)
     if own not in levels:
         plan.notes.append(
             "The study lists its own levels; [grid] gives a size for --no-study alone."
         )
     return plan
+
+
+def _unresolved(problem: Problem, dx: float) -> list[str]:
+    """A note if a coefficient has a piece that the grid may step over. A long series is meant to
+    have such pieces."""
+    for profile in (each for stretch in problem.stretches for each in stretch.coefficients):
+        jumps = profile.jumps()
+        if len(jumps) < 50 and (narrow := jumps[:-1][np.diff(jumps) < dx]).size:
+            return [
+                f"A piece of the flux at x = {narrow[0]:g} is narrower than a cell, and may be "
+                "missed; list its ends in flux.interfaces."
+            ]
+    return []
 
 
 def _choose_reference(problem: Problem, plan: Plan) -> None:
