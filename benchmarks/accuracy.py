@@ -4,7 +4,7 @@ import numpy as np
 import tomli
 
 from dflux.report.canvas import GREY, add_legend, new_figure, rendered, style_of
-from harness import CONFIGS, table
+from harness import CONFIGS, table, target
 
 GOAL = 1e-5
 JUDGED_CELLS = 200_000  # front tracking is judged on a grid far finer than its fans' steps
@@ -56,8 +56,8 @@ def against_time(bench, figure_path):
         times, errors = np.log(curves["first order"][-3:]).T
         course = float(np.exp(np.polyval(np.polyfit(errors, times, 1), np.log(GOAL))))
         rows.append([name, f"{error:.1e}", f"{seconds:.2g}", f"{course:.3g}"])
-        targets.append(bench.target(f"{name}: seconds to L1 1e-5", seconds, most=2))
-        targets.append(bench.target(f"{name}: first order's time / that", course / seconds, 100))
+        targets.append(target(f"{name}: seconds to L1 1e-5", seconds, most=2))
+        targets.append(target(f"{name}: first order's time / that", course / seconds, 100))
     axes[0].set_ylabel("$L^1$ error")
     add_legend(figure, axes)
     figure_path.parent.mkdir(parents=True, exist_ok=True)

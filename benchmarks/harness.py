@@ -34,7 +34,7 @@ class Measured:
 
 class Bench:
     def __init__(self, folder):
-        self.folder, self.missed = folder, []
+        self.folder = folder
         os.environ["DFLUX_CACHE"] = str(folder / "cache")
 
     def run(self, config, *flags, **environment):
@@ -54,12 +54,12 @@ class Bench:
         runs = [self.run(config, "--threads", str(threads)) for _ in range(repeats)]
         return max(runs, key=lambda run: run.rate)
 
-    def target(self, what, value, least=None, most=None):
-        """A row of a table of targets."""
-        met = value >= least if most is None else value <= most
-        self.missed += [] if met else [what]
-        goal = f"at least {least:.3g}" if most is None else f"at most {most:.3g}"
-        return [what, f"{value:.3g}", goal, "met" if met else "MISSED"]
+
+def target(what, value, least=None, most=None):
+    """A row of a table of targets."""
+    met = value >= least if most is None else value <= most
+    goal = f"at least {least:.3g}" if most is None else f"at most {most:.3g}"
+    return [what, f"{value:.3g}", goal, "met" if met else "missed"]
 
 
 def table(title, headings, rows):

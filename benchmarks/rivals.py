@@ -3,12 +3,10 @@
 import contextlib
 import ctypes
 import importlib.util
-import multiprocessing
 import shutil
 import subprocess
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -52,20 +50,9 @@ def c_solver(folder):
     return with_c
 
 
-def in_new_process(solve):
-    """NumPy and PyClaw allocate at every step, and run up to twice as fast once larger arrays
-    have grown the heap. A new process shows what a script of its own would get."""
-
-    def apart(u, steps):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(solve, u, steps).result()
-
-    return apart
-
-
 def pyclaw_solver():
     """None if Clawpack is not installed."""
-    return in_new_process(with_pyclaw) if importlib.util.find_spec("clawpack") else None
+    return with_pyclaw if importlib.util.find_spec("clawpack") else None
 
 
 def with_pyclaw(u, steps):

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import rivals
-from harness import CONFIGS, table
+from harness import CONFIGS, table, target
 
 SIZES = [10**4, 10**5, 10**6, 10**7]
 UPDATES = 3e9  # in a timed run of dflux or C
@@ -34,7 +34,7 @@ def steps_for(cells):
 def beside_rivals(bench):
     solvers = {
         "PyClaw": (rivals.pyclaw_solver(), 3e7),
-        "NumPy": (rivals.in_new_process(rivals.with_numpy), 1e8),
+        "NumPy": (rivals.with_numpy, 1e8),
         "C loop": (rivals.c_solver(bench.folder), UPDATES),
     }
     for name, needs in (("PyClaw", "clawpack, which builds with gfortran"), ("C loop", "gcc")):
@@ -74,11 +74,9 @@ def beside_rivals(bench):
         for name, goal in zip(("C loop", "PyClaw"), goals):
             if solvers[name][0]:
                 worst = min(rates[cells][threads] / rates[cells][name] for cells in sizes)
-                targets.append(
-                    bench.target(f"{threads} thread(s) / {name}, worst size", worst, goal)
-                )
+                targets.append(target(f"{threads} thread(s) / {name}, worst size", worst, goal))
     scaling = rates[10**7][2] / rates[10**5][2]
-    targets.append(bench.target("2 threads: rate at 1e7 cells / at 1e5", scaling, 0.75))
+    targets.append(target("2 threads: rate at 1e7 cells / at 1e5", scaling, 0.75))
     return targets
 
 
@@ -91,6 +89,7 @@ def schemes_and_forms(bench):
         "many humps": {"flux": {"g": HUMPS, "f": HUMPS + "*0.8"}, "connection": viscous},
         "formula in x": {"flux": {"formula": "(1 + 0.3*cos(x))*u*(1-u)"}},
         "g and beta": {"flux": {"g": "z^2/2", "beta": "u + sin(x)/4"}},
+        "exp(u) in the flux": {"flux": {"formula": "u*(1-u)*exp(-u)"}},
         "order 2": {"scheme": {"order": 2}},
         "viscosity": {"viscosity": {"epsilon": 1e-5}},
     }
@@ -98,7 +97,7 @@ def schemes_and_forms(bench):
     rates = {}
     for form, changes in forms.items():
         for scheme in schemes:
-            config = problem(10**5, 10**4, 0.25, **changes)
+            config = problem(10**5, 5000, 0.25, **changes)
             config["scheme"]["type"] = scheme
             if (form, scheme) == ("many humps", "engquist-osher"):  # it takes no such interface
                 config["flux"] = {"formula": HUMPS}
@@ -110,7 +109,7 @@ def schemes_and_forms(bench):
         for form in ("many humps", "formula in x", "g and beta")
         for scheme in schemes
     )
-    return [bench.target("Many humps or x-dependence / two fluxes, worst", worst, 1 / 3)]
+    return [target("Many humps or x-dependence / two fluxes, worst", worst, 1 / 3)]
 
 
 def skipping(bench):
@@ -124,8 +123,8 @@ def skipping(bench):
     tails = bench.fastest(problem(10**5, 10**4, initial={"u": "1e-303*(2 + sin(9*x))"})).rate
     usual = bench.fastest(problem(10**5, 10**4)).rate
     return [
-        bench.target("BTK Example 1 / smooth data, 1e5 cells", rate() / smooth, 2),
-        bench.target("Tails near 0 / smooth data", tails / usual, 0.9),
+        target("BTK Example 1 / smooth data, 1e5 cells", rate() / smooth, 2),
+        target("Tails near 0 / smooth data", tails / usual, 0.9),
     ]
 
 
@@ -143,8 +142,8 @@ def start_up(bench):
     # A child inherits its parent's peak, so measure this while the parent is still small.
     peak = bench.run(problem(10**7, 100)).peak_bytes
     return [
-        bench.target("Peak bytes a cell at 1e7 cells", peak / 1e7, most=100),
-        bench.target("BTK Example 3, whole command / bare imports", ratio, most=4),
-        bench.target("The same with an empty cache, seconds", empty, most=3),
-        bench.target("A flux in x on 1e6 cells, whole command, seconds", set_up, most=3),
+        target("Peak bytes a cell at 1e7 cells", peak / 1e7, most=100),
+        target("BTK Example 3, whole command / bare imports", ratio, most=4),
+        target("The same with an empty cache, seconds", empty, most=3),
+        target("A flux in x on 1e6 cells, whole command, seconds", set_up, most=3),
     ]

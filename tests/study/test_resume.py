@@ -50,6 +50,20 @@ def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, uninterrupted, how, 
     assert same(dflux.load_result(earlier.path), uninterrupted)
 
 
+def test_a_local_worker_that_dies_is_replaced(tmp_path, uninterrupted):
+    arguments = ["run", write_config(tmp_path / "a.toml", LONG), "--out", tmp_path, "--jobs", "2"]
+    with subprocess.Popen([*COMMAND, *arguments, "--threads", "1"]) as run:
+        try:
+            wait_for(lambda: any(tmp_path.glob("a/.dflux/*/cells-200000.checkpoint")))
+            for child in psutil.Process(run.pid).children():
+                if "popen_loky" in " ".join(child.cmdline()):
+                    child.kill()
+            assert run.wait(timeout=120) == 0
+        finally:
+            run.kill()
+    assert same(dflux.load_result(tmp_path / "a"), uninterrupted)
+
+
 class Legs:
     """Makes every stage a leg of its own, and notes the step at which each starts."""
 

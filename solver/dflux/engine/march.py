@@ -15,6 +15,7 @@ from dflux.engine.interpreter import Interpreter
 from dflux.errors import RunError
 from dflux.formula.tree import size
 
+_STEPS_PER_SPEED_CHECK = 1024  # a check costs as much as tens of steps
 _OBSERVED_VALUES = 2**14  # in one batch of steps
 
 
@@ -83,6 +84,7 @@ class March:
             if steps == stage:
                 scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
                 self._stage = self._whole_passes(scale * steps)
+            if state.steps % _STEPS_PER_SPEED_CHECK < steps:
                 self._check_speed(state.ring, state.steps * self.discrete.dt)
         if state.steps < landing.steps:
             return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -181,14 +181,15 @@ class Shape(Branches):
         for u in points[~np.isfinite(self.value(points))][:1]:
             refuse("finite", u, "correct the formula")
         steepest = self._steepest[1]
-        if not np.abs(self.value(self._around(steepest, 1e-12))).max() <= 100 * np.abs(
-            self.value(np.linspace(self.lo, self.hi, 1001)[1:-1])
-        ).max(initial=1e-300):
+        elsewhere = np.append(np.linspace(self.lo, self.hi, 1001), self._around(steepest, 1e-6))
+        pole, usual = (
+            np.abs(self.value(u)).max() for u in (self._around(steepest, 1e-12), elsewhere)
+        )
+        if not pole <= 100 * usual:
             refuse("finite", steepest, "correct the formula")
-        suspects: Sequence[float] = [self.lo, self.hi, steepest, *self._switches[:1000]]
-        for u in suspects:
+        for u in [self.lo, self.hi, steepest, *self._switches[:1000]]:
             far, near, nearest = (
-                np.fmax.reduce(np.abs(self.slope(self._around(u, distance, centre=False))))
+                np.fmax.reduce(np.abs(self.slope(self._around(u, distance))))
                 for distance in (1e-6, 1e-9, 1e-12)
             )
             steep = nearest > 1.02 * near > 1.02**2 * far and nearest > 1e-3 * self.speed
@@ -204,8 +205,8 @@ class Shape(Branches):
                 f"{limits.TURNING_POINTS}; narrow flux.range",
             )
 
-    def _around(self, u: float, distance: float, centre: bool = True) -> Array:
+    def _around(self, u: float, distance: float) -> Array:
         distance = max(distance * (self.hi - self.lo), self.gap)
-        points = u + distance * np.array([-1.0, 1.0, 0.0][: 2 + centre])
+        points = u + distance * np.array([-1.0, 1.0])
         inside = points[(self.lo <= points) & (points <= self.hi)]
         return inside if inside.size else np.array([u])
