@@ -143,7 +143,9 @@ class Shape(Branches):
     @cached_property
     def bends(self) -> Array:
         """For each stretch between knots: 1 if q is convex there, -1 if concave, 0 if linear."""
-        slopes = self.slope(np.linspace(self.knots[:-1], self.knots[1:], 1002)[[1, -2]])
+        lengths = np.diff(self.knots)
+        inset = np.maximum(1e-9 * lengths, np.minimum(4 * self.gap, lengths / 4))
+        slopes = self.slope(np.stack([self.knots[:-1] + inset, self.knots[1:] - inset]))
         change = slopes[1] - slopes[0]
         return np.sign(change) * (np.abs(change) > 1e-13 * np.abs(slopes).max(axis=0))
 

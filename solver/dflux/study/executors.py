@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Hashable
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Any
 
@@ -89,15 +89,22 @@ class LocalExecutor(Executor):
             pool = ProcessPoolExecutor(
                 1, initializer=_start_worker, initargs=(os.getpid(),), env=serial
             )
-        self._busy[job] = pool, pool.submit(run_leg, leg)
-        return self._busy[job][1]
+        try:
+            future = pool.submit(run_leg, leg)
+        except BrokenExecutor as error:  # it died between two legs
+            future = Future()
+            future.set_exception(error)
+        self._busy[job] = pool, future
+        return future
 
     def release(self, job: Hashable) -> None:
         pool, last = self._busy.pop(job)
         if last.exception() is None or isinstance(last.exception(), RunError):
             self._idle.append(pool)
-        else:
-            pool.shutdown(kill_workers=True)
+            return
+        for doubtful in [pool, *self._idle]:  # what killed one may have killed the others
+            doubtful.shutdown(kill_workers=True)
+        self._idle.clear()
 
     def close(self) -> None:
         for pool in [*self._idle, *(pool for pool, _ in self._busy.values())]:
