@@ -18,7 +18,7 @@ def inspect(
     plot: Annotated[bool, typer.Option("--plot", help="Draw the fluxes and the waves.")] = False,
     out: Out = Path("results"),
 ) -> None:
-    """Show the fluxes' geometry, connections, step limit and Riemann waves."""
+    """Show the connections, the step limit and the exact waves."""
     with exit_statuses():
         from dflux.analysis.inspection import inspection
         from dflux.api import plans_of

@@ -43,7 +43,7 @@ def plot(
     ] = Format.PNG,
     animate: Annotated[bool, typer.Option("--animate", help="Add an animated GIF.")] = False,
 ) -> None:
-    """Draw figures into each result's folder; overlay several in the first."""
+    """Draw figures of results, and overlay several."""
     with exit_statuses():
         results = _results(folders)
         from dflux.study.present import draw

@@ -52,7 +52,7 @@ def run(
     as_json: Json = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
 ) -> None:
-    """Solve every level and case, write the files, and print the tables."""
+    """Solve, write the files and print the tables."""
     with exit_statuses("Interrupted. Add --resume to the same command to go on."):
         from dflux.api import plans_of
 
