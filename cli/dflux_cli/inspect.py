@@ -21,10 +21,10 @@ def inspect(
     """Show the connections, the step limit and the exact waves."""
     with exit_statuses():
         from dflux.analysis.inspection import inspection
-        from dflux.api import plans_of
         from dflux.study.plan import problem_of, trial
 
-        plans = plans_of(load_configs([config], settings, study=False), out)
+        loaded = load_configs([config], settings, study=False)
+        plans = [plan for each in loaded for plan in each._plans]
         found = []
         for plan in plans:
             problem = problem_of(plan.case)

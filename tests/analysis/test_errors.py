@@ -69,6 +69,11 @@ def test_a_reference_for_one_time_is_nan_at_the_others(tmp_path):
     assert np.isnan(reference).all(axis=1).tolist() == [True] * 6 + [False]
 
 
+def test_inspect_needs_no_room_for_results():
+    huge = ["--set", "grid.cells=5e6", "--set", "time.snapshots=100000"]
+    assert cli("inspect", CONFIGS / "btk_example3.toml", *huge).exit_code == 0
+
+
 def test_inspect_gives_the_contract():
     facts = json.loads(cli("inspect", CONFIGS / "btk_example3.toml", "--json").stdout)
     (interface,) = facts["interfaces"]
