@@ -43,6 +43,8 @@ def show_json(value: Any) -> None:
 
 
 def show_table(sheet: Sheet) -> None:
+    from dflux.report.tables import VIOLATED
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     rows = [[one_line(cell) for cell in row] for row in sheet.rows]
     needed = 0
@@ -55,7 +57,7 @@ def show_table(sheet: Sheet) -> None:
         table.add_column(heading, justify="left" if wraps else "right", no_wrap=not wraps)
         table.columns[index].min_width = least
     for row in rows:
-        table.add_row(*(Text(cell, "bold red" if cell == "VIOLATED" else "") for cell in row))
+        table.add_row(*(Text(cell, "bold red" if cell == VIOLATED else "") for cell in row))
     if sheet.caption:
         show(sheet.caption, "italic")
     _console(width=max(_console().width, needed)).print(table, crop=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.engine import codegen, compiler
+from dflux.engine import cache, codegen, compiler
 from dflux.engine.discrete import LeftRange
 from dflux.engine.interpreter import Interpreter
 from dflux.engine.kernel import Kernel, Tuning
@@ -65,7 +65,7 @@ def test_every_function_compiles():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("name", GRID_SCHEMES)
-@pytest.mark.parametrize("formula", [P, W, "(2 + sin(x))*(u - x)^2"])
+@pytest.mark.parametrize("formula", [P, W, "(2 + sin(x))*(u - x)^2", "u^1.5/(1 + abs(u - 2))"])
 def test_the_loops_are_vectorised_and_pay_for_no_coefficient(formula, name, order):
     scheme = discrete(tables(flux={"formula": formula}, scheme={"type": name, "order": order}))
     source = codegen.source([(scheme.runs[0].formula, True)])
@@ -92,6 +92,16 @@ def test_a_sweep_shares_one_kernel():
     changes += [{"connection.A": 0.9}, {"connection.type": "optimal"}]
     runs = [discrete(dflux.load(config, change)).runs for change in changes]
     assert len({codegen.source([(run.formula, run.bulk) for run in each]) for each in runs}) == 1
+
+
+def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
+    monkeypatch.setenv("DFLUX_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_toolchain", cache._toolchain.__wrapped__)
+    scheme = discrete(tables())
+    for release in ("1", "2"):
+        monkeypatch.setattr(cache, "__version__", release)
+        Kernel(scheme, Tuning())
+        assert len(list(tmp_path.glob("*.kernel"))) == 2 * int(release)
 
 
 def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):

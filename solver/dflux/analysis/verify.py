@@ -209,12 +209,12 @@ class _Residuals:
     def _compared(self, check: str) -> float:
         """Each step takes the next few of the check's comparison states."""
         comparisons = self.verifier.comparisons[check]
-        states = np.array([each.state for each in comparisons])
-        cells = np.array([each.cells for each in comparisons])
         worst = 0.0
         for turn in range(min(_STATES_PER_STEP, len(comparisons))):
             rows = (_STATES_PER_STEP * self.numbers + turn) % len(comparisons)
-            worst = np.max(self._entropy(states[rows]), where=cells[rows], initial=worst)
+            states = np.array([comparisons[row].state for row in rows])
+            cells = np.array([comparisons[row].cells for row in rows])
+            worst = np.max(self._entropy(states), where=cells, initial=worst)
         return worst
 
     @cached_property

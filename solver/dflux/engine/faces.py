@@ -94,7 +94,7 @@ class FaceBuilder:
             return LEFT, RIGHT
         limiter = self.problem.settings.scheme.limiter
         zones = [(data(low), data(high)) for low, high in self.problem.media[index].inflections]
-        # The error that a steep limiter leaves falls as 1/reach², so this makes it O(dx).
+        # A fixed reach leaves an error that refinement cannot remove, so it grows with the grid.
         reach = data(3 * self.grid.cells**0.5)
         u = [cell(U, offset) for offset in (-1, 0, 1, 2)]
         slopes = [slope(limiter, three, zones, reach) for three in (u[:3], u[1:])]

@@ -79,9 +79,10 @@ class Medium:
         uniform = self.stretch.uniform
         u = self.left.samples if uniform else np.linspace(self.states.lo, self.states.hi, 257)
         slopes = np.nan_to_num(self.stretch.survey.slope(u[:, None]))
+        noise = 1e-12 * np.abs(slopes).max()
         found: list[tuple[float, float]] = []
         for changes in np.diff(slopes, axis=0).T:
-            bent = np.flatnonzero(np.abs(changes) > 1e-12 * np.abs(slopes).max())
+            bent = np.flatnonzero(np.abs(changes) > noise)
             flips = np.flatnonzero(np.diff(np.sign(changes[bent])))
             found += zip(u[bent[flips] + 1].tolist(), u[bent[flips + 1]].tolist())
         if uniform or not found:

@@ -86,7 +86,7 @@ def choose_states(
     for seek in (1, 0, None):
         if window := search.window(*start, seek):
             return States(*window, STATIONARY, False)
-    if states := _between_agreements(evidence, floor, ceiling):
+    if not evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
         return states
     raise fault(
         "flux.range",
@@ -99,16 +99,18 @@ def _between_agreements(evidence: Evidence, floor: float, ceiling: float) -> Sta
     """The third rule, for other ends than 0 and 1: the nearest states beyond the data at which
     the fluxes agree. These may be double roots, or the last states that have a flux at all."""
     lo, hi = evidence.data
-    reach = (hi - lo or abs(hi) or 1.0) * np.append(0, 1.5 ** np.arange(-8, 24))
+    width = hi - lo or abs(hi) or 1.0
+    reach = width * np.append(0, 1.5 ** np.arange(-8, 24))
+    sizes = np.abs(evidence.values(np.linspace(lo - reach[1], hi + reach[1], 9)))
+    noise = 1e-15 * np.fmax.reduce(sizes, axis=None, initial=0)
+    digits = 12 - math.ceil(math.log10(width))  # a state such as 0.6 is then found exactly
     ends = []
     for stops in ((lo - reach).clip(floor, None), (hi + reach).clip(None, ceiling)):
         for start, stop in pairwise(stops):
             points = np.sort(np.linspace(start, stop, 17))
             best = peak(lambda u: -evidence.mismatch(u), points)[1]
-            tidy = round(best, 12 - math.ceil(math.log10(reach[9])))
-            states = np.array([start, tidy, best])
-            sizes = np.abs(evidence.values(np.linspace(lo - reach[1], hi + reach[1], 9)))
-            agree = evidence.mismatch(states) <= 1e-15 * np.fmax.reduce(sizes, axis=None, initial=0)
+            states = np.array([start, round(best, digits), best])
+            agree = evidence.mismatch(states) <= noise
             if agree.any():
                 ends.append(float(states[np.argmax(agree)]) + 0.0)
                 break

@@ -35,6 +35,7 @@ class CaseRun:
         self.result: Result | None = None
         self.work: dict[Level, LevelWork] = {}
         self._figures: dict[Level, list[norms.Figures]] = {}
+        self._reference: reference.Reference | None = None
         self._held = ExitStack()
         words = f"{plan.case.digest} {code_digest()} {verify}"
         self.fingerprint = hashlib.sha256(words.encode()).hexdigest()[:20]
@@ -61,7 +62,7 @@ class CaseRun:
     def close(self) -> None:
         self._held.close()
         self.work.clear()
-        self.__dict__.pop("_reference", None)  # it may hold the fronts of every snapshot
+        self._reference = None  # it may hold the fronts of every snapshot
 
     def _is_whole(self, summary: dict[str, Any]) -> bool:
         names = [*(level["file"] for level in summary["levels"]), *table_files(summary)]
@@ -117,6 +118,7 @@ class CaseRun:
         figures = self._figures[level] = []
 
         def measured() -> Iterator[tuple[Array, Array | None]]:
+            assert self._reference
             for index, t in enumerate(problem.times):
                 u, exact = work.snapshot(index), self._reference.on(grid, index)
                 figures.append(gauge.figures(t, u, exact))
