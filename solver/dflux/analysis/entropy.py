@@ -10,8 +10,8 @@ import numpy as np
 
 from dflux.arrays import Array, Mask
 from dflux.engine.discrete import Discrete
+from dflux.flux.states import STATIONARY
 from dflux.problem.interface import Interface
-from dflux.problem.states import STATIONARY
 
 
 class Comparison(NamedTuple):

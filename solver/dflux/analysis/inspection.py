@@ -7,10 +7,10 @@ from dflux.analysis.theorems import coverage
 from dflux.config.model import VANISHING_VISCOSITY
 from dflux.engine.discrete import Discrete
 from dflux.exact.riemann import NotRiemann, Riemann
+from dflux.flux.shape import Shape
 from dflux.problem.connections import named
 from dflux.problem.interface import Interface, Pair
 from dflux.problem.problem import Problem
-from dflux.problem.shape import Shape
 
 
 def inspection(discrete: Discrete) -> dict[str, Any]:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from dflux.arrays import Array, blocks
+from dflux.flux.roots import bisect
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import U, X
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
-from dflux.problem.roots import bisect
 
 Figures = dict[str, Any]
 

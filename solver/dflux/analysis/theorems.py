@@ -6,8 +6,8 @@ import numpy as np
 
 from dflux.config.model import OPTIMAL
 from dflux.engine.discrete import Discrete
-from dflux.problem.shape import BELL, CONVEX
-from dflux.problem.states import Evidence
+from dflux.flux.shape import BELL, CONVEX
+from dflux.flux.states import Evidence
 
 
 def coverage(discrete: Discrete) -> list[dict[str, Any]]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.flux.shape import Shape
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
-from dflux.problem.shape import Shape
 
 
 def read_traces(problem: Problem, grid: Grid, u: Array) -> list[dict[str, Any]]:

@@ -19,9 +19,9 @@ from dflux.config.model import OPTIMAL
 from dflux.engine.discrete import Discrete
 from dflux.engine.interpreter import Interpreter
 from dflux.engine.march import Steps
+from dflux.flux.states import STATIONARY
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import U, X
-from dflux.problem.states import STATIONARY
 
 TOLERANCE = 1e-12
 TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dflux.arrays import Array, Mask
+from dflux.flux.medium import Medium
+from dflux.flux.shape import Shape
+from dflux.flux.stretch import Rows
 from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, walk
 from dflux.problem.grid import Grid
-from dflux.problem.medium import Medium
 from dflux.problem.problem import Problem
-from dflux.problem.shape import Shape
-from dflux.problem.stretch import Rows
 from dflux.schemes.flux import Flux
 
 

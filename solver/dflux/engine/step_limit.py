@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from dflux.arrays import Array
 from dflux.engine.sites import Sites
 from dflux.errors import fault
+from dflux.flux.roots import bisect, peak
+from dflux.flux.states import STATIONARY
+from dflux.flux.stretch import Rows
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
-from dflux.problem.roots import bisect, peak
-from dflux.problem.states import STATIONARY
-from dflux.problem.stretch import Rows
 
 DEFAULT_CFL = 0.45
 

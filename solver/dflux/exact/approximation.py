@@ -7,11 +7,11 @@ import numpy as np
 from dflux import limits
 from dflux.arrays import Array
 from dflux.errors import Faults
+from dflux.flux.profile import Profile, resolution
+from dflux.flux.roots import merged
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node
 from dflux.problem.problem import Problem
-from dflux.problem.profile import Profile, resolution
-from dflux.problem.roots import merged
 
 
 def check_trackable(problem: Problem, delta: float, key: str) -> None:

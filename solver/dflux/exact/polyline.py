@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.problem.shape import Branches, Shape
+from dflux.flux.shape import Branches, Shape
 
 
 class Polyline(Branches):

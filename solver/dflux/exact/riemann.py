@@ -10,11 +10,11 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.exact.waves import Wave, solve_riemann
+from dflux.flux.profile import Profile, resolution
+from dflux.flux.shape import Shape
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, step
 from dflux.problem.problem import Problem
-from dflux.problem.profile import Profile, resolution
-from dflux.problem.shape import Shape
 from dflux.schemes import godunov
 
 

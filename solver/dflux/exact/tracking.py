@@ -20,10 +20,10 @@ from dflux.arrays import Array
 from dflux.errors import RunError
 from dflux.exact.approximation import flux_nodes, initial_steps
 from dflux.exact.polyline import Polyline
+from dflux.flux.profile import Profile
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, step
 from dflux.problem.problem import Problem
-from dflux.problem.profile import Profile
 from dflux.schemes import godunov
 
 PATH_COLUMNS = ("x0", "t0", "x1", "t1", "left", "right")

@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Array, Mask, blocks
-from dflux.problem.roots import Curve, Index, bisect, bracketed_roots
-from dflux.problem.shape import Shape
+from dflux.flux.roots import Curve, Index, bisect, bracketed_roots
+from dflux.flux.shape import Shape
 
 Arc = tuple[float, float]  # a stretch of u, in the direction of travel, on which q' never falls
 

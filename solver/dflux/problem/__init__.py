@@ -1,1 +1,1 @@
-"""Settings to mathematics: flux shapes, connections, profiles and grids."""
+"""Settings to mathematics: stretches, connections, ends, data and grids."""

@@ -8,15 +8,15 @@ from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, Settings
 from dflux.errors import Faults, fault
+from dflux.flux.medium import Medium
+from dflux.flux.profile import Profile, resolution
+from dflux.flux.shape import MANY
+from dflux.flux.states import States
+from dflux.flux.stretch import Stretch
 from dflux.formula.tree import Node
 from dflux.problem.connections import in_time
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
-from dflux.problem.medium import Medium
-from dflux.problem.profile import Profile, resolution
-from dflux.problem.shape import MANY
-from dflux.problem.states import States
-from dflux.problem.stretch import Stretch
 from dflux.schemes.scheme import Scheme
 
 

@@ -8,10 +8,10 @@ from typing import cast
 
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable, Settings
 from dflux.errors import ConfigError, fault
+from dflux.flux.profile import Profile
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, T, X, substitute
 from dflux.problem.interface import CHOSEN, LEVEL_TOLERANCE, Geometry, Interface
-from dflux.problem.profile import Profile
 from dflux.schemes.scheme import Scheme
 
 _USE_VISCOUS = f'set connection.type = "{VANISHING_VISCOSITY}"'

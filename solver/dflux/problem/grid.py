@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.flux.profile import Profile
 from dflux.formula.tree import step
-from dflux.problem.profile import Profile
 
 
 def divide_by_width(knots: Sequence[float], dx: float) -> tuple[int, ...]:

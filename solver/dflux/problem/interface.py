@@ -9,9 +9,9 @@ from typing import cast
 import numpy as np
 
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY
+from dflux.flux.roots import sign_changes
+from dflux.flux.shape import BELL, CONVEX, MANY, Branches, Shape
 from dflux.formula.tree import Node
-from dflux.problem.roots import sign_changes
-from dflux.problem.shape import BELL, CONVEX, MANY, Branches, Shape
 from dflux.schemes import godunov
 from dflux.schemes.flux import optimal_level
 

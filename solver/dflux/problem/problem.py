@@ -11,16 +11,16 @@ from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.config.model import OPTIMAL
 from dflux.errors import ConfigError, Faults
+from dflux.flux.medium import Medium
+from dflux.flux.profile import Profile
+from dflux.flux.shape import BELL, CONVEX, MANY
+from dflux.flux.states import DATA, Evidence, States, choose_states
+from dflux.flux.stretch import Stretch
 from dflux.formula.tree import Node, X, maximum, minimum, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import DEFAULT, VISCOUS, Request, assign, connect, in_time, named
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Geometry, Interface
-from dflux.problem.medium import Medium
-from dflux.problem.profile import Profile
-from dflux.problem.shape import BELL, CONVEX, MANY
-from dflux.problem.states import DATA, Evidence, States, choose_states
-from dflux.problem.stretch import Stretch
 from dflux.schemes import FRONT_TRACKING, SCHEMES
 
 

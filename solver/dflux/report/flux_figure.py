@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dflux.exact.riemann import Riemann
+from dflux.flux.shape import Shape
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
-from dflux.problem.shape import Shape
 from dflux.report.canvas import (
     BLUE,
     GREEN,

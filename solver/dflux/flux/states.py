@@ -11,8 +11,8 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import fault
-from dflux.problem.roots import peak
-from dflux.problem.stretch import Rows
+from dflux.flux.roots import peak
+from dflux.flux.stretch import Rows
 
 GIVEN = "flux.range"
 DATA = "the range of the data"

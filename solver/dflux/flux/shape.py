@@ -10,11 +10,11 @@ import numpy as np
 from dflux import limits
 from dflux.arrays import Array
 from dflux.errors import fault
+from dflux.flux.profile import resolution
+from dflux.flux.roots import bisect, branch_points, merged, peak, sign_changes
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, U
-from dflux.problem.profile import resolution
-from dflux.problem.roots import bisect, branch_points, merged, peak, sign_changes
 from dflux.schemes.flux import Flux
 
 MONOTONE, BELL, CONVEX, MANY = "monotone", "bell", "convex", "many-humped"

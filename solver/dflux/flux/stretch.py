@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import BLOCK, Array, blocks
+from dflux.flux.profile import Profile, resolution
+from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import (
@@ -23,8 +25,6 @@ from dflux.formula.tree import (
     rewrite,
     substitute,
 )
-from dflux.problem.profile import Profile, resolution
-from dflux.problem.roots import Curve, Index, Signs, bracketed_roots, signs_of
 
 
 def _without_slow_division(node: Node) -> Node:

@@ -8,10 +8,10 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import fault
-from dflux.problem.roots import Signs
-from dflux.problem.shape import BELL, CONVEX, MANY, MONOTONE, Shape
-from dflux.problem.states import States
-from dflux.problem.stretch import Rows, Stretch
+from dflux.flux.roots import Signs
+from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Shape
+from dflux.flux.states import States
+from dflux.flux.stretch import Rows, Stretch
 
 _FINEST = 1024
 

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from dflux.flux.shape import Shape
 from dflux.formula.parse import parse
 from dflux.formula.tree import U
-from dflux.problem.shape import Shape
 from helpers import P, Q, W, discrete, problem, refusal, tables
 
 ROOT2 = math.sqrt(2)

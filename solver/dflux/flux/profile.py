@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from dflux.arrays import EPS, Array, blocks
+from dflux.flux.roots import branch_points, merged, peak
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import ZERO, Node, X, walk
-from dflux.problem.roots import branch_points, merged, peak
 
 _SAMPLES = 2**14 + 1
 _PANELS = 2**11  # at least this many for quadrature, so that a coarse cell hides no narrow bump
