@@ -11,8 +11,8 @@ import tomli_w
 from typer.testing import CliRunner
 
 import dflux
-from dflux.engine.discrete import Discrete
-from dflux.engine.interpreter import Interpreter
+from dflux.discrete.discretisation import Discrete
+from dflux.kernel.interpreter import Interpreter
 from dflux.study.plan import problem_of
 from dflux_cli.app import app
 

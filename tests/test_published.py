@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.exact.riemann import Riemann
+from dflux.solvers.riemann import Riemann
 from helpers import discrete, example, last_figures, problem, tables
 
 

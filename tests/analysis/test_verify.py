@@ -8,9 +8,9 @@ import pytest
 
 import dflux
 from dflux.analysis.verify import TITLES, TOLERANCE, Verifier
-from dflux.engine.interpreter import Interpreter
-from dflux.engine.march import Steps
+from dflux.kernel.interpreter import Interpreter
 from dflux.schemes import SCHEMES, engquist_osher
+from dflux.solvers.march import Steps
 from dflux.study.plan import problem_of
 from helpers import CONFIGS, GRID_SCHEMES, Q, W, cli, discrete, example, random_problem, tables
 

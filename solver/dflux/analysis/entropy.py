@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array, Mask
-from dflux.engine.discrete import Discrete
+from dflux.discrete.discretisation import Discrete
 from dflux.flux.states import STATIONARY
 from dflux.problem.interface import Interface
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from dflux.analysis.theorems import coverage
 from dflux.config.model import VANISHING_VISCOSITY
-from dflux.engine.discrete import Discrete
-from dflux.exact.riemann import NotRiemann, Riemann
+from dflux.discrete.discretisation import Discrete
 from dflux.flux.shape import Shape
 from dflux.problem.connections import named
 from dflux.problem.interface import Interface, Pair
 from dflux.problem.problem import Problem
+from dflux.solvers.riemann import NotRiemann, Riemann
 
 
 def inspection(discrete: Discrete) -> dict[str, Any]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import fault
-from dflux.exact.riemann import Riemann
-from dflux.exact.tracking import Tracker
 from dflux.flux.profile import Profile
 from dflux.formula.tree import T, data, substitute
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
+from dflux.solvers.riemann import Riemann
+from dflux.solvers.tracking.tracker import Tracker
 
 
 class Reference:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dflux.config.model import OPTIMAL
-from dflux.engine.discrete import Discrete
+from dflux.discrete.discretisation import Discrete
 from dflux.flux.shape import BELL, CONVEX
 from dflux.flux.states import Evidence
 

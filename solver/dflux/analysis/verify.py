@@ -16,12 +16,12 @@ from dflux.analysis.entropy import Comparison, Comparisons, packed
 from dflux.analysis.norms import total_variation
 from dflux.arrays import Array
 from dflux.config.model import OPTIMAL
-from dflux.engine.discrete import Discrete
-from dflux.engine.interpreter import Interpreter
-from dflux.engine.march import Steps
+from dflux.discrete.discretisation import Discrete
 from dflux.flux.states import STATIONARY
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import U, X
+from dflux.kernel.interpreter import Interpreter
+from dflux.solvers.march import Steps
 
 TOLERANCE = 1e-12
 TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dflux.exact.riemann import Riemann
 from dflux.flux.shape import Shape
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
@@ -18,6 +17,7 @@ from dflux.report.canvas import (
     new_figure,
     style_of,
 )
+from dflux.solvers.riemann import Riemann
 
 _PANELS = 9
 

@@ -13,14 +13,14 @@ from dflux.analysis.inspection import connections_in_force
 from dflux.analysis.reference import FormulaReference
 from dflux.config.case import Case
 from dflux.config.model import ReferenceTable
-from dflux.engine.discrete import Discrete
-from dflux.engine.step_limit import StepLimit
+from dflux.discrete.discretisation import Discrete
+from dflux.discrete.step_limit import StepLimit
 from dflux.errors import ConfigError, Faults, fault
-from dflux.exact.approximation import check_trackable
-from dflux.exact.riemann import NotRiemann, Riemann
 from dflux.formula.tree import walk
 from dflux.problem.problem import Problem
 from dflux.schemes import FRONT_TRACKING
+from dflux.solvers.riemann import NotRiemann, Riemann
+from dflux.solvers.tracking.approximation import check_trackable
 from dflux.study.levels import Level, divisions, study_levels
 from dflux.study.resources import check_memory
 

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from dflux.analysis.theorems import coverage, coverage_lines
 from dflux.config.case import Case
 from dflux.errors import ConfigError, RunError
-from dflux.exact.riemann import NotRiemann, Riemann
 from dflux.files import replacing, write_text
 from dflux.problem.grid import divide_by_count
 from dflux.problem.problem import Problem
 from dflux.report import flux_figure, page, result_figures, tables
 from dflux.report.canvas import rendered
+from dflux.solvers.riemann import NotRiemann, Riemann
 from dflux.store.folder import Folder, writing_to
 from dflux.store.level_file import open_level
 from dflux.store.result import Result, Solution

@@ -9,11 +9,11 @@ import numpy as np
 
 from dflux.analysis.verify import TITLES, TRACKING_TOLERANCE, Verifier
 from dflux.arrays import Array
-from dflux.engine.discrete import Discrete
-from dflux.engine.march import March, State, make_stepper
+from dflux.discrete.discretisation import Discrete
 from dflux.errors import RunError
-from dflux.exact.tracking import PATH_COLUMNS, Tracker
 from dflux.problem.problem import Problem
+from dflux.solvers.march import March, State, make_stepper
+from dflux.solvers.tracking.tracker import PATH_COLUMNS, Tracker
 from dflux.store.progress import Progress
 from dflux.store.result import Solution
 from dflux.study.levels import Level

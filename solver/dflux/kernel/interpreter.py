@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.engine.discrete import Discrete, LeftRange
-from dflux.engine.faces import SIGNAL
-from dflux.engine.runs import Run
+from dflux.discrete.discretisation import Discrete, LeftRange
+from dflux.discrete.faces import SIGNAL
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import U
+from dflux.kernel.runs import Run
 
 
 class _Evaluator:

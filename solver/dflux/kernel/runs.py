@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.engine.faces import Faces
+from dflux.discrete.faces import Faces
 from dflux.formula.evaluate import Function, constant
 from dflux.formula.tree import Node, as_node, cell, largest, name, substitute, walk
 

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Mask
-from dflux.engine.sites import Sites, flux_of
+from dflux.discrete.sites import Sites, flux_of
 from dflux.formula.tree import (
     ZERO,
     Node,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import Array
-from dflux.engine.sites import Sites
+from dflux.discrete.sites import Sites
 from dflux.errors import fault
 from dflux.flux.roots import bisect, peak
 from dflux.flux.states import STATIONARY

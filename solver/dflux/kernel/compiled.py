@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.engine import abi, cache, codegen
-from dflux.engine.discrete import Discrete, LeftRange
+from dflux.discrete.discretisation import Discrete, LeftRange
 from dflux.formula.tree import size
+from dflux.kernel import abi, cache, codegen
 
 _C_TYPES = {"i": ctypes.c_int64, "I": ctypes.c_void_p, "D": ctypes.c_void_p}
 _DRIVER = ctypes.CFUNCTYPE(ctypes.c_double, *(_C_TYPES[letter] for letter in abi.DRIVER))
@@ -34,7 +34,7 @@ class Tuning:
 
 
 def _compiler() -> Any:
-    return import_module("dflux.engine.compiler")
+    return import_module("dflux.kernel.compiler")
 
 
 def _aligned(count: int) -> Array:

@@ -18,13 +18,13 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import RunError
-from dflux.exact.approximation import flux_nodes, initial_steps
-from dflux.exact.polyline import Polyline
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, step
 from dflux.problem.problem import Problem
 from dflux.schemes import godunov
+from dflux.solvers.tracking.approximation import flux_nodes, initial_steps
+from dflux.solvers.tracking.polyline import Polyline
 
 PATH_COLUMNS = ("x0", "t0", "x1", "t1", "left", "right")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.engine import cache, codegen, compiler
-from dflux.engine.discrete import LeftRange
-from dflux.engine.interpreter import Interpreter
-from dflux.engine.kernel import Kernel, Tuning
+from dflux.discrete.discretisation import LeftRange
+from dflux.kernel import cache, codegen, compiler
+from dflux.kernel.compiled import Kernel, Tuning
+from dflux.kernel.interpreter import Interpreter
 from helpers import COMMAND, GRID_SCHEMES, P, Q, W, discrete, tables, write_config
 
 RIEMANN = {"breaks": [-0.2, 0.5], "values": [0.3, 1, 0]}

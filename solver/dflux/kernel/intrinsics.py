@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dflux.engine import abi
+from dflux.kernel import abi
 
 TYPES = {
     "i": types.int64,

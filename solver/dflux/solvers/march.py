@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dflux.arrays import EPS, Array
-from dflux.engine.discrete import Discrete, LeftRange
-from dflux.engine.interpreter import Interpreter
+from dflux.discrete.discretisation import Discrete, LeftRange
 from dflux.errors import RunError
 from dflux.formula.tree import size
+from dflux.kernel.interpreter import Interpreter
 
 _STEPS_PER_SPEED_CHECK = 1024  # a check costs as much as tens of steps
 _OBSERVED_VALUES = 2**14  # in one batch of steps
@@ -58,7 +58,7 @@ def repays_compiling(discrete: Discrete) -> bool:
 def make_stepper(discrete: Discrete, threads: int) -> Stepper:
     if not repays_compiling(discrete):
         return Interpreter(discrete)
-    from dflux.engine.kernel import Kernel, Tuning
+    from dflux.kernel.compiled import Kernel, Tuning
 
     return Kernel(discrete, Tuning(threads))
 

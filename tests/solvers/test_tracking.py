@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 import dflux
-from dflux.exact.tracking import Tracker
+from dflux.solvers.tracking.tracker import Tracker
 from helpers import example, last_figures, problem, random_problem, refusal, tables
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dflux.exact.riemann import NotRiemann, Riemann
+from dflux.solvers.riemann import NotRiemann, Riemann
 from helpers import P, Q, problem, random_humps, tables
 
 

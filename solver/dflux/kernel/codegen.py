@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from dflux.engine.faces import SIGNAL
-from dflux.engine.runs import cells_in, shifted
+from dflux.discrete.faces import SIGNAL
 from dflux.formula.tree import CONDITIONS, Node, U, largest, size, walk
+from dflux.kernel.runs import cells_in, shifted
 
 Kind = tuple[Node, bool]  # a run's formula, and whether it serves many faces
 

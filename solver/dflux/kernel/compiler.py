@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from dflux.engine import abi, intrinsics, tiles
+from dflux.kernel import abi, intrinsics, tiles
 
 
 def _compile(function: Callable[..., float], signature: str) -> tuple[str, str]:

@@ -8,8 +8,8 @@ the tiles and threads, and results do not depend on them.
 
 from typing import Any
 
-from dflux.engine import abi
-from dflux.engine.intrinsics import (
+from dflux.kernel import abi
+from dflux.kernel.intrinsics import (
     FLUSH_SUBNORMALS,
     call_sweep,
     fetch_add,

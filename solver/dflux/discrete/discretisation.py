@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.engine.clock import Landing, exact_landings, overshoot_landings
-from dflux.engine.faces import FaceBuilder
-from dflux.engine.runs import Run, lower
-from dflux.engine.sites import Sites
-from dflux.engine.step_limit import StepLimit
+from dflux.discrete.clock import Landing, exact_landings, overshoot_landings
+from dflux.discrete.faces import FaceBuilder
+from dflux.discrete.sites import Sites
+from dflux.discrete.step_limit import StepLimit
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T
+from dflux.kernel.runs import Run, lower
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 

@@ -9,13 +9,13 @@ from typing import cast
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.exact.waves import Wave, solve_riemann
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.shape import Shape
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node, step
 from dflux.problem.problem import Problem
 from dflux.schemes import godunov
+from dflux.solvers.waves import Wave, solve_riemann
 
 
 class NotRiemann(Exception):

@@ -1,0 +1,1 @@
+"""A problem on a grid, as stencils: one file for each term and each kind of face."""

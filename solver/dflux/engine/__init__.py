@@ -1,1 +1,0 @@
-"""Time stepping: a problem on a grid, as runs of faces that NumPy or the kernel steps."""

@@ -1,1 +1,0 @@
-"""Solutions that need no grid: Riemann problems and front tracking."""

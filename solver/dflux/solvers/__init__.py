@@ -1,0 +1,1 @@
+"""Marching, front tracking and exact Riemann solutions."""

@@ -1,0 +1,1 @@
+"""Front tracking: the exact solution of a problem with polyline fluxes and stepped data."""
