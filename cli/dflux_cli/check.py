@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dflux.errors import fault
+from dflux.errors import fault, one_line
 from dflux.files import write_text
-from dflux.report.escape import one_line
 from dflux_cli.options import Configs, Jobs, Settings, check_output, load_configs
 from dflux_cli.run import solve_all
 from dflux_cli.terminal import FAILED, exit_statuses, show, show_table

@@ -32,7 +32,7 @@ def inspect(
             if not as_json:
                 _show(found[-1])
             if plot:
-                from dflux.study.present import draw_problem
+                from dflux.report.present import draw_problem
 
                 for path in draw_problem(problem, out / plan.case.path):
                     tell(f"Figure: {path}")

@@ -46,7 +46,7 @@ def plot(
     """Draw figures of results, and overlay several."""
     with exit_statuses():
         results = _results(folders)
-        from dflux.study.present import draw
+        from dflux.report.present import draw
 
         for path in draw(results, folders[0], form.value, animate):
             show(str(path))
@@ -63,6 +63,6 @@ def report(
     with exit_statuses():
         check_output("--output", output, ".html", ".htm")
         results = _results(folders)
-        from dflux.study.present import write_report
+        from dflux.report.present import write_report
 
         show(str(write_report(results, folders[0], output)))

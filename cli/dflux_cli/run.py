@@ -85,7 +85,7 @@ def run(
             if own and not quiet:
                 tell(f"Results are in {out / config.name}")
             if own and plot:
-                from dflux.study.present import draw
+                from dflux.report.present import draw
 
                 for path in draw(own, out / config.name, "png", animate=False):
                     if not quiet:
@@ -101,7 +101,7 @@ def solve_all(
     configs: "list[Config]", out: Path, quiet: bool, warned: bool, **options: Any
 ) -> "tuple[list[Result], dict[str, str]]":
     """The results, and a message for each case that failed."""
-    from dflux.study.batch import BatchError
+    from dflux.execution.batch import BatchError
 
     try:
         with progress_bar(quiet, warned) as progress:
@@ -151,7 +151,7 @@ def _show_result(result: "Result", as_json: bool) -> None:
 
 def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
     from dflux.report.tables import Sheet
-    from dflux.study.resources import size_text
+    from dflux.resources import size_text
 
     _announce(plans, verify)
     cases: list[dict[str, Any]] = [

@@ -17,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dflux import ConfigError, RunError
-from dflux.report.escape import one_line
+from dflux.errors import one_line
 
 if TYPE_CHECKING:
     from dflux.report.tables import Sheet

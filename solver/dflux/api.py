@@ -11,12 +11,12 @@ from typing import Any
 from dflux.config.case import Case
 from dflux.config.source import Source
 from dflux.errors import ConfigError, Faults, Issue, fault
+from dflux.execution.batch import Batch, Options
+from dflux.execution.executors import Executor
+from dflux.resources import check_disk, check_memory
 from dflux.store.result import Result, Solution
-from dflux.study.batch import Batch, Options
-from dflux.study.executors import Executor
 from dflux.study.plan import Plan, make_plan, problem_of
-from dflux.study.resources import check_disk, check_memory
-from dflux.study.solvers import solve_level
+from dflux.study.solve import solve_level
 
 Loadable = str | os.PathLike[str] | Mapping[str, Any]
 

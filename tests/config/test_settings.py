@@ -82,7 +82,7 @@ def test_refusals_name_the_key_and_the_cure(overrides, key, cure):
 
 
 def test_more_memory_than_the_machine_has(monkeypatch):
-    monkeypatch.setattr("dflux.study.resources.memory_available", lambda: 4e9)
+    monkeypatch.setattr("dflux.resources.memory_available", lambda: 4e9)
     assert "9 GB of memory, and this machine has 4 GB" in refusal(BASE, {"grid.cells": 10**8})
 
 

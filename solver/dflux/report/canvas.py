@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dflux.arrays import Array
-from dflux.report.escape import one_line
+from dflux.errors import one_line
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow. Dashes differ as well.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from dflux.errors import one_line
+
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -18,17 +20,6 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "≈": r"$\approx$",
     "∞": r"$\infty$",
 }
-
-
-def one_line(text: str) -> str:
-    """Without line breaks, or the control characters that a terminal would obey."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
-
-
-def for_csv(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    text = one_line(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def for_markdown(text: str) -> str:

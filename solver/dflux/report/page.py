@@ -4,8 +4,9 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping
 from html import escape
 
+from dflux.errors import one_line
 from dflux.report import tables
-from dflux.report.escape import one_line
+from dflux.store.csv_tables import Summary
 from dflux.version import __version__
 
 _STYLE = """
@@ -49,7 +50,7 @@ def images(figures: Mapping[str, bytes]) -> str:
 
 
 def section(
-    summary: tables.Summary, config: str, theorems: Iterable[str], figures: Mapping[str, bytes]
+    summary: Summary, config: str, theorems: Iterable[str], figures: Mapping[str, bytes]
 ) -> str:
     """One result: its problem, tables, checks and figures."""
     facts = [f"Source: {summary['source']}"] * bool(summary["source"])

@@ -1,20 +1,14 @@
-"""The tables of a summary: at full precision for programs, and rounded for people."""
+"""The tables of a summary: rounded for people."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from dflux.config.sweep import shown
-from dflux.report.escape import for_csv, for_latex, for_markdown
+from dflux.report.escape import for_latex, for_markdown
+from dflux.store.csv_tables import COLUMNS, Row, Summary, rows_of, to_csv
 
-Summary = dict[str, Any]
-Row = dict[str, Any]
-
-COLUMNS = ("t", "cells", "dx", "dt", "steps", "l1", "order", "linf", "tv", "tv_beta", "mass")
 MISSING, VIOLATED = "-", "VIOLATED"
 
 
@@ -25,36 +19,6 @@ class Sheet(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     words: tuple[int, ...] = ()
-
-
-def rows_of(summary: Summary) -> Iterator[Row]:
-    """A row for each time and level, from the first time and the coarsest grid."""
-    for figures in zip(*(level["snapshots"] for level in summary["levels"])):
-        for level, snapshot in zip(summary["levels"], figures):
-            yield {column: (level | snapshot)[column] for column in COLUMNS}
-
-
-def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(for_csv, columns))
-    for row in rows:
-        cells = (row.get(column) for column in columns)
-        writer.writerow(
-            cell if isinstance(cell, int | float | None) else for_csv(shown(cell)) for cell in cells
-        )
-    return text.getvalue()
-
-
-def sweep_csv(summaries: Sequence[Summary]) -> str:
-    varied = dict.fromkeys(key for summary in summaries for key in summary["varied"])
-    columns = dict.fromkeys(["case", *varied, *COLUMNS, "title"])
-    rows = (
-        {"case": summary["case"], "title": summary["title"]} | summary["varied"] | row
-        for summary in summaries
-        for row in rows_of(summary)
-    )
-    return to_csv(list(columns), rows)
 
 
 def heading(summary: Summary) -> str:

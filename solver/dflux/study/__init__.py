@@ -1,1 +1,1 @@
-"""Levels, sweeps, executors and baselines: what drives the rest."""
+"""What to run: levels, plans, sweeps and baselines."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from dflux import limits
 from dflux.config.text import read_text
 from dflux.files import write_text
-from dflux.report.tables import COLUMNS, Row, rows_of, to_csv
+from dflux.store.csv_tables import COLUMNS, Row, rows_of, to_csv
 from dflux.store.folder import writing_to
 from dflux.store.result import Result
 

@@ -18,11 +18,11 @@ from dflux.discrete.step_limit import StepLimit
 from dflux.errors import ConfigError, Faults, fault
 from dflux.formula.tree import walk
 from dflux.problem.problem import Problem
+from dflux.resources import check_memory
 from dflux.schemes import FRONT_TRACKING
 from dflux.solvers.riemann import NotRiemann, Riemann
 from dflux.solvers.tracking.approximation import check_trackable
 from dflux.study.levels import Level, divisions, study_levels
-from dflux.study.resources import check_memory
 
 FORMULA, RIEMANN, FINEST, FINER, NONE = "formula", "riemann", "finest", "finer", "none"
 

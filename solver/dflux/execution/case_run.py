@@ -13,6 +13,7 @@ from typing import Any
 from dflux.analysis import norms, reference, verify
 from dflux.analysis.traces import read_traces
 from dflux.arrays import Array
+from dflux.execution.legs import code_digest
 from dflux.problem.problem import Problem
 from dflux.report.tables import table_files
 from dflux.schemes import FRONT_TRACKING
@@ -20,7 +21,6 @@ from dflux.store.folder import Folder, writing_to
 from dflux.store.level_file import write_level
 from dflux.store.progress import LevelWork, Progress
 from dflux.store.result import Result
-from dflux.study.legs import code_digest
 from dflux.study.levels import Level
 from dflux.study.plan import FINER, FINEST, FORMULA, NONE, RIEMANN, Plan, problem_of
 from dflux.version import FORMAT_VERSION, __version__

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dflux.errors import ConfigError, RunError
+from dflux.execution.case_run import CaseRun
+from dflux.execution.executors import DaskExecutor, Executor, LocalExecutor, Outcome
+from dflux.execution.legs import Leg, code_digest
 from dflux.files import write_text
-from dflux.report.tables import sweep_csv
+from dflux.resources import SMALL, cores, memory_available
+from dflux.store.csv_tables import sweep_csv
 from dflux.store.folder import Folder, writing_to
 from dflux.store.result import SWEEP, Result
-from dflux.study.case_run import CaseRun
-from dflux.study.executors import DaskExecutor, Executor, LocalExecutor, Outcome
-from dflux.study.legs import Leg, code_digest
 from dflux.study.levels import Level
 from dflux.study.plan import Plan
-from dflux.study.resources import SMALL, cores, memory_available
 
 Job = tuple[CaseRun, Level]
 

@@ -13,9 +13,9 @@ from typing import Any
 
 from dflux.arrays import Array
 from dflux.errors import RunError, fault
+from dflux.execution.legs import Leg, forget, run_leg
+from dflux.resources import cores
 from dflux.store.progress import Progress
-from dflux.study.legs import Leg, forget, run_leg
-from dflux.study.resources import cores
 
 Outcome = Future[tuple[Progress, list[Array]]]
 

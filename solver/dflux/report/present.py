@@ -24,7 +24,7 @@ from dflux.store.level_file import open_level
 from dflux.store.result import Result, Solution
 from dflux.study.levels import Level
 from dflux.study.plan import trial
-from dflux.study.solvers import solve_level
+from dflux.study.solve import solve_level
 
 _FRAMES = 200
 _ENOUGH_SNAPSHOTS = 40

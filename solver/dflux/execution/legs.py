@@ -16,7 +16,7 @@ from dflux.errors import RunError
 from dflux.store.progress import Progress
 from dflux.study.levels import Level
 from dflux.study.plan import problem_of
-from dflux.study.solvers import Marching, Tracking, make_solver
+from dflux.study.solve import Marching, Tracking, make_solver
 
 _SNAPSHOT_BYTES = 2**24  # a leg ends when it holds this much, so memory does not grow with them
 

@@ -1,0 +1,1 @@
+"""Where work runs: batches, checkpoints, local workers and Dask."""
