@@ -24,7 +24,6 @@ from dflux.kernel.interpreter import Interpreter
 from dflux.solvers.march import Steps
 
 TOLERANCE = 1e-12
-TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them
 TITLES = {
     "mass": "Mass balance with the boundary fluxes",
     "bounds": "Bounds",

@@ -17,9 +17,11 @@ from dflux.execution.legs import code_digest
 from dflux.problem.problem import Problem
 from dflux.report.tables import table_files
 from dflux.schemes import FRONT_TRACKING
+from dflux.solvers.solver import Progress
+from dflux.solvers.tracking.solver import TRACKING_TOLERANCE
 from dflux.store.folder import Folder, writing_to
 from dflux.store.level_file import write_level
-from dflux.store.progress import LevelWork, Progress
+from dflux.store.progress import LevelWork
 from dflux.store.result import Result
 from dflux.study.levels import Level
 from dflux.study.plan import FINER, FINEST, FORMULA, NONE, RIEMANN, Plan, problem_of
@@ -203,7 +205,7 @@ class CaseRun:
 
     def _verification(self) -> dict[str, Any]:
         problem, finest = self.problem, self.plan.levels[-1]
-        tolerance = verify.TRACKING_TOLERANCE if problem.tracking else verify.TOLERANCE
+        tolerance = TRACKING_TOLERANCE if problem.tracking else verify.TOLERANCE
         findings = [self.work[level].progress.findings for level in self.plan.levels]
         checks = verify.verdicts(findings, tolerance)
         final = self.work[finest].snapshot(self.plan.snapshots - 1)

@@ -15,7 +15,7 @@ from dflux.arrays import Array
 from dflux.errors import RunError, fault
 from dflux.execution.legs import Leg, forget, run_leg
 from dflux.resources import cores
-from dflux.store.progress import Progress
+from dflux.solvers.solver import Progress
 
 Outcome = Future[tuple[Progress, list[Array]]]
 

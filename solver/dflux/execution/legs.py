@@ -13,10 +13,12 @@ from dflux import version
 from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.errors import RunError
-from dflux.store.progress import Progress
+from dflux.solvers.marching import Marching
+from dflux.solvers.solver import Progress
+from dflux.solvers.tracking.solver import Tracking
 from dflux.study.levels import Level
 from dflux.study.plan import problem_of
-from dflux.study.solve import Marching, Tracking, make_solver
+from dflux.study.solve import make_solver
 
 _SNAPSHOT_BYTES = 2**24  # a leg ends when it holds this much, so memory does not grow with them
 

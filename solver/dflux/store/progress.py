@@ -6,7 +6,6 @@ import json
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +13,7 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.files import replacing
-
-
-@dataclass
-class Progress:
-    """How far a level has come: `stored` snapshots and `share` of its work are done.
-
-    `arrays` and `findings` are whatever its solver needs to go on, or leaves at the end.
-    """
-
-    stored: int = 0
-    steps: int = 0
-    share: float = 0.0
-    seconds: float = 0.0
-    dt: float | None = None
-    findings: dict[str, float | str] = field(default_factory=dict)
-    arrays: dict[str, Array] = field(default_factory=dict)
+from dflux.solvers.solver import Progress
 
 
 class LevelWork:

@@ -1,0 +1,30 @@
+"""What every solver offers: to take one level a little further."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from dflux.arrays import Array
+
+
+@dataclass
+class Progress:
+    """How far a level has come: `stored` snapshots and `share` of its work are done.
+
+    `arrays` and `findings` are whatever its solver needs to go on. Once the last snapshot is
+    stored, `arrays` holds further datasets for the level's file.
+    """
+
+    stored: int = 0
+    steps: int = 0
+    share: float = 0.0
+    seconds: float = 0.0
+    dt: float | None = None
+    findings: dict[str, float | str] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+
+class Solver(Protocol):
+    def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
+        """Updates `progress` a fraction of a second at a time, and yields after each: the
+        snapshot number `progress.stored - 1` on reaching it, and else None."""

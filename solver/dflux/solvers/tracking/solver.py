@@ -1,0 +1,59 @@
+"""Front tracking as a solver."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator
+
+from dflux.arrays import Array
+from dflux.errors import RunError
+from dflux.problem.grid import Grid
+from dflux.problem.problem import Problem
+from dflux.solvers.solver import Progress
+from dflux.solvers.tracking.tracker import PATH_COLUMNS, Tracker
+
+TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them
+
+
+class Tracking:
+    """It keeps no checkpoint: going on elsewhere tracks again from the start, to the same
+    numbers."""
+
+    def __init__(self, problem: Problem, grid: Grid, delta: float, checks: Iterable[str]) -> None:
+        self.problem, self.grid, self.checks = problem, grid, checks
+        started = time.perf_counter()
+        self.tracker = Tracker(problem, delta)
+        self.seconds = time.perf_counter() - started
+
+    def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
+        times, tracker = self.problem.times, self.tracker
+        while progress.stored < len(times):
+            t, started = times[progress.stored], time.perf_counter()
+            reached = tracker.advance(t, events=max(10_000, progress.steps - tracker.events))
+            self.seconds += time.perf_counter() - started
+            progress.steps, progress.seconds = tracker.events, self.seconds
+            progress.share = 0.99 * tracker.now / times[-1]
+            if not reached:
+                yield None
+                continue
+            u = self.grid.averages(tracker.profile(t).averages)
+            self._check(progress, u, t)
+            progress.stored += 1
+            if progress.stored == len(times):
+                progress.arrays = dict(zip(PATH_COLUMNS, tracker.paths().T))
+            yield u
+
+    def _check(self, progress: Progress, u: Array, t: float) -> None:
+        lo, hi = self.problem.range
+        excess = max(0.0, lo - u.min(), u.max() - hi) / max(abs(lo), abs(hi))
+        residuals = {"mass": self.tracker.imbalance(t), "bounds": float(excess)}
+        if not residuals["mass"] <= TRACKING_TOLERANCE:
+            raise RunError(
+                f"the mass balance of front tracking is off by {residuals['mass']:.3g} (relative) "
+                f"at t = {t:.6g}, so its results cannot be used; try another scheme.delta"
+            )
+        if self.checks:
+            earlier = progress.findings
+            progress.findings = dict.fromkeys(self.checks, "front tracking takes no time steps")
+            for check, residual in residuals.items():
+                progress.findings[check] = max(residual, float(earlier.get(check, 0.0)))
