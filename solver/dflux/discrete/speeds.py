@@ -1,0 +1,140 @@
+"""The largest speeds that the solution can reach on a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dflux.arrays import Array
+from dflux.discrete.sites import Sites
+from dflux.flux.roots import bisect, peak
+from dflux.flux.states import STATIONARY
+from dflux.flux.stretch import Rows
+from dflux.problem.grid import Grid
+from dflux.problem.problem import Problem
+
+Index = NDArray[np.intp]
+Span = tuple[Rows, Array, Array]  # fluxes, with the least and greatest state of each
+
+
+def cells_of(grid: Grid, index: int, u: Array) -> list[Array]:
+    """The states that meet the sites of a stretch: its cells, or those beside its faces."""
+    start, stop = grid.starts[index], grid.starts[index] + grid.counts[index]
+    if not grid.staggered:
+        return [u[start:stop]]
+    return [u[start:stop], np.append(u[start + 1 : stop], u[stop % len(u)])]
+
+
+class Enclosure:
+    """The stationary states below and above the data and the connections (GTV 2.9), or the
+    ends of the range if one of the first three rules chose it."""
+
+    def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array) -> None:
+        self.lo, self.hi = problem.range
+        self.stationary = problem.states.rule == STATIONARY
+        levels = [*problem.imposed_levels]
+        for index, own in enumerate(sites if self.stationary else []):
+            found = [own.rows.value(states) for states in cells_of(grid, index, u)]
+            found += [
+                own.rows.value(turn)[np.broadcast_to(self._inner(turn), len(own.rows))]
+                for turn in own.turns
+            ]
+            levels += [end(values) for values in found if values.size for end in (np.min, np.max)]
+        self.levels = min(levels, default=0.0), max(levels, default=0.0)
+
+    def _inner(self, turns: Array) -> NDArray[np.bool_]:
+        return (self.lo < turns) & (turns < self.hi)
+
+    def span(self, sites: Sites, index: Index, levels: tuple[float, float] | None = None) -> Span:
+        """Some rows with their bounds, or with the stationary states at other flux `levels`."""
+        rows = sites.rows.take(index)
+        lo, hi = np.full(len(rows), self.lo), np.full(len(rows), self.hi)
+        if not (self.stationary or levels):
+            return rows, lo, hi
+        low, high = levels or self.levels
+        turns = np.broadcast_to(sites.turns, (len(sites.turns), len(sites.rows)))[:, index]
+
+        def outermost(start: Array, end: Array) -> Array:
+            sign = np.sign(rows.value(end) - rows.value(start))
+            level = np.where(sign > 0, high, low)
+            return bisect(lambda u: sign * (rows.value(u) - level) <= 0, start, end)[1]
+
+        first = np.where(self._inner(turns), turns, hi).min(axis=0)
+        last = np.where(self._inner(turns), turns, lo).max(axis=0)
+        return rows, outermost(first, lo), outermost(last, hi)
+
+
+class Speeds:
+    """largest: L, the largest |F_u|. outflow: the largest rate at which a cell can empty, which
+    exceeds L only where its two faces have different fluxes."""
+
+    def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array) -> None:
+        self.problem, self.grid, self.sites = problem, grid, sites
+        self.enclosure = Enclosure(problem, grid, sites, u)
+        self.largest = max(
+            self._outflow(span, span, index) for index, span in enumerate(self._telling_spans)
+        )
+        self.outflow = max([self.largest, *self._uneven_cells()])
+
+    @cached_property
+    def _telling_rows(self) -> list[Index]:
+        """For each stretch, the rows among which the largest speed is to be found."""
+        found = []
+        for sites in self.sites:
+            index = sites.rows.representatives(2048)
+            if len(index) >= 2048:
+                probes = np.linspace(*self.problem.range, 5)
+                fastest = [np.argmax(np.abs(np.nan_to_num(sites.rows.slope(u)))) for u in probes]
+                index = np.union1d(index, fastest)
+            found.append(index)
+        return found
+
+    @cached_property
+    def _telling_spans(self) -> list[Span]:
+        return [self.enclosure.span(*pair) for pair in zip(self.sites, self._telling_rows)]
+
+    def _uneven_cells(self) -> Iterator[float]:
+        """The outflow rates of cells whose left and right faces have different fluxes."""
+        span, staggered = self.enclosure.span, self.grid.staggered and not self.grid.split
+        for index, sites in enumerate(self.sites):
+            if not sites.rows.stretch.uniform and not self.problem.scheme.varying:
+                before = np.maximum(self._telling_rows[index] - 1, 0)
+                yield self._outflow(span(sites, before), self._telling_spans[index], index)
+            if (staggered or self.problem.smoothing) and self.problem.interfaces_beside(index)[0]:
+                last, first = (
+                    span(self.sites[index - 1], np.array([-1])),
+                    span(sites, np.array([0])),
+                )
+                yield self._outflow(last, first, index - 1, index)
+                if self.problem.smoothing:
+                    yield self._outflow(first, last, index - 1, index)
+
+    def _outflow(self, left: Span, right: Span, *stretches: int) -> float:
+        """The largest sum of the right flux's positive slope and the left one's negative."""
+
+        def rate(u: Array, before: Rows, after: Rows) -> Array:
+            return np.maximum(after.slope(u), 0) + np.maximum(-before.slope(u), 0)
+
+        lo, hi = np.minimum(left[1], right[1]), np.maximum(left[2], right[2])
+        fractions = np.linspace(0, 1, 129)
+        rough = np.fmax.reduce(rate(lo + fractions[:, None] * (hi - lo), left[0], right[0]), axis=0)
+        media = [self.problem.media[index] for index in stretches]
+        known = np.concatenate([shape.samples for m in media for shape in {m.left, m.right}])
+        best = float(np.fmax.reduce(rough, initial=0.0))
+        for row in np.argsort(-rough)[:3]:
+            before, after = (rows.take(slice(row, row + 1)) for rows in (left[0], right[0]))
+            points = np.unique(np.append(known.clip(lo[row], hi[row]), [lo[row], hi[row]]))
+            best = max(best, peak(partial(rate, before=before, after=after), points)[0])
+        return best
+
+    def fastest(self, u: Array) -> float:
+        """The largest speed of the cell values `u`."""
+        speed = 0.0
+        for index, sites in enumerate(self.sites):
+            # A cell empties rightwards by its right face's flux, and leftwards by its left's.
+            slopes = [sites.rows.slope(states) for states in cells_of(self.grid, index, u)]
+            speed = np.fmax.reduce([speed, np.fmax.reduce(slopes[0]), -np.fmin.reduce(slopes[-1])])
+        return float(speed)
