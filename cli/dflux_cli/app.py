@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dflux import __version__
-from dflux_cli import bundled, check, inspect, present, run
+from dflux_cli import bundled, check, inspect, present, run, schema
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -37,6 +37,6 @@ for command in (
     present.plot,
     present.report,
     bundled.examples,
-    bundled.schema,
+    schema.schema,
 ):
     app.command()(command)

@@ -1,4 +1,4 @@
-"""`dflux examples` and `dflux schema`: what the package carries with it."""
+"""`dflux examples`: the configs that the package carries with it."""
 
 import sys
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dflux.errors import fault, nearest, quoted
-from dflux_cli.terminal import exit_statuses, show_json, show_table
+from dflux_cli.terminal import exit_statuses, show_table
 
 
 def _examples() -> dict[str, Path]:
@@ -45,11 +45,3 @@ def examples(
             match = nearest(name, known)
             cure = f'did you mean "{match}"?' if match else "dflux examples lists them"
             raise fault("", f"there is no example {quoted(name)}; {cure}")
-
-
-def schema() -> None:
-    """Print the JSON Schema of a config, for editors."""
-    from dflux.config.model import Settings
-
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    show_json(dialect | Settings.model_json_schema() | {"title": "dflux config"})
