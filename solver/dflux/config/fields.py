@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from dflux.config.text import LOOKALIKES
 from dflux.errors import nearest, quoted
@@ -150,6 +157,11 @@ def formula_in(*variables: str) -> PlainValidator:
     return kind(lambda value, context: context.formula(value, *variables))
 
 
+def _text(value: Any) -> Any:
+    return value if isinstance(value, dict | list) else str(value)
+
+
+_SAMPLINGS = ("average", "point")
 NUMERIC = WithJsonSchema(NUMBER_SCHEMA)
 _PAIR = WithJsonSchema({"type": "array", "items": NUMBER_SCHEMA, "minItems": 2, "maxItems": 2})
 
@@ -160,8 +172,9 @@ Count = Annotated[int, kind(count), NUMERIC]
 Interval = Annotated[tuple[float, float], kind(interval), _PAIR]
 OpenInterval = Annotated[tuple[float, float], kind(_open_interval), _PAIR]
 FluxFormula = Annotated[Node, formula_in("u", "x"), NUMERIC]
-TimeFormula = Annotated[Node, formula_in("t"), NUMERIC]
 Unparsed = Annotated[Any, NUMERIC]
+Sampling = Annotated[str, choice(*_SAMPLINGS), enum(*_SAMPLINGS)]
+Text = Annotated[str, BeforeValidator(_text)]
 
 
 def one_of(table: BaseModel, *keys: str) -> None:

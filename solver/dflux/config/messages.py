@@ -2,30 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from dflux.config import model
 from dflux.config.fields import BadKey
 from dflux.config.keys import Key, join_key
+from dflux.config.model import Settings
 from dflux.config.profiles import ProfileTable
 from dflux.errors import ConfigError, Issue, nearest, quoted
 
-TABLES: dict[Key, type[BaseModel]] = {
-    (): model.Settings,
-    ("flux",): model.FluxTable,
-    ("connection",): model.ConnectionTable,
-    ("initial",): model.InitialTable,
-    ("scheme",): model.SchemeTable,
-    ("viscosity",): model.ViscosityTable,
-    ("grid",): model.GridTable,
-    ("grid", "boundary"): model.BoundaryTable,
-    ("time",): model.TimeTable,
-    ("exact",): model.ExactTable,
-    ("study",): model.StudyTable,
-    ("study", "reference"): model.ReferenceTable,
-}
+
+def _tables(kind: Any, key: Key = ()) -> Iterator[tuple[Key, type[BaseModel]]]:
+    """The tables that a type holds, each with its key."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        if kind is not ProfileTable:
+            yield key, kind
+            for word, info in kind.model_fields.items():
+                yield from _tables(info.annotation, (*key, info.alias or word))
+    else:
+        for part in get_args(kind):
+            yield from _tables(part, key)
+
+
+TABLES = dict(_tables(Settings))
 _EXAMPLES = {
     "flux": '[flux] with g = "u*(1-u)" and f = "2*u*(1-u)"',
     "initial": "[initial] with u = 0.5",

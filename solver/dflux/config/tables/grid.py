@@ -1,0 +1,73 @@
+"""`[grid]`: the domain, its cells and its ends."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from dflux.config.fields import (
+    Context,
+    Count,
+    Interval,
+    Positive,
+    Table,
+    choose,
+    folded,
+    kind,
+    one_of,
+)
+from dflux.config.timed import TIMED, timed
+from dflux.errors import nearest
+from dflux.formula.tree import Node
+
+_WALLS = ("outflow", "closed")
+_BOUNDARIES = (*_WALLS, "periodic")
+
+
+def _side(value: Any, context: Context) -> str | Node:
+    if folded(value) == "periodic":
+        raise ValueError('one side alone cannot be periodic; type boundary = "periodic"')
+    try:
+        return choose(value, _WALLS) if folded(value) in _WALLS else timed(value, context)
+    except ValueError:
+        if isinstance(value, str) and value.isalpha() and nearest(value, _WALLS):
+            return choose(value, _WALLS, ", or give a state")
+        raise
+
+
+Side = Annotated[str | Node, kind(_side), TIMED]
+
+
+class BoundaryTable(Table):
+    left: Side = Field("outflow", description='"outflow", "closed", or a state, which may use t.')
+    right: Side = Field("outflow", description="As for left.")
+
+
+def _boundary(value: Any, info: ValidationInfo) -> BoundaryTable:
+    if isinstance(value, dict):
+        if [folded(side) for side in value.values()] != ["periodic"] * 2:
+            return BoundaryTable.model_validate(value, context=info.context)
+        value = "periodic"
+    word = choose(value, _BOUNDARIES, ", or type { left = ..., right = ... }")
+    return BoundaryTable.model_construct(left=word, right=word)
+
+
+class GridTable(Table):
+    domain: Interval = Field(description="The interval [a, b].")
+    cells: Count | None = Field(None, description="The number of cells.")
+    dx: Positive | None = Field(None, description="The cell width to come as near to as possible.")
+    boundary: Annotated[
+        BoundaryTable, PlainValidator(_boundary, json_schema_input_type=str | BoundaryTable)
+    ] = Field(
+        default_factory=BoundaryTable.model_construct,
+        description='"outflow" (the default), "periodic", "closed", or a table of left and right.',
+    )
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        one_of(self, "cells", "dx")
+        return self

@@ -1,0 +1,63 @@
+"""`[scheme]` and `[viscosity]`: the method."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from dflux import limits
+from dflux.config.fields import (
+    NUMERIC,
+    BadKey,
+    Context,
+    Count,
+    NotNegative,
+    Positive,
+    Table,
+    choice,
+    choose,
+    count,
+    enum,
+    kind,
+    one_of,
+)
+from dflux.schemes import FRONT_TRACKING, SCHEMES
+from dflux.schemes.limiters import LIMITERS
+
+
+def _order(value: Any, context: Context) -> int:
+    return int(choose(count(value, context), ("1", "2")))
+
+
+class SchemeTable(Table):
+    type: Annotated[
+        str,
+        kind(lambda value, _: choose(value, [*SCHEMES, FRONT_TRACKING])),
+        enum(*SCHEMES, FRONT_TRACKING),
+    ] = Field("godunov", description="The scheme.")
+    lambda_: Positive | None = Field(None, alias="lambda", description="dt/dx.")
+    cfl: Positive | None = Field(None, description="lambda times the largest speed. Default: 0.45.")
+    order: Annotated[int, kind(_order), NUMERIC] = Field(1, description="1 or 2.")
+    limiter: Annotated[str, choice(*LIMITERS), enum(*LIMITERS)] = Field(
+        "mc", description="The slope limiter of order 2."
+    )
+    delta: Positive | None = Field(None, description="Front tracking: the step in u.")
+    max_events: Count = Field(limits.EVENTS, description="Front tracking: collisions allowed.")
+
+    @model_validator(mode="after")
+    def _one_step(self) -> Self:
+        one_of(self, "lambda_", "cfl")
+        return self
+
+
+class ViscosityTable(Table):
+    epsilon: NotNegative = Field(description="The coefficient of u_xx.")
+    delta: NotNegative = Field(0.0, description="The half-width that smooths each interface.")
+
+    @model_validator(mode="after")
+    def _smoothing_needs_viscosity(self) -> Self:
+        if self.delta and not self.epsilon:
+            raise BadKey("delta", "smoothing needs viscosity; give epsilon above 0, or delta = 0")
+        return self
