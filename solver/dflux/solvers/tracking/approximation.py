@@ -9,9 +9,10 @@ from dflux.arrays import Array
 from dflux.errors import Faults
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
-from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node
+from dflux.problem.connections import in_time
 from dflux.problem.problem import Problem
+from dflux.solvers.tracking.signals import Steps
 
 
 def check_trackable(problem: Problem, delta: float, key: str) -> None:
@@ -21,7 +22,12 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
     obstacles = {
         "a flux that varies in x between interfaces (if it only jumps, list the jumps in "
         "flux.interfaces)": not problem.uniform,
-        "a boundary state or a connection that varies in time": problem.timed,
+        "a boundary state or a connection that varies in time, unless only by jumps (for a "
+        'table, interpolate = "constant")': not all(
+            in_time(tree, problem.settings.time.end).piecewise_constant
+            for tree in (*problem.sides, *(each.level for each in problem.all_interfaces))
+            if isinstance(tree, Node)
+        ),
         "viscosity": problem.epsilon > 0,
     }
     for obstacle, present in obstacles.items():
@@ -41,15 +47,25 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
     faults.raise_any()
 
 
+def _few(tree: Node, end: float, count: int) -> list[float]:
+    """The first `count` different values of a formula in t."""
+    return list(dict.fromkeys(Steps(tree, end).values))[:count]
+
+
 def flux_nodes(problem: Problem, delta: float) -> Array:
     """Nodes `delta` apart, and every state that the solution has a reason to take exactly.
     All fluxes share them, so that two polylines cross only where their fluxes do."""
     lo, hi = problem.range
-    special = [constant(side) for side in problem.sides if isinstance(side, Node)]
+    end = problem.settings.time.end
+    special = [u for side in problem.sides if isinstance(side, Node) for u in _few(side, end, 1000)]
     for medium in problem.media:
         special += [*medium.left.turning_points, *medium.left.kinks]
     for interface in problem.all_interfaces:
-        special += [*interface.geometry.crossings, *(u for u in interface.pair if u is not None)]
+        pairs = [interface.pair]
+        if isinstance(interface.level, Node):
+            pairs += map(interface.geometry.pair, _few(interface.level, end, 20))
+        special += interface.geometry.crossings
+        special += [u for pair in pairs for u in pair if u is not None]
     if problem.initial.piecewise_constant:
         special += problem.initial(problem.initial.samples())[:1000].tolist()
     gap = 10 * problem.media[0].left.gap

@@ -10,7 +10,8 @@ from dflux.errors import RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.solvers.solver import Progress
-from dflux.solvers.tracking.tracker import PATH_COLUMNS, Tracker
+from dflux.solvers.tracking.front import PATH_COLUMNS
+from dflux.solvers.tracking.tracker import Tracker
 
 TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them
 

@@ -1,0 +1,50 @@
+"""Fronts, and the ends of a stretch, between which its fronts form a linked list."""
+
+from __future__ import annotations
+
+from array import array
+
+from dflux.solvers.tracking.polyline import Polyline
+
+PATH_COLUMNS = ("x0", "t0", "x1", "t1", "left", "right")
+
+
+class Front:
+    """A jump from `left` to `right` that was at x at time t."""
+
+    __slots__ = ("after", "alive", "before", "left", "q", "right", "speed", "t", "x")
+    before: Front
+    after: Front
+
+    def __init__(
+        self, q: Polyline, x: float, t: float, speed: float, left: float, right: float
+    ) -> None:
+        self.q, self.x, self.t, self.speed, self.left, self.right = q, x, t, speed, left, right
+        self.alive = True
+
+    def at(self, t: float) -> float:
+        return self.x + self.speed * (t - self.t)
+
+    def path(self, t: float) -> tuple[float, ...]:
+        """Its row of PATH_COLUMNS, up to the time t."""
+        return self.x, self.t, self.at(t), t, self.left, self.right
+
+
+class End(Front):
+    """It stands still, and holds the trace on both its sides since the time t. `history` has
+    each trace so far, after the time at which it began."""
+
+    __slots__ = ("_passed", "history")
+
+    def __init__(self, q: Polyline, x: float, state: float) -> None:
+        super().__init__(q, x, 0.0, 0.0, state, state)
+        self._passed, self.history = 0.0, array("d", (0.0, state))
+
+    def hold(self, state: float, t: float) -> None:
+        self._passed = self.passed(t)
+        self.left, self.right, self.t = state, state, t
+        self.history.extend((t, state))
+
+    def passed(self, t: float) -> float:
+        """The mass that has crossed it to the right since t = 0."""
+        return self._passed + self.q.at(self.left) * (t - self.t)
