@@ -2,13 +2,13 @@
 
 An entry is one file, named by a hash of all that shaped it (source, compiler, processor). It
 starts with a checksum and appears by atomic rename. A damaged one is compiled again, and a
-cache that cannot be written is done without.
+cache that cannot be written is done without. Numba's settings shape nothing: see `objects`.
 """
 
 import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
@@ -20,6 +20,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from dflux.files import replacing
+from dflux.kernel.objects import Build, features, machine, object_code
 from dflux.version import __version__
 
 _loaded: dict[str, tuple[Any, int]] = {}  # each engine must outlive the code that it holds
@@ -30,37 +31,21 @@ def folder() -> Path:
     return Path(os.environ.get("DFLUX_CACHE") or user_cache_path("dflux"))
 
 
-def _machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=_features(), opt=3, jit=True
-    )
-
-
-def _features() -> str:
-    try:
-        return llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # not every platform reports them
-        return ""
-
-
 @cache
 def _toolchain() -> bytes:
     words = [__version__, version("numba"), version("llvmlite"), llvm.get_default_triple()]
-    words += [llvm.get_host_cpu_name(), _features()]
-    here = Path(__file__).parent
-    files = [here / f"{name}.py" for name in ("abi", "cache", "compiler", "intrinsics", "tiles")]
-    return " ".join(words).encode() + b"".join(file.read_bytes() for file in files)
+    words += [llvm.get_host_cpu_name(), features()]
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(" ".join(words).encode() + b"".join(map(Path.read_bytes, files))).digest()
 
 
-def address_of(source: str, build: Callable[[], tuple[str, str]]) -> int:
+def address_of(source: str, build: Build) -> int:
     """The address of a function. `build` gives its symbol and LLVM code if no entry does."""
     key = hashlib.sha256(_toolchain() + source.encode()).hexdigest()[:32]
     with _guard:
         if key not in _loaded:
             symbol, _, code = _entry(folder() / f"{key}.kernel", build).partition(b"\0")
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[key] = engine, engine.get_function_address(symbol.decode())
@@ -89,14 +74,14 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
-def _entry(path: Path, build: Callable[[], tuple[str, str]]) -> bytes:
+def _entry(path: Path, build: Build) -> bytes:
     if entry := _read(path):
         return entry
     with _turn(path):
         if entry := _read(path):
             return entry
-        symbol, code = build()
-        entry = symbol.encode() + b"\0" + _machine().emit_object(llvm.parse_assembly(code))
+        symbol, code = object_code(build)
+        entry = symbol.encode() + b"\0" + code
         with suppress(OSError), replacing(path) as draft:
             draft.write_bytes(_checksum(path, entry) + entry)
         return entry
