@@ -154,17 +154,17 @@ class Tracker:
             f"or raise scheme.max_events from {self._limit:,}"
         )
 
-    def _fronts(self) -> Iterator[Front]:
-        """Each stretch's left end and its fronts, from left to right."""
-        for start, stop in self.stretches:
-            front: Front = start
-            while front is not stop:
-                yield front
-                front = front.after
+    def _fronts(self, stretch: int) -> Iterator[Front]:
+        """A stretch's left end and its fronts, from left to right."""
+        front: Front
+        front, stop = self.stretches[stretch]
+        while front is not stop:
+            yield front
+            front = front.after
 
     def profile(self, t: float) -> Profile:
         """The solution at a time that `advance` has reached."""
-        fronts = list(self._fronts())
+        fronts = [front for index in range(len(self.stretches)) for front in self._fronts(index)]
         x = np.maximum.accumulate([front.at(t) for front in fronts]).clip(*self.problem.domain)
         u = np.array([front.right for front in fronts])
         return Profile(step(x[1:], u), *self.problem.domain)
@@ -184,15 +184,12 @@ class Tracker:
         mass, size = self._integrals(t)
         return abs(mass - self._mass[0]) / size
 
-    def retired(self, start: int = 0) -> Array:
-        """A row of PATH_COLUMNS for each front that has ended, from number `start` on."""
-        return np.array(self._paths[start * len(PATH_COLUMNS) :]).reshape(-1, len(PATH_COLUMNS))
-
-    def live(self, t: float) -> Array:
-        """The same for the other fronts, from left to right, up to the time t."""
-        rows = [front.path(t) for front in self._fronts() if not isinstance(front, End)]
+    def live(self, t: float, stretch: int) -> Array:
+        """A row of PATH_COLUMNS for each front in a stretch, left to right, up to the time t."""
+        rows = [front.path(t) for front in self._fronts(stretch)][1:]
         return np.reshape(rows, (-1, len(PATH_COLUMNS)))
 
     def paths(self) -> Array:
-        """Every front that there has been, up to the final time."""
-        return np.concatenate([self.retired(), self.live(self._end)])
+        """The same for each front that there has been, up to the final time."""
+        live = [self.live(self._end, index) for index in range(len(self.stretches))]
+        return np.concatenate([np.reshape(self._paths, (-1, len(PATH_COLUMNS))), *live])
