@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from dflux.arrays import Array
 
@@ -12,7 +12,10 @@ class Progress:
     """How far a level has come: `stored` snapshots and `share` of its work are done.
 
     `arrays` and `findings` are whatever its solver needs to go on. Once the last snapshot is
-    stored, `arrays` holds further datasets for the level's file.
+    stored, `arrays` holds further datasets for the level's file, `totals` further keys for its
+    entry in the summary, and `notes` what the user should be told.
+
+    A solver that starts the level again sets `stored` back, which voids the later snapshots.
     """
 
     stored: int = 0
@@ -22,6 +25,8 @@ class Progress:
     dt: float | None = None
     findings: dict[str, float | str] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
+    totals: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 class Solver(Protocol):
