@@ -54,9 +54,13 @@ def run_leg(leg: Leg) -> tuple[Progress, list[Array]]:
     solver = _waiting.pop(key, None)
     if solver is None or not (leg.progress.stored or leg.progress.steps) or _is_ahead(solver, leg):
         solver = make_solver(problem, leg.level, leg.verify)
-    progress, snapshots = replace(leg.progress), []
+    progress, first = replace(leg.progress), leg.progress.stored
+    snapshots: list[Array] = []
     deadline = None
     for snapshot in solver.go_on(progress, leg.threads):
+        kept = progress.stored - (snapshot is not None)  # fewer, if the level started again
+        first = min(first, kept)
+        del snapshots[kept - first :]
         snapshots += [] if snapshot is None else [snapshot]
         deadline = deadline or time.perf_counter() + leg.seconds
         full = snapshots and len(snapshots) * snapshots[0].nbytes >= _SNAPSHOT_BYTES

@@ -23,7 +23,8 @@ class LevelWork:
     def __init__(self, folder: Path, name: str, cells: int) -> None:
         self._raw, self._checkpoint = folder / f"{name}.snapshots", folder / f"{name}.checkpoint"
         self.cells = cells
-        self.progress, self._checksum = Progress(), 0
+        self.progress = Progress()
+        self._checksums = [0]  # of the first 0, 1, 2... snapshots
 
     def restore(self) -> None:
         """Takes up the stored progress, if there is any and it is whole."""
@@ -31,23 +32,26 @@ class LevelWork:
             with self._checkpoint.open("rb") as file, np.load(file) as stored:
                 arrays = {name: stored[name] for name in stored.files}
             facts = json.loads(str(arrays.pop("facts")))
-            expected, checksum = facts.pop("checksum"), 0
+            expected, checksums = facts.pop("checksum"), [0]
             for index in range(facts["stored"]):
-                checksum = zlib.crc32(self.snapshot(index).data, checksum)
+                checksums.append(zlib.crc32(self.snapshot(index).data, checksums[-1]))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, NotImplementedError):
             return
-        if checksum == expected:
-            self.progress, self._checksum = Progress(**facts, arrays=arrays), checksum
+        if checksums[-1] == expected:
+            self.progress, self._checksums = Progress(**facts, arrays=arrays), checksums
 
     def record(self, progress: Progress, snapshots: Sequence[Array]) -> None:
+        """`snapshots` are the last of those that `progress` counts. They may replace others."""
+        first = progress.stored - len(snapshots)
+        del self._checksums[first + 1 :]
         self._raw.touch()
         with self._raw.open("rb+") as file:
-            file.seek(8 * self.cells * (progress.stored - len(snapshots)))
+            file.seek(8 * self.cells * first)
             for snapshot in snapshots:
                 file.write(snapshot.data)
-                self._checksum = zlib.crc32(snapshot.data, self._checksum)
+                self._checksums.append(zlib.crc32(snapshot.data, self._checksums[-1]))
         facts = {key: value for key, value in vars(progress).items() if key != "arrays"}
-        contents: dict[str, Any] = {"facts": json.dumps(facts | {"checksum": self._checksum})}
+        contents: dict[str, Any] = {"facts": json.dumps(facts | {"checksum": self._checksums[-1]})}
         contents |= progress.arrays
         with replacing(self._checkpoint, durable=False) as draft, draft.open("wb") as archive:
             np.savez(archive, **contents)
