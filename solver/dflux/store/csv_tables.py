@@ -2,11 +2,15 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from dflux.arrays import Array
 from dflux.config.sweep import shown
 from dflux.errors import one_line
+from dflux.store.level_file import PROBE_FIELDS
 
 Summary = dict[str, Any]
 Row = dict[str, Any]
@@ -37,6 +41,17 @@ def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
             cell if isinstance(cell, int | float | None) else for_csv(shown(cell)) for cell in cells
         )
     return text.getvalue()
+
+
+def probes_csv(arrays: Mapping[str, Array]) -> str:
+    """A row for each time and probe. The flux at t = 0, which does not exist, is left empty."""
+    t, x = arrays["probe_t"], arrays["probe_x"]
+    columns = {"t": t[:, None], "x": x[None, :]}
+    for name in PROBE_FIELDS:
+        columns[name.removeprefix("probe_")] = arrays[name].reshape(len(t), -1)
+    table = np.stack(np.broadcast_arrays(*columns.values()), axis=-1).reshape(-1, len(columns))
+    lines = (",".join(map(repr, row.tolist())).replace("nan", "") for row in table)
+    return "\n".join([",".join(columns), *lines, ""])
 
 
 def sweep_csv(summaries: Sequence[Summary]) -> str:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import csv
 import json
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dflux.arrays import Array
 from dflux.errors import RunError
-from dflux.store.level_file import check_format, open_level
+from dflux.store.level_file import PROBE_AXES, PROBE_FIELDS, check_format, open_level
 
 SUMMARY, SWEEP = "summary.json", "sweep.csv"
 
@@ -20,7 +21,8 @@ SUMMARY, SWEEP = "summary.json", "sweep.csv"
 class Solution:
     """One grid's snapshots: `u[i, j]` is the value at time `t[i]` in the cell centred on `x[j]`.
 
-    `u_ref` is the reference in the same shape, for a stored result that has one.
+    `u_ref` is the reference in the same shape, for a stored result that has one. The `probe_`
+    arrays are those of a level's file, and None without `[probes]`. `notes` are its warnings.
     """
 
     x: Array
@@ -28,6 +30,21 @@ class Solution:
     t: Array
     u: Array
     u_ref: Array | None = None
+    probe_x: Array | None = None
+    probe_t: Array | None = None
+    probe_u: Array | None = None
+    probe_passed: Array | None = None
+    probe_flux: Array | None = None
+    probe_mass: Array | None = None
+    probe_waiting: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def solution_of(arrays: Mapping[str, Any], notes: Iterable[str] = ()) -> Solution:
+    """The solution among some named arrays, or the datasets of a file."""
+    names = ["x", "x_edges", "t", "u"]
+    names += [name for name in ("u_ref", *PROBE_AXES, *PROBE_FIELDS) if name in arrays]
+    return Solution(**{name: arrays[name][...] for name in names}, notes=tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -49,9 +66,7 @@ class Result:
             stored = ", ".join(str(level["cells"]) for level in self.levels)
             raise ValueError(f"no level has {cells} cells; choose from {stored}")
         with open_level(self.path / chosen[-1]["file"]) as file:
-            reference = file["u_ref"][...] if "u_ref" in file else None
-            x, x_edges, t, u = (file[name][...] for name in ("x", "x_edges", "t", "u"))
-            return Solution(x, x_edges, t, u, reference)
+            return solution_of(file, self.summary.get("notes", ()))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -67,7 +82,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} holds no finished result; name a folder that dflux run wrote, "
             f"such as {', '.join(inside) or 'results/btk_example3'}"
         ) from None
-    except (OSError, ValueError, LookupError, TypeError):
+    except OSError as error:
+        raise RunError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError):
         raise RunError(f"{path} is damaged or not dflux's; run its config again") from None
     return summary
 

@@ -9,7 +9,7 @@ from dflux.problem.problem import Problem
 from dflux.solvers.marching import Marching
 from dflux.solvers.solver import Progress
 from dflux.solvers.tracking.solver import Tracking
-from dflux.store.result import Solution
+from dflux.store.result import Solution, solution_of
 from dflux.study.levels import Level
 
 
@@ -27,4 +27,5 @@ def solve_level(problem: Problem, level: Level, threads: int) -> Solution:
     for snapshot in make_solver(problem, level).go_on(progress, threads):
         if snapshot is not None:
             u[progress.stored - 1] = snapshot
-    return Solution(grid.centres(), grid.edges(), np.array(problem.times), u)
+    axes = {"x": grid.centres(), "x_edges": grid.edges(), "t": np.array(problem.times)}
+    return solution_of(progress.arrays | axes | {"u": u}, progress.notes)
