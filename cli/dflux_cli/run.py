@@ -137,6 +137,8 @@ def _show_result(result: "Result", as_json: bool) -> None:
         say(f"{key} = {shown(value)}")
     for line in summary["connections"]:
         say(f"Connection: {line}")
+    for note in summary.get("notes", []):
+        say(f"Note: {note}", "yellow")
     if not as_json:
         for sheet in (
             tables.convergence(summary),

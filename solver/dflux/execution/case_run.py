@@ -19,6 +19,7 @@ from dflux.report.tables import table_files
 from dflux.schemes import FRONT_TRACKING
 from dflux.solvers.solver import Progress
 from dflux.solvers.tracking.solver import TRACKING_TOLERANCE
+from dflux.store.csv_tables import probes_csv
 from dflux.store.folder import Folder, writing_to
 from dflux.store.level_file import write_level
 from dflux.store.progress import LevelWork
@@ -110,7 +111,10 @@ class CaseRun:
                         self.folder.preview(path)
             if len(self._figures) == len(plan.levels):
                 summary = self._summary()
-                self.folder.publish(self._workspace, summary, table_files(summary))
+                tables, arrays = table_files(summary), self.work[plan.levels[-1]].progress.arrays
+                if "probe_t" in arrays:
+                    tables["probes.csv"] = probes_csv(arrays)
+                self.folder.publish(self._workspace, summary, tables)
                 self.result = Result(self.folder.path, summary)
 
     def _file(self, level: Level) -> Path:
@@ -166,9 +170,8 @@ class CaseRun:
     def _facts(self, level: Level) -> dict[str, Any]:
         grid, progress = self.problem.grid(level.counts), self.work[level].progress
         facts = {"cells": grid.cells, "dx": grid.dx, "dt": progress.dt, "steps": progress.steps}
-        return (
-            facts | {"seconds": progress.seconds} | ({"delta": level.delta} if level.delta else {})
-        )
+        facts |= {"seconds": progress.seconds} | ({"delta": level.delta} if level.delta else {})
+        return facts | progress.totals
 
     def _summary(self) -> dict[str, Any]:
         plan, case, problem = self.plan, self.plan.case, self.problem
@@ -189,6 +192,7 @@ class CaseRun:
             "connections": plan.connections,
             "reference": "exact" if plan.reference in (FORMULA, RIEMANN) else plan.reference,
             "reference_detail": detail + (" on [{:g}, {:g}]".format(*window) if window else ""),
+            "notes": [*plan.remarks, *self.work[plan.levels[-1]].progress.notes],
             "digest": case.digest[:20],
             "fingerprint": self.fingerprint,
             "levels": [

@@ -53,6 +53,7 @@ class Plan:
     """Holds plain data only, so that thousands of cases can wait their turn.
 
     reference: FORMULA, RIEMANN, FINEST, FINER, FRONT_TRACKING or NONE.
+    notes: warnings to print before the run. remarks: what belongs beside the result's table.
     """
 
     case: Case
@@ -64,6 +65,7 @@ class Plan:
     reference_level: Level | None = None
     costs: dict[Level, Cost] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def updates(self) -> float:
@@ -103,7 +105,7 @@ def make_plan(case: Case) -> Plan:
             _choose_reference(problem, plan)
         _estimate(problem, plan)
     faults.raise_any()
-    plan.notes += case.context.notes
+    plan.notes += [*case.context.notes, *getattr(problem, "notes", ())]
     plan.notes += _unresolved(problem, problem.grid(levels[-1].counts).dx)
     if own not in levels:
         plan.notes.append(
