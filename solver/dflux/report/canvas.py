@@ -1,28 +1,60 @@
-"""The look that all figures share. They need no display, and no global Matplotlib state."""
+"""The look that all figures share. They need no display, and leave Matplotlib as it was."""
 
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps, rcParams, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from dflux.arrays import Array
-from dflux.errors import one_line
+from dflux.report.labels import plain
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow. Dashes differ as well.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN = PALETTE[:3]
-GREY = "#666666"
+GREY, PALE = "#666666", "#BBBBBB"
 COLOUR_MAP = "viridis"
+
+WIDTH = 4.2  # inches. Shrunk to a journal's column of 3.4, the smallest text is 7 points high.
+_TEXT, _TITLE = 9, 10  # points
+_STYLE = {
+    "font.size": _TEXT,
+    "axes.titlesize": _TEXT,
+    "axes.titlepad": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
+    "figure.labelsize": _TEXT,
+    "lines.linewidth": 1.3,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+_TYPEFACE = ("font.family", "font.serif", "font.sans-serif", "mathtext.fontset")
 _DASHES = ("-", "--", "-.", ":")
 _POINTS = 4000  # more than a page can show
+_ENTRIES = 12
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Build and render figures inside this. Of a user's matplotlibrc only the typeface holds:
+    with `text.usetex`, for one, a title would be run as LaTeX."""
+    typeface = {key: value for key, value in rcParams.items() if key in _TYPEFACE}
+    with warnings.catch_warnings(), style.context(["default", _STYLE | typeface]):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def style_of(index: int, count: int) -> dict[str, Any]:
@@ -31,19 +63,54 @@ def style_of(index: int, count: int) -> dict[str, Any]:
     return {"color": PALETTE[index], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def new_figure(title: str, panels: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
-    columns = panels if panels <= 3 else 2 if panels == 4 else 3
+def _inches(text: str, size: float = _TEXT) -> float:
+    shown = re.sub(r"(?<!\\)\$|\\", "", text)
+    font = FontProperties(size=size)
+    return text_to_path.get_text_width_height_descent(shown, font, ismath=False)[0] / 72
+
+
+def wrapped(text: str, inches: float, lines: int = 2, size: float = _TEXT) -> str:
+    """`text` in lines no wider than `inches`, of about one length. What is left over is cut."""
+    text = text[:400]
+    if _inches(text, size) <= inches:
+        return text
+    fit = len(text) * inches / _inches(text, size)
+    even = len(text) / min(lines, np.ceil(len(text) / (0.9 * fit)))
+    for width in range(max(8, int(min(1.15 * fit, even + 10))), 7, -1):
+        parts = textwrap.wrap(text, width, max_lines=lines, placeholder="…", break_on_hyphens=False)
+        if all(_inches(part, size) <= inches for part in parts):
+            break
+    return "\n".join(parts)
+
+
+def new_figure(
+    title: str, panels: int = 1, columns: int = 2, height: float = 2.5, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure one column wide, with `height` inches for each row of panels. It grows downwards
+    for its title and its legend, so neither takes room from the data."""
+    columns = min(columns, panels)
     rows = -(-panels // columns)
-    width, height = (6.4, 4.4) if panels == 1 else (3.4 * columns + 0.4, 2.7 * rows + 0.9)
-    figure = Figure(figsize=(width, height), layout="constrained")
+    title = wrapped(plain(title), WIDTH - 0.2, 3, _TITLE)
+    margins = 0.5 + 0.17 * len(title.splitlines())
+    figure = Figure(figsize=(WIDTH, rows * height + margins), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for unused in axes[panels:]:
         unused.remove()
-    for axis in axes[:panels]:
-        axis.spines[["top", "right"]].set_visible(False)
-    lines = textwrap.wrap(one_line(title), int(12 * width), max_lines=4, break_on_hyphens=False)
-    figure.suptitle("\n".join(lines), fontsize=10, parse_math=False)
+    if title:
+        figure.suptitle(title, fontsize=_TITLE)
     return figure, axes[:panels]
+
+
+def name_axes(figure: Figure, axes: Sequence[Axes], x: str, y: str) -> None:
+    """Labels that all the panels share."""
+    x, y = wrapped(x, WIDTH - 1.2), wrapped(y, figure.get_figheight() - 1.1)
+    if len(axes) == 1:
+        axes[0].set(xlabel=x, ylabel=y)
+        return
+    figure.supylabel(y, multialignment="center")
+    columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for axis in axes[-columns:]:
+        axis.set_xlabel(wrapped(x, WIDTH / columns - 0.5))
 
 
 def add_legend(figure: Figure, axes: Sequence[Axes]) -> None:
@@ -51,27 +118,40 @@ def add_legend(figure: Figure, axes: Sequence[Axes]) -> None:
     entries = {
         label: handle for axis in axes for handle, label in zip(*axis.get_legend_handles_labels())
     }
-    if len(entries) > 12:  # the colours then run in order, so a few name them all
-        kept = np.linspace(0, len(entries) - 1, 12).astype(int)
-        entries = dict([*entries.items()][index] for index in kept)
-    if entries:
-        labels = [textwrap.shorten(one_line(label), 70, placeholder="...") for label in entries]
-        fit = int(figure.get_figwidth() * 14 // (max(map(len, labels)) + 7))
-        legend = figure.legend(
-            list(entries.values()),
-            labels,
-            loc="outside lower center",
-            ncols=max(1, min(fit, len(labels))),
-            frameon=False,
-            fontsize=9,
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+    if len(entries) > _ENTRIES:  # the colours then run in order, so a few name them all
+        entries = dict([*entries.items()][index] for index in spread(len(entries), _ENTRIES))
+    if not entries:
+        return
+    labels = [wrapped(label, WIDTH - 0.7) for label in entries]
+    widths = np.array([max(map(_inches, label.split("\n"))) + 0.45 for label in labels])
+    columns = len(labels)
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > WIDTH:
+        columns -= 1
+    figure.legend(
+        list(entries.values()),
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        borderpad=0,
+        columnspacing=1.2,
+        handlelength=1.8,
+        handletextpad=0.5,
+        labelspacing=0.3,
+    )
+    lines = sum(label.count("\n") + 1 for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
 
 
 def mark_interfaces(axis: Axes, positions: Sequence[float]) -> None:
+    """Behind the data, since what is one cell wide lies right beside them."""
     for at in positions[:100]:
-        axis.axvline(at, color=GREY, linewidth=0.7, linestyle=":", label="interface", zorder=1.5)
+        axis.axvline(at, color=GREY, linewidth=0.6, linestyle=":", label="interface", zorder=0)
+
+
+def spread(count: int, most: int) -> list[int]:
+    """Up to `most` evenly spread indices below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
 def thinned(x: Array, u: Array) -> tuple[Array, Array]:
@@ -85,10 +165,9 @@ def thinned(x: Array, u: Array) -> tuple[Array, Array]:
     return x[kept], u[kept]
 
 
-def rendered(figure: Figure, form: str, dpi: int = 200) -> bytes:
+def rendered(figure: Figure, form: str, dpi: int = 300) -> bytes:
     """The figure as a file. Its text stays text in a PDF or SVG."""
     content = io.BytesIO()
-    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with styled():
         figure.savefig(content, format=form, dpi=dpi)
     return content.getvalue()
