@@ -11,19 +11,30 @@ from dflux.version import __version__
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
-h1, h2 { line-height: 1.25; overflow-wrap: anywhere; }
-section { border-top: 1px solid #ccc; margin-top: 2rem; }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
-caption { text-align: left; font-style: italic; min-width: 30rem; }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd; }
-.words { text-align: left; }
+       max-width: 60rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1rem; font-weight: normal; color: #666; margin: 0; }
+h2 { line-height: 1.25; margin: .5rem 0; }
+section + section { border-top: 1px solid #ccc; margin-top: 2rem; padding-top: 1rem; }
+.figures { display: grid; gap: 1rem 2rem; align-items: start; margin: 1rem 0;
+           grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); }
+.figures img { width: 100%; }
+.sheet { overflow-x: auto; }
+.caption { font-style: italic; margin: 1rem 0 .25rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd;
+         white-space: nowrap; }
+.words { text-align: left; white-space: normal; }
 .violated { color: #b00020; font-weight: bold; }
-img { max-width: 100%; max-height: 34rem; display: block; margin: 1rem 0; }
+summary { cursor: pointer; font-weight: bold; }
 pre { background: #f5f5f5; padding: 1rem; overflow: auto; max-height: 32rem; font-size: 14px; }
 footer { color: #666; margin-top: 2rem; }
+@media (max-width: 32rem) { th, td { padding: .2rem .35rem; font-size: 14px; } }
 """
 _CONFIG_LENGTH = 20_000  # measured data can make it far longer than anyone reads
+_UNVERIFIED = (
+    "<p>Finiteness and mass balance held at every snapshot. To check the discrete theorems "
+    "at every step, run with <code>--verify</code>.</p>"
+)
 
 
 def _text(text: str) -> str:
@@ -39,39 +50,54 @@ def _table(sheet: tables.Sheet) -> str:
         return f"<tr>{''.join(marked)}</tr>"
 
     rows = "\n".join([row(sheet.headings, "th"), *(row(cells, "td") for cells in sheet.rows)])
-    return f"<table><caption>{_text(sheet.caption)}</caption>\n{rows}\n</table>"
+    caption = f'<p class="caption">{_text(sheet.caption)}</p>'
+    return f'{caption}\n<div class="sheet"><table>\n{rows}\n</table></div>'
 
 
-def images(figures: Mapping[str, bytes]) -> str:
-    return "\n".join(
+def _results(summary: Summary) -> list[str]:
+    return [*map(_table, filter(None, [tables.convergence(summary), tables.history(summary)]))]
+
+
+def fragment(summary: Summary) -> str:
+    """The heading and the tables, for a notebook. Its MathJax must leave dollars alone."""
+    heading = f"<p><strong>{_text(tables.heading(summary))}</strong></p>"
+    parts = "\n".join([heading, *_results(summary), *map(_table, tables.checks(summary))])
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{parts}\n</div>'
+
+
+def _images(figures: Iterable[tuple[str, bytes]]) -> str:
+    images = "\n".join(
         f'<img alt="{_text(name)}" src="data:image/png;base64,{b64encode(png).decode()}">'
-        for name, png in figures.items()
+        for name, png in figures
     )
+    return images and f'<div class="figures">\n{images}\n</div>'
+
+
+def comparison(figures: Mapping[str, bytes]) -> str:
+    return f"<section>\n<h2>Side by side</h2>\n{_images(figures.items())}\n</section>"
 
 
 def section(
     summary: Summary, config: str, theorems: Iterable[str], figures: Mapping[str, bytes]
 ) -> str:
-    """One result: its problem, tables, checks and figures."""
+    """One result. Its first two figures and its table lead, and its config is folded away."""
     facts = [f"Source: {summary['source']}"] * bool(summary["source"])
     facts += [f"Scheme: {summary['scheme']}"]
     facts += [f"Connection: {line}" for line in summary["connections"]]
     cut = "\n# (cut here; the HDF5 files hold all of it)" * (len(config) > _CONFIG_LENGTH)
-    unverified = (
-        "<p>Finiteness and mass balance held at every snapshot. To check the discrete theorems "
-        "at every step, run with <code>--verify</code>.</p>"
-    )
+    pictures = list(figures.items())
     return "\n".join(
         [
             f"<section>\n<h2>{_text(tables.heading(summary))}</h2>",
+            _images(pictures[:2]),
+            *_results(summary),
+            _images(pictures[2:]),
+            "<h3>Checks</h3>",
+            *([*map(_table, tables.checks(summary))] or [_UNVERIFIED]),
             "<h3>Problem</h3>",
             f"<ul>{''.join(f'<li>{_text(fact)}</li>' for fact in [*facts, *theorems])}</ul>",
-            f"<pre>{escape(config[:_CONFIG_LENGTH] + cut)}</pre>",
-            "<h3>Convergence</h3>",
-            *map(_table, filter(None, [tables.convergence(summary), tables.history(summary)])),
-            "<h3>Checks</h3>",
-            *([*map(_table, tables.checks(summary))] or [unverified]),
-            *(["<h3>Figures</h3>", images(figures)] if figures else []),
+            "<details><summary>Config</summary>",
+            f"<pre>{escape(config[:_CONFIG_LENGTH] + cut)}</pre></details>",
             "</section>",
         ]
     )
