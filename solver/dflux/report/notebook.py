@@ -1,0 +1,77 @@
+"""What `Solution` and `Result` do in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dflux.report import page
+from dflux.report.labels import Labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dflux.store.result import Result, Solution
+
+_TIMES = 6
+_AXES = ("t", "x", "x_edges", "probe_t", "probe_x")
+_FIELDS = {
+    **dict.fromkeys(("u", "u_ref"), ("t", "x")),
+    **dict.fromkeys(("probe_u", "probe_passed", "probe_flux"), ("probe_t", "probe_x")),
+    **dict.fromkeys(("probe_mass", "probe_waiting"), ("probe_t",)),
+}
+
+
+def plot(solution: Solution, t: float | Sequence[float] | None, ax: Axes | None) -> Axes:
+    from dflux.report.canvas import spread, style_of, thinned
+
+    if t is None:
+        chosen = spread(len(solution.t), _TIMES)
+    else:
+        chosen = [_snapshot_at(solution, time) for time in np.atleast_1d(t)]
+    if ax is None:
+        from matplotlib import pyplot  # a notebook shows only the figures that pyplot knows
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    labels = Labels.of(getattr(solution, "labels", {}))
+    for order, index in enumerate(chosen):
+        points = thinned(solution.x, solution.u[index])
+        ax.plot(*points, label=labels.at("t", solution.t[index]), **style_of(order, len(chosen)))
+    ax.set(xlabel=labels.x, ylabel=labels.u)
+    for text in (ax.xaxis.label, ax.yaxis.label, *ax.legend(frameon=False).get_texts()):
+        text.set(usetex=False, parse_math=True)
+    return ax
+
+
+def _snapshot_at(solution: Solution, t: float) -> int:
+    index = int(np.argmin(np.abs(solution.t - t)))
+    if not abs(solution.t[index] - t) <= 1e-6 * solution.t[-1]:
+        raise ValueError(
+            f"no snapshot is at t = {t:g}, and the nearest is at {solution.t[index]:.8g}; "
+            "choose that, or add the time to time.snapshots"
+        )
+    return index
+
+
+def to_xarray(solution: Solution) -> Any:
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError("to_xarray needs xarray; run: pip install xarray") from error
+    labels = getattr(solution, "labels", {})
+
+    def variable(name: str, axes: tuple[str, ...]) -> tuple[Any, ...]:
+        label = labels.get(name.removeprefix("probe_").removesuffix("_ref"))
+        return axes, getattr(solution, name), {"long_name": label} if label else {}
+
+    held = {name for name in (*_AXES, *_FIELDS) if getattr(solution, name, None) is not None}
+    return xarray.Dataset(
+        {name: variable(name, axes) for name, axes in _FIELDS.items() if name in held},
+        {name: variable(name, (name,)) for name in _AXES if name in held},
+    )
+
+
+def result_html(result: Result) -> str:
+    return page.fragment(result.summary)
