@@ -1,0 +1,44 @@
+"""Finding what a picture of the whole domain would hide."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dflux.arrays import Array
+
+_VISIBLE = 0.002  # of the spread of u
+_MARGIN = 8  # cells
+
+
+def span_of(u: Array) -> float:
+    """The spread of the values; 0 if it is mere rounding."""
+    span = float(np.ptp(u))
+    return span if span > 1e-10 * np.abs(u).max() else 0.0
+
+
+def busy_cells(u: Array) -> slice:
+    """The cells to show of the snapshots `u[t, x]`: all, unless the solution is constant outside
+    a small part of the domain."""
+    span, cells = span_of(u), u.shape[1]
+    if span:
+        first = int(np.argmax((np.abs(u - u[0, 0]) > _VISIBLE * span).any(axis=0)))
+        last = cells - int(np.argmax((np.abs(u - u[0, -1]) > _VISIBLE * span).any(axis=0)[::-1]))
+        margin = max(_MARGIN, (last - first) // 4)
+        if last - first + 2 * margin < 0.45 * cells:
+            return slice(max(0, first - margin), min(cells, last + margin))
+    return slice(0, cells)
+
+
+def spikes(u: Array, span: float) -> NDArray[np.intp]:
+    """The cells that stand well above both their neighbours, or well below."""
+    rise, fall = u[1:-1] - u[:-2], u[1:-1] - u[2:]
+    height = np.maximum(np.minimum(rise, fall), -np.maximum(rise, fall))
+    return 1 + np.flatnonzero(height > (0.03 * span or np.inf))
+
+
+def coarsened(u: Array, size: int) -> Array:
+    """One value for each `size` cells: the one that stands out most, so that a spike stays."""
+    groups = np.pad(u, (0, -len(u) % size), mode="edge").reshape(-1, size)
+    outlier = np.abs(groups - groups.mean(axis=1, keepdims=True)).argmax(axis=1)
+    return groups[np.arange(len(groups)), outlier]

@@ -1,0 +1,44 @@
+"""The terms of a problem's equation, as functions of arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dflux.arrays import Array
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node, T, U, X
+from dflux.problem.problem import Problem
+
+
+class Terms:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.fluxes = [
+            stretch.tree(U, [profile.tree for profile in stretch.coefficients])
+            for stretch in (medium.stretch for medium in problem.media)
+        ]
+
+    def stretch_of(self, x: Array) -> NDArray[np.intp]:
+        return np.searchsorted(self.problem.knots[1:-1], x, side="right")
+
+    def flux(self, stretch: int, x: float | Array, t: float | Array, u: Array) -> Array:
+        return Function(self.fluxes[stretch], [X, T, U])(x, t, u)
+
+    def given(self, term: str) -> list[Node]:
+        """A term of [equation] on each stretch; nothing if the config does not have it."""
+        case = self.problem.case
+        written = case.tables.get("equation", {}).get(term)
+        if written is None:
+            return []
+        each = written if isinstance(written, list) else [written] * len(self.fluxes)
+        return [case.context.formula(formula, "x", "t", "u") for formula in each]
+
+    def over(self, trees: list[Node], x: Array, t: Array, u: Array) -> Array:
+        """The values on `u[t, x]` of a term that has a tree for each stretch."""
+        values, stretches = np.empty_like(u), self.stretch_of(x)
+        x = x.clip(*self.problem.domain)
+        for index in np.unique(stretches):
+            cells = stretches == index
+            values[:, cells] = Function(trees[index], [X, T, U])(x[cells], t[:, None], u[:, cells])
+        return values
