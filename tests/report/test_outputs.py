@@ -58,8 +58,8 @@ def test_figures_and_animation(tmp_path, name, overrides):
     for figure in ("fluxes", "profiles", "xt"):
         with Image.open(folder / f"{figure}.png") as image:
             assert len(image.getcolors(2**20)) > 100
-    with Image.open(folder / "animation.gif") as film:
-        assert film.n_frames > 20
+    with Image.open(folder / "animation.gif") as gif:
+        assert gif.n_frames > 20
 
 
 def test_overlays_name_what_differs(tmp_path):

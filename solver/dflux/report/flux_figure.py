@@ -1,90 +1,183 @@
-"""The fluxes, with their crossings and connections; and an exact Riemann solution."""
+"""The fluxes, with the states that occur on them and the connections."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dflux.flux.shape import Shape
+from dflux.arrays import Array
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node, T
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
 from dflux.report.canvas import (
     BLUE,
     GREEN,
-    GREY,
+    PALE,
     VERMILION,
     add_legend,
-    mark_interfaces,
+    name_axes,
     new_figure,
     style_of,
 )
-from dflux.solvers.riemann import Riemann
+from dflux.report.labels import Labels
+from dflux.report.stored import Evolution
+from dflux.report.terms import Terms
 
 _PANELS = 9
+_CURVES = 5
+_SIDES: list[dict[str, Any]] = [
+    {"color": BLUE, "label": "$g$, on the left"},
+    {"color": VERMILION, "linestyle": "--", "label": "$f$, on the right"},
+]
 
 
-def fluxes(problem: Problem, title: str) -> Figure:
+def fluxes(problem: Problem, evolution: Evolution, title: str, labels: Labels) -> Figure | None:
+    """None if the flux is 0."""
+    drawing = _Drawing(problem, evolution, labels)
+    if not any("u" in tree.names for tree in drawing.terms.fluxes):
+        return None
     interfaces = problem.all_interfaces[:_PANELS]
-    figure, axes = new_figure(title, max(len(interfaces), 1))
-    for axis, interface in zip(axes, interfaces):
-        _interface(axis, interface)
+    count = max(len(interfaces), 1)
+    columns, height = (1, max(1.45, 2.6 / count)) if count <= 3 else (2, 1.45)
+    figure, axes = new_figure(title, count, columns, height, sharex=columns == 1)
+    for index, (axis, interface) in enumerate(zip(axes, interfaces)):
+        drawing.interface(axis, index, interface)
     if not interfaces:
-        _family(axes[0], problem)
-    for axis in axes:
-        axis.set(xlabel="$u$", ylabel="flux")
+        drawing.family(axes[0])
+    name_axes(figure, axes, labels.u, labels.flux)
     add_legend(figure, axes)
     return figure
 
 
-def _curve(axis: Axes, q: Shape, **style: object) -> None:
-    u = np.union1d(np.linspace(q.lo, q.hi, 601), q.kinks)
-    axis.plot(u, q.value(u), **style)  # type: ignore[arg-type]
+def _reach(flux: Callable[[Array], Array], start: float, stop: float, scale: float) -> float | None:
+    """The state nearest `start`, on the way to `stop`, at which the flow ceases."""
+    u = np.linspace(start, stop, 2001)
+    flow = flux(u)
+    ceased = np.abs(flow) <= 1e-5 * scale
+    ceased[:-1] |= np.sign(flow[:-1]) * np.sign(flow[1:]) < 0
+    return float(u[np.argmax(ceased)]) if ceased.any() else None
 
 
-def _family(axis: Axes, problem: Problem) -> None:
-    """F(x, ·) at a few places where it differs."""
-    medium = problem.media[0]
-    if medium.stretch.uniform:
-        _curve(axis, medium.left, color=BLUE)
-        return
-    rows = medium.stretch.survey
-    order = np.argsort(rows.value(0.37 * problem.range[0] + 0.63 * problem.range[1]))
-    places = np.unique(rows.x[order[np.linspace(0, len(order) - 1, 5).astype(int)]])
-    for index, x in enumerate(places):
-        label = f"F at x = {round(x, 6) + 0:.3g}"
-        _curve(axis, medium.shape_at(x), label=label, **style_of(index, len(places)))
+class _Drawing:
+    def __init__(self, problem: Problem, evolution: Evolution, labels: Labels) -> None:
+        self.problem, self.evolution, self.labels = problem, evolution, labels
+        self.terms = Terms(problem)
+        x, t, u = evolution.x, evolution.t, evolution.u
+        self.flow = self.terms.over(self.terms.fluxes, x, t, u)
+        self.stretch = self.terms.stretch_of(x)
+        # A scheme smears a shock over states that the solution does not take, and a staggered
+        # cell on an interface belongs to neither side.
+        jumps = np.abs(np.diff(u, axis=1, prepend=u[:, :1], append=u[:, -1:]))
+        self.real = np.maximum(jumps[:, :-1], jumps[:, 1:]) <= 0.015 * np.ptp(u)
+        self.real &= np.isfinite(self.flow)
+        self.real[:, np.diff(self.terms.stretch_of(evolution.edges - 1e-6 * np.ptp(x))) > 0] = False
 
+    def _window(self, stretch: int, x: float, *named: float | None) -> Array:
+        """The states to draw a flux over: the declared range; or those that occur and are named,
+        out to where the flow ceases, as on an empty road and in a jam."""
+        states, declared = self.problem.media[stretch].states, self.problem.settings.flux.range
+        if declared is not None and np.isfinite(np.array(declared, float)).all():
+            return np.linspace(states.lo, states.hi, 1201)
+        met = self.evolution.u[:, self.stretch == stretch]
+        met = np.append(met, [u for u in named if u is not None])
+        low, high = (met.min(), met.max()) if met.size else (states.lo, states.hi)
+        size = max(high - low, abs(low), abs(high)) or states.hi - states.lo
+        flux = partial(self.terms.flux, stretch, x, 0.0)
+        scale = np.nan_to_num(np.abs(flux(np.linspace(low, high, 101)))).max()
+        margin = 0.15 * (high - low if high - low > 1e-6 * size else size)
+        ends = []
+        for end, side in ((low, -1), (high, 1)):
+            zero = _reach(flux, end, end + side * 4 * size, scale)
+            padded = np.clip(end + side * margin, min(states.lo, low), max(states.hi, high))
+            ends.append(padded if zero is None else zero)
+        if ends[1] - ends[0] < 1e-6 * size:
+            ends = [states.lo, states.hi]
+        return np.linspace(ends[0], ends[1], 1201)
 
-def _interface(axis: Axes, interface: Interface) -> None:
-    g, f, crossings = interface.geometry.g, interface.geometry.f, interface.geometry.crossings
-    axis.set_title(f"interface at x = {interface.at:g}", fontsize=10)
-    _curve(axis, g, color=BLUE, linewidth=2, label="g, on the left")
-    _curve(axis, f, color=VERMILION, linestyle="--", label="f, on the right")
-    if crossings:
-        heights = g.value(np.array(crossings))
-        axis.plot(crossings, heights, "o", color="black", fillstyle="none", label="crossing")
-    a, b = interface.pair
-    if a is not None and b is not None:
-        level = g.at(a)
-        axis.plot([a, b], [level, level], "s-", color=GREEN, markersize=4, label="connection")
-        for text, u in {"A = B": a}.items() if a == b else {"A": a, "B": b}.items():
-            side = 1 if u >= (a + b) / 2 else -1
-            align = "left" if side > 0 else "right"
-            axis.annotate(text, (u, level), (6 * side, 4), textcoords="offset points", ha=align)
+    def _states(self, axis: Axes, *stretches: int) -> None:
+        shown = self.real & np.isin(self.stretch, stretches)
+        if shown.any():
+            u, flow = self.evolution.u[shown], self.flow[shown]
+            places = [np.round(300 * (v - v.min()) / (np.ptp(v) or 1)) for v in (u, flow)]
+            kept = np.unique(301 * places[0] + places[1], return_index=True)[1]
+            label = "states that occur" if len(self.evolution.t) > 1 else "initial states"
+            dots: dict[str, Any] = {"color": PALE, "markersize": 7, "markeredgewidth": 0}
+            many = len(kept) > 2000
+            axis.plot(u[kept], flow[kept], "o", label=label, zorder=1, rasterized=many, **dots)
 
+    def _times(self, stretch: int) -> Array:
+        timed = "t" in self.terms.fluxes[stretch].names
+        return np.linspace(0, self.problem.settings.time.end, 41 if timed else 1)
 
-def riemann_solution(riemann: Riemann, t: float, title: str) -> Figure:
-    figure, (profile, waves) = new_figure(title, 2, sharex=True)
-    x = np.linspace(*riemann.domain, 4001)
-    profile.plot(x, riemann.values(x, t), color=BLUE)
-    profile.set(xlabel="$x$", ylabel="$u$", title=f"exact solution at t = {t:g}")
-    styles = {"shock": (VERMILION, "-", 2), "contact": (GREEN, "--", 1.5), "fan": (GREY, "-", 0.6)}
-    for wave in riemann.waves:
-        colour, dashes, width = styles[wave.kind]
-        for speed in np.unique(np.linspace(*wave.speeds, 9)):
-            ends = [riemann.at, riemann.at + speed * t]
-            waves.plot(ends, [0, t], dashes, color=colour, linewidth=width, label=wave.kind)
-    waves.set(xlabel="$x$", ylabel="$t$", xlim=riemann.domain, ylim=(0, t), title="waves")
-    for axis in (profile, waves):
-        mark_interfaces(axis, [riemann.at] * riemann.has_interface)
-    add_legend(figure, [profile, waves])
-    return figure
+    def _unlike(self, stretch: int, x: Array, u: Array) -> list[tuple[float, float]]:
+        """A few pairs of x and t, from where the flux is least to where it is greatest."""
+        x, t = (each.ravel() for each in np.meshgrid(x, self._times(stretch)))
+        heights = np.nan_to_num(self.terms.flux(stretch, x, t, u[::97, None])).mean(axis=0)
+        levels = np.linspace(heights.min(), heights.max(), _CURVES)
+        chosen = np.unique(np.abs(heights - levels[:, None]).argmin(axis=1))
+        return sorted(zip(x[chosen], t[chosen]))
+
+    def family(self, axis: Axes) -> None:
+        """F(x, t, ·) at a few places and times where it differs."""
+        names, x = self.terms.fluxes[0].names, np.linspace(*self.problem.domain, 241)
+        u = self._window(0, x[len(x) // 2])
+        if "x" in names:
+            u = np.union1d(u, self._window(0, x[0]))
+        places = self._unlike(0, x, u)
+        for index, place in enumerate(places):
+            where = [self.labels.at(v, float(f"{at:.4g}")) for v, at in zip("xt", place)]
+            label = ", ".join(text for v, text in zip("xt", where) if v in names) or "$F$"
+            flow = self.terms.flux(0, *place, u)
+            axis.plot(u, flow, label=label, **style_of(index, len(places)))
+        self._states(axis, 0)
+
+    def interface(self, axis: Axes, index: int, interface: Interface) -> None:
+        stretches = index, (index + 1) % len(self.problem.media)
+        windows = []
+        for stretch, end, state, style in zip(stretches, (1, 0), interface.pair, _SIDES):
+            x = self.problem.media[stretch].stretch.ends[end]
+            u = self._window(stretch, x, state)
+            windows.append(u)
+            for _, t in self._unlike(stretch, np.array([x]), u):
+                axis.plot(u, self.terms.flux(stretch, x, t, u), **style)
+        self._states(axis, *stretches)
+        crossings = np.array(
+            [u for u in interface.geometry.crossings if all(w[0] < u < w[-1] for w in windows)]
+        )
+        if 0 < len(crossings) <= 20:
+            heights = self.terms.flux(stretches[1], x, 0.0, crossings)
+            axis.plot(crossings, heights, "ko", fillstyle="none", markersize=5, label="crossing")
+        self._connection(axis, interface)
+        self._traces(axis, stretches)
+        axis.set_title(f"interface at {self.labels.at('x', interface.at)}")
+        axis.margins(y=0.12)
+
+    def _connection(self, axis: Axes, interface: Interface) -> None:
+        (a, b), level = interface.pair, interface.level
+        if isinstance(level, Node):
+            levels = Function(level, [T])(np.linspace(0, self.problem.settings.time.end, 2001))
+            low, high = axis.get_ylim()
+            for height in (levels.min(), levels.max()):
+                if low <= height <= high:
+                    axis.axhline(height, color=GREEN, label="connection: least and most", zorder=1)
+        elif a is not None and b is not None and level is not None:
+            axis.plot([a, b], [level] * 2, "s-", color=GREEN, ms=4, label="connection", zorder=1.5)
+            near = abs(a - b) < 1e-9 * np.ptp(axis.get_xlim())
+            for text, u in {"$A = B$": a}.items() if near else {"$A$": a, "$B$": b}.items():
+                side = 1 if u >= (a + b) / 2 else -1
+                align = "left" if side > 0 else "right"
+                axis.annotate(text, (u, level), (5 * side, 5), textcoords="offset points", ha=align)
+
+    def _traces(self, axis: Axes, stretches: tuple[int, int]) -> None:
+        """Read two cells from the interface, beyond any spike."""
+        if len(self.evolution.t) > 1:
+            left, right = (np.flatnonzero(self.stretch == each) for each in stretches)
+            cells = [*left[-3:][:1], *right[:3][-1:]]
+            u, flow = self.evolution.u[-1, cells], self.flow[-1, cells]
+            axis.plot(u, flow, "kx", markersize=6, label="traces at the end", zorder=3)

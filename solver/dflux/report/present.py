@@ -2,106 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 
-import tomli
+import numpy as np
 from matplotlib.figure import Figure
 
-from dflux.analysis.theorems import coverage, coverage_lines
-from dflux.config.case import Case
-from dflux.errors import ConfigError, RunError
+from dflux.arrays import Array
 from dflux.files import replacing, write_text
-from dflux.problem.grid import divide_by_count
 from dflux.problem.problem import Problem
-from dflux.report import flux_figure, page, result_figures, tables
-from dflux.report.canvas import rendered
+from dflux.report import overlays, page
+from dflux.report.canvas import rendered, styled
+from dflux.report.flux_figure import fluxes
+from dflux.report.labels import Labels
+from dflux.report.paths import NoPaths, paths_of
+from dflux.report.probe_figure import probes
+from dflux.report.profile_figure import profiles
+from dflux.report.stored import Evolution, Stored
+from dflux.report.wave_figure import riemann_solution
+from dflux.report.xt_figure import animation, space_time
 from dflux.solvers.riemann import NotRiemann, Riemann
 from dflux.store.folder import Folder, writing_to
-from dflux.store.level_file import open_level
-from dflux.store.result import Result, Solution
-from dflux.study.levels import Level
-from dflux.study.plan import trial
-from dflux.study.solve import solve_level
+from dflux.store.result import Result
 
-_FRAMES = 200
-_ENOUGH_SNAPSHOTS = 40
-_FILM_CELLS = 800
-_FILM_UPDATES = 2e9
+Figures = Iterator[tuple[str, Figure | None]]
+Notify = Callable[[str], object]
+
 _ILLUSTRATED_CASES = 12
+_PAGE_DPI = 180
 
 
-class Exhibit:
-    """A stored result, with what its config adds to the figures."""
-
-    def __init__(self, result: Result) -> None:
-        self.result, self.title = result, tables.heading(result.summary)
-        with open_level(result.path / result.levels[0]["file"]) as file:
-            self.config = str(file.attrs["config"])
-
-    def _problem(self, snapshots: int | None = None) -> Problem | None:
-        """None if the config no longer loads, as when its large data file has gone."""
-        settings = tomli.loads(self.config)
-        if snapshots:
-            settings["time"]["snapshots"] = snapshots
-        with suppress(ConfigError):
-            return Problem(Case(self.result.summary["name"], settings))
-        return None
-
-    @cached_property
-    def problem(self) -> Problem | None:
-        return self._problem()
-
-    def _level(self, problem: Problem) -> tuple[Level, float]:
-        """A grid fine enough for a picture, and how much coarser it is than the finest level."""
-        finest = self.result.levels[-1]
-        cells = finest["cells"] - (problem.scheme.staggered and not problem.periodic)
-        fewer = min(cells, max(_FILM_CELLS, 4 * len(problem.media)))
-        delta = finest.get("delta")
-        return Level(
-            divide_by_count(problem.knots, fewer), delta and delta * cells / fewer
-        ), fewer / cells
-
-    @cached_property
-    def film(self) -> tuple[Solution, str]:
-        """Many snapshots, and a note on where they come from. A few stored ones show no waves,
-        so the config is solved again for the picture if that is quick."""
-        finest = self.result.levels[-1]
-        if len(finest["snapshots"]) < _ENOUGH_SNAPSHOTS and (problem := self._problem(_FRAMES)):
-            level, shrink = self._level(problem)
-            if finest["cells"] * finest["steps"] * shrink**2 < _FILM_UPDATES:
-                with suppress(ConfigError, RunError):
-                    film = solve_level(problem, level, threads=1)
-                    return film, f"solved again on {len(film.x)} cells, at {len(film.t)} times"
-        film = result_figures.stored_film(self.result, 2 * _FRAMES)
-        return film, f"{len(film.t)} stored snapshots, {finest['cells']} cells"
-
-    def figures(self) -> Iterator[tuple[str, Figure]]:
-        if self.problem:
-            yield "fluxes", flux_figure.fluxes(self.problem, self.title)
-        yield "profiles", result_figures.profiles(self.result)
-        yield "xt", result_figures.space_time(self.result, *self.film)
-        if figure := result_figures.convergence([self.result], self.title):
-            yield "convergence", figure
-
-    def theorems(self) -> list[str]:
-        if not self.problem:
-            return []
-        found = coverage(trial(self.problem, self._level(self.problem)[0]))
-        return coverage_lines(found)[: max(1, sum(each["covers"] for each in found))]
+def figures_of(stored: Stored, paths: Sequence[Array] = ()) -> Figures:
+    """The most telling first. None stands for a figure with nothing to show."""
+    yield "xt", space_time(stored, paths)
+    if stored.problem:
+        yield "fluxes", fluxes(stored.problem, stored.evolution, stored.title, stored.labels)
+    yield "profiles", profiles(stored)
+    if recorded := stored.datasets("probe_"):
+        yield "probes", probes(recorded, stored.title, stored.labels)
+    yield "convergence", overlays.convergence([stored])
 
 
-def _overlays(results: Sequence[Result]) -> Iterator[tuple[str, Figure]]:
-    names = {(result.summary["name"], result.summary["title"]) for result in results}
-    title = ": ".join(filter(None, names.pop())) if len(names) == 1 else "Overlay of results"
-    yield "overlay-profiles", result_figures.overlay(results, title)
-    if figure := result_figures.convergence(results, title):
-        yield "overlay-convergence", figure
+def _overlays(results: Sequence[Stored], notify: Notify) -> Figures:
+    groups = overlays.comparable(results) if len(results) > 1 else []
+    if alone := [str(group[0].result.path) for group in groups if len(group) == 1]:
+        notify(f"not overlaid, for other labels, domains or sizes of u: {', '.join(alone)}")
+    for number, group in enumerate([group for group in groups if len(group) > 1], start=1):
+        suffix = f"-{number}" * (number > 1)
+        yield f"overlay-profiles{suffix}", overlays.final_profiles(group)
+        yield f"overlay-convergence{suffix}", overlays.convergence(group)
+
+
+def _paths(stored: Stored, notify: Notify) -> list[Array]:
+    try:
+        return paths_of(stored)
+    except NoPaths as reason:
+        notify(f"{stored.result.path} has no paths: {reason}")
+        return []
 
 
 def _save(folder: Path, files: dict[str, bytes]) -> list[Path]:
+    if not files:
+        return []
     with Folder(folder) as held, writing_to(folder):
         for name, content in files.items():
             with replacing(folder / name) as draft:
@@ -110,46 +73,58 @@ def _save(folder: Path, files: dict[str, bytes]) -> list[Path]:
     return [folder / name for name in files]
 
 
-def _files(figures: Iterator[tuple[str, Figure]], form: str) -> dict[str, bytes]:
-    return {f"{name}.{form}": rendered(figure, form) for name, figure in figures}
+def _files(figures: Figures, form: str) -> dict[str, bytes]:
+    return {f"{name}.{form}": rendered(figure, form) for name, figure in figures if figure}
 
 
-def draw(results: Sequence[Result], folder: Path, form: str, animate: bool) -> list[Path]:
-    """Draws each result into its own folder, and an overlay of several into `folder`."""
-    written = []
-    for result in results if len(results) <= _ILLUSTRATED_CASES else []:
-        exhibit = Exhibit(result)
-        files = _files(exhibit.figures(), form)
+def _pictures(figures: Figures) -> dict[str, bytes]:
+    return {name: rendered(figure, "png", _PAGE_DPI) for name, figure in figures if figure}
+
+
+@styled()
+def draw(
+    results: Sequence[Result],
+    folder: Path,
+    form: str,
+    animate: bool,
+    paths: bool = False,
+    notify: Notify = lambda _: None,
+) -> list[Path]:
+    """Draws each result into its own folder, and overlays of several into `folder`."""
+    written, cases = [], [Stored(result) for result in results]
+    if len(cases) > _ILLUSTRATED_CASES:
+        notify(f"of {len(cases)} results only overlays are drawn; name one for its own figures")
+    for stored in cases if len(cases) <= _ILLUSTRATED_CASES else []:
+        files = _files(figures_of(stored, _paths(stored, notify) if paths else ()), form)
         if animate:
-            files["animation.gif"] = result_figures.animation(result, exhibit.film[0])
-        written += _save(result.path, files)
-    if len(results) > 1:
-        written += _save(folder, _files(_overlays(results), form))
-    return written
+            files["animation.gif"] = animation(stored)
+        written += _save(stored.result.path, files)
+    return written + _save(folder, _files(_overlays(cases, notify), form))
 
 
+@styled()
 def draw_problem(problem: Problem, folder: Path) -> list[Path]:
     """The figures of `dflux inspect`."""
-    title = ": ".join(filter(None, (problem.case.path, problem.settings.title)))
-    figures = {"inspect-fluxes": flux_figure.fluxes(problem, title)}
+    title = problem.settings.title or problem.case.path
+    labels = Labels.of(problem.settings.labels.model_dump())
+    edges = np.linspace(*problem.domain, 2001)
+    start = Evolution(edges, np.zeros(1), problem.initial(0.5 * (edges[:-1] + edges[1:]))[None], "")
+    figures = {"inspect-fluxes": fluxes(problem, start, title, labels)}
     with suppress(NotRiemann):
         riemann, end = Riemann.of(problem), problem.settings.time.end
-        figures["inspect-waves"] = flux_figure.riemann_solution(riemann, end, title)
+        figures["inspect-waves"] = riemann_solution(riemann, end, title, labels)
     return _save(folder, _files(iter(figures.items()), "png"))
 
 
+@styled()
 def write_report(results: Sequence[Result], folder: Path, output: Path | None) -> Path:
     """Writes the page to `output`, or as report.html into `folder`."""
-
-    def pictures(figures: Iterator[tuple[str, Figure]]) -> dict[str, bytes]:
-        return {name: rendered(figure, "png", dpi=130) for name, figure in figures}
-
-    parts = [page.images(pictures(_overlays(results)))] if len(results) > 1 else []
-    for exhibit in map(Exhibit, results):
-        figures = pictures(exhibit.figures()) if len(results) <= _ILLUSTRATED_CASES else {}
-        parts.append(
-            page.section(exhibit.result.summary, exhibit.config, exhibit.theorems(), figures)
-        )
+    cases = [Stored(result) for result in results]
+    compared = _pictures(_overlays(cases, lambda _: None))
+    parts = [page.comparison(compared)] if compared else []
+    for stored in cases:
+        figures = _pictures(figures_of(stored)) if len(cases) <= _ILLUSTRATED_CASES else {}
+        parts.append(page.section(stored.summary, stored.config, stored.theorems(), figures))
     names = dict.fromkeys(result.summary["name"] for result in results)
     text = page.page(f"dflux report: {', '.join(names)}", parts)
     if output is None:
