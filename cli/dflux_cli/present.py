@@ -1,4 +1,4 @@
-"""`dflux plot` and `dflux report`."""
+"""`dflux plot`, `dflux report` and `dflux export`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -9,7 +9,7 @@ import typer
 import dflux
 from dflux.errors import fault
 from dflux_cli.options import check_output
-from dflux_cli.terminal import exit_statuses, show
+from dflux_cli.terminal import exit_statuses, show, tell
 
 if TYPE_CHECKING:
     from dflux import Result
@@ -36,19 +36,26 @@ def _results(folders: list[Path]) -> "list[Result]":
     return results
 
 
+def _note(text: str) -> None:
+    tell(f"note: {text}", "yellow")
+
+
 def plot(
     folders: Folders,
     form: Annotated[
         Format, typer.Option("--format", case_sensitive=False, help="The kind of file.")
     ] = Format.PNG,
     animate: Annotated[bool, typer.Option("--animate", help="Add an animated GIF.")] = False,
+    paths: Annotated[
+        bool, typer.Option("--paths", help="Draw the paths of vehicles or particles on xt.")
+    ] = False,
 ) -> None:
     """Draw figures of results, and overlay several."""
     with exit_statuses():
         results = _results(folders)
         from dflux.report.present import draw
 
-        for path in draw(results, folders[0], form.value, animate):
+        for path in draw(results, folders[0], form.value, animate, paths, _note):
             show(str(path))
 
 
@@ -66,3 +73,19 @@ def report(
         from dflux.report.present import write_report
 
         show(str(write_report(results, folders[0], output)))
+
+
+def export(
+    folder: Annotated[
+        Path, typer.Argument(metavar="RESULT_DIR", help="A folder that dflux run wrote.")
+    ],
+    cells: Annotated[
+        int | None, typer.Option(metavar="N", help="The level's cells. Default: the finest.")
+    ] = None,
+) -> None:
+    """Write the snapshots to profiles.csv."""
+    with exit_statuses():
+        from dflux.report.export import export, level_of
+
+        for result, level in [(result, level_of(result, cells)) for result in _results([folder])]:
+            show(str(export(result, level)))

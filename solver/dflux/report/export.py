@@ -1,0 +1,48 @@
+"""Snapshots as a table for a spreadsheet or a plotting program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from dflux.arrays import blocks
+from dflux.errors import fault
+from dflux.files import replacing
+from dflux.store.csv_tables import Row
+from dflux.store.folder import Folder, writing_to
+from dflux.store.level_file import open_level
+from dflux.store.result import Result
+
+PROFILES = "profiles.csv"
+_VALUES = 200_000  # held at once
+
+
+def level_of(result: Result, cells: int | None) -> Row:
+    """The level with this many cells; by default the finest."""
+    chosen = [level for level in result.levels if cells in (None, level["cells"])]
+    if not chosen:
+        stored = ", ".join(str(level["cells"]) for level in result.levels)
+        raise fault("--cells", f"{result.path} has no level of {cells} cells; choose from {stored}")
+    return chosen[-1]
+
+
+def export(result: Result, level: Row) -> Path:
+    """Writes x, then a column for each snapshot, at full precision."""
+    path = result.path / PROFILES
+    with Folder(result.path) as held, writing_to(path):
+        with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as table:
+            for lines in _lines(result.path / level["file"]):
+                table.write(lines)
+        held.claim([PROFILES])
+    return path
+
+
+def _lines(source: Path) -> Iterator[str]:
+    with open_level(source) as file:
+        headings = ["x", *(f"t={t:.15g}" for t in file["t"][...])]
+        yield ",".join(headings) + "\n"
+        for part in blocks(len(file["x"]), max(1, _VALUES // len(headings))):
+            rows = np.vstack([file["x"][part], file["u"][:, part]]).T.tolist()
+            yield "".join(",".join(map(repr, row)) + "\n" for row in rows)
