@@ -141,9 +141,12 @@ def cell(source: Node, offset: int) -> Node:
     return _intern("cell", (source,), offset)
 
 
-def step(breaks: Array, values: Array) -> Node:
-    """The function of x that is `values[i]` on `[breaks[i-1], breaks[i])`."""
-    return Node("step", (X,), (np.asarray(breaks, float), np.asarray(values, float)))
+def step(breaks: Array, values: Array, argument: Node | None = None) -> Node:
+    """The function of `argument`, or of x, that is `values[i]` on `[breaks[i-1], breaks[i])`."""
+    table = np.asarray(breaks, float), np.asarray(values, float)
+    argument = X if argument is None else numeric(argument)
+    key = ("step", *map(id, table), id(argument))
+    return _interned.setdefault(key, Node("step", (argument,), table))
 
 
 U, X, T = name("u"), name("x"), name("t")
@@ -215,7 +218,9 @@ def walk(*roots: Node, stop: Callable[[Node], bool] | None = None) -> Iterator[N
 def with_args(node: Node, args: tuple[Node, ...]) -> Node:
     if all(new is old for new, old in zip(args, node.args)):
         return node
-    return Node("step", args, node.value) if node.op == "step" else apply(node.op, *args)
+    if node.op == "step":
+        return step(node.value[0], node.value[1], args[0])
+    return apply(node.op, *args)
 
 
 def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
