@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from dflux.arrays import EPS, Array, blocks
-from dflux.flux.roots import branch_points, merged, peak
+from dflux.flux.breaks import branch_points
+from dflux.flux.roots import merged, peak
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import ZERO, Node, X, walk
+from dflux.formula.tree import ZERO, Node, T, X, substitute
 
 _SAMPLES = 2**14 + 1
 _PANELS = 2**11  # at least this many for quadrature, so that a coarse cell hides no narrow bump
@@ -22,12 +24,29 @@ def resolution(lo: float, hi: float) -> float:
     return 16 * EPS * max(abs(lo), abs(hi))
 
 
-class Profile:
-    """The tree in x, on [lo, hi]."""
+def _inside(x: Array, lo: float, hi: float) -> Array:
+    """Those of the sorted positions that rounding cannot confuse with an end."""
+    gap = resolution(lo, hi)
+    return x[np.searchsorted(x, lo + gap, "right") : np.searchsorted(x, hi - gap)]
 
-    def __init__(self, tree: Node, lo: float, hi: float) -> None:
-        self.tree, self.lo, self.hi = tree, lo, hi
+
+@lru_cache(maxsize=16)  # Checks, levels and the cases of a sweep ask again for the same ones.
+def _breaks(tree: Node, lo: float, hi: float, every: bool) -> Array:
+    points = branch_points(tree, X, np.linspace(lo, hi, _SAMPLES), every)
+    return merged(_inside(points, lo, hi), resolution(lo, hi))
+
+
+class Profile:
+    """The tree in x, on [lo, hi]. With `every`, to miss one of its breaks is an error."""
+
+    def __init__(self, tree: Node, lo: float, hi: float, every: bool = False) -> None:
+        self.tree, self.lo, self.hi, self._every = tree, lo, hi, every
         self._function = Function(tree, [X])
+
+    @classmethod
+    def in_time(cls, tree: Node, end: float) -> Profile:
+        """A tree in t, on [0, end]."""
+        return cls(substitute(tree, {T: X}), 0.0, end, every=True)
 
     def __call__(self, x: float | Array) -> Array:
         return self._function(x)
@@ -39,57 +58,69 @@ class Profile:
     @cached_property
     def breaks(self) -> Array:
         """Where it may have a jump or a kink, strictly inside the interval."""
-        if self.tree.op == "step":
-            return self._inside(self.tree.value[0])
-        listed = [node.value[0] for node in walk(self.tree) if node.op == "step"]
-        points = np.concatenate([[], *listed])
-        grid = np.union1d(np.linspace(self.lo, self.hi, _SAMPLES), self._inside(points))
-        points = np.concatenate([points, branch_points(self.tree, X, grid)])
-        return merged(self._inside(points), resolution(self.lo, self.hi))
-
-    def _inside(self, x: Array) -> Array:
-        gap = resolution(self.lo, self.hi)
-        return x[(self.lo + gap < x) & (x < self.hi - gap)]
+        if self.tree.op == "step" and self.tree.args[0] is X:
+            return _inside(self.tree.value[0], self.lo, self.hi)
+        return _breaks(self.tree, self.lo, self.hi, self._every)
 
     def jumps(self) -> Array:
         """The breaks at which it is discontinuous."""
         gap = 2 * resolution(self.lo, self.hi)
-        sizes = np.abs(self(self.breaks + gap) - self(self.breaks - gap))
+        sizes = np.empty(len(self.breaks))
+        for part in blocks(len(sizes)):
+            at = self.breaks[part]
+            near, far = (self(at + d) - self(at - d) for d in (gap, 2 * gap))
+            # Across a steep kink the difference doubles with the distance; across a jump it stays.
+            sizes[part] = np.minimum(np.abs(near), np.abs(2 * near - far))
         return self.breaks[sizes > 1e-9 * max(map(abs, self.extent))]
 
     def samples(self, count: int | None = None) -> Array:
         """Points that visit every piece. With `count`, or if it varies on its pieces, also an
         even spread and both sides of every break."""
-        edges = np.concatenate([[self.lo], self.breaks, [self.hi]])
-        middles = 0.5 * (edges[:-1] + edges[1:])
-        if self.piecewise_constant and not count:
-            return middles
-        inset = np.minimum(2 * resolution(self.lo, self.hi), np.diff(edges) / 4)
-        even = np.linspace(self.lo, self.hi, count or _SAMPLES)[1:-1]
-        even = even[~np.isin(even, edges)]
-        return np.unique(np.concatenate([even, middles, edges[:-1] + inset, edges[1:] - inset]))
+        return np.concatenate(list(self._samples(count)))
+
+    def _samples(self, count: int | None = None) -> Iterator[Array]:
+        """The samples in order, for a block of pieces at a time."""
+        spread = np.linspace(self.lo, self.hi, count or _SAMPLES)
+        for part in blocks(len(self.breaks) + 1):
+            first = [] if part.start else [self.lo]
+            last = [self.hi] if part.stop > len(self.breaks) else []
+            edges = np.concatenate([first, self.breaks[max(part.start - 1, 0) : part.stop], last])
+            middles = 0.5 * (edges[:-1] + edges[1:])
+            if self.piecewise_constant and not count:
+                yield middles
+                continue
+            inset = np.minimum(2 * resolution(self.lo, self.hi), np.diff(edges) / 4)
+            even = spread[(edges[0] < spread) & (spread < edges[-1])]
+            even = even[edges[np.searchsorted(edges, even)] != even]
+            yield np.unique(np.concatenate([even, middles, edges[:-1] + inset, edges[1:] - inset]))
 
     @cached_property
     def extent(self) -> tuple[float, float]:
         """Its least and greatest values."""
-        points = self.samples()
-        if self.piecewise_constant:
-            return float(self(points).min()), float(self(points).max())
-        return -peak(lambda x: -self(x), points)[0], peak(self, points)[0]
+        ends = []
+        for points in self._samples():
+            if self.piecewise_constant:
+                ends.append((self(points).min(), self(points).max()))
+            else:
+                ends.append((-peak(lambda x: -self(x), points)[0], peak(self, points)[0]))
+        return float(np.min(ends, axis=0)[0]), float(np.max(ends, axis=0)[1])
 
     def not_finite_at(self) -> float | None:
         """A place where it is undefined or unbounded, if there is one."""
-        points = self.samples()
-        values = np.abs(self(points))
-        if not np.isfinite(values).all():
-            return float(points[np.argmin(np.isfinite(values))])
-        if self.piecewise_constant:
+        peaks = []
+        for points in self._samples():
+            finite = np.isfinite(self(points))
+            if not finite.all():
+                return float(points[np.argmin(finite)])
+            if not self.piecewise_constant:
+                peaks.append(peak(lambda x: np.abs(self(x)), points))
+        if not peaks:
             return None
-        top, at = peak(lambda x: np.abs(self(x)), points)
+        top, at = max(peaks)
         # Towards a pole, even a logarithmic one, the values keep growing at every scale.
         near, far = (
-            np.fmax.reduce(np.abs(self(self._inside(at + np.array([-d, d])))), initial=0.0)
-            for d in (1e-10 * (self.hi - self.lo), 1e-7 * (self.hi - self.lo))
+            np.fmax.reduce(np.abs(self(_inside(at + sides, self.lo, self.hi))), initial=0.0)
+            for sides in np.outer([1e-10, 1e-7], [self.lo - self.hi, self.hi - self.lo])
         )
         return at if not np.isfinite(top) or top > 1.05 * near > 1.05**2 * far > 0 else None
 

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import EPS, Array, Mask
-from dflux.formula.calculus import switches
-from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node
+from dflux.flux.breaks import branch_points as branch_points
 
 Curve = Callable[[Array], Array]
 Index = slice | NDArray[np.intp]
@@ -84,30 +82,6 @@ def sign_changes(curve: Curve, points: Array, scale: float | None = None) -> tup
     return roots, float(signs[0]) if signs.size else 0.0
 
 
-def branch_points(tree: Node, variable: Node, points: Array) -> Array:
-    """Where a tree in `variable` changes branch, within the span of the sorted `points`."""
-    found = np.empty(0)
-    for switch in switches(tree, variable):  # inner ones first: they help to find outer ones
-        branch = Function(switch, [variable])
-        samples = np.union1d(points, found)
-        values = branch(samples)
-        changes = np.flatnonzero((values[1:] != values[:-1]) & np.isfinite(np.diff(values)))
-        start, stop = samples[changes], samples[changes + 1]
-        for _ in range(20):  # a floor may step several times between two samples
-            if not start.size:
-                break
-            start = _end_of_branch(branch, start, stop)
-            found = np.union1d(found, start)
-            more = branch(start) != branch(stop)
-            start, stop = start[more], stop[more]
-    return found
-
-
-def _end_of_branch(branch: Function, start: Array, stop: Array) -> Array:
-    value = branch(start)
-    return bisect(lambda at: branch(at) == value, start, stop)[1]
-
-
 def peak(curve: Curve, points: Array) -> tuple[float, float]:
     """The largest value of `curve` over the span of the sorted `points`, and where it is."""
     values = np.nan_to_num(curve(points), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
@@ -128,5 +102,7 @@ def peak(curve: Curve, points: Array) -> tuple[float, float]:
 
 def merged(points: Array, gap: float) -> Array:
     """Sorted points, without those that follow another by `gap` or less."""
+    if (np.diff(points) > gap).all():
+        return points  # The rows of a long table are not copied.
     ordered = np.unique(points)
     return ordered[np.diff(ordered, prepend=-np.inf) > gap]

@@ -1,6 +1,14 @@
 """Derivatives of a tree, and the places where it changes branch."""
 
+from typing import NamedTuple
+
+import numpy as np
+
+from dflux.arrays import Array
 from dflux.formula.tree import CONDITIONS, ONE, ZERO, Node, apply, walk
+
+SWITCHING = CONDITIONS | {"floor", "step"}  # the operations that are piecewise constant
+_AT_ZERO = np.zeros(1)
 
 
 def _sum(a: Node, b: Node) -> Node:
@@ -74,16 +82,45 @@ def derivative(tree: Node, variable: Node) -> Node:
     return slopes[tree]
 
 
-def switches(tree: Node, variable: Node) -> list[Node]:
-    """Piecewise constant trees that change value wherever `tree` may have a kink or a jump."""
-    found = []
+class Switch(NamedTuple):
+    """`node` changes branch where `argument` crosses a threshold; with none, a whole number.
+    A threshold belongs to the branch above it, or if `closed` to the one below."""
+
+    node: Node
+    argument: Node
+    thresholds: Array | None
+    closed: bool = False
+
+    @property
+    def key(self) -> tuple[Node, int, bool]:
+        """Equal for switches that change together, as the steps of one table do."""
+        return self.argument, id(self.thresholds), self.closed
+
+    def branch(self, argument: Array) -> Array:
+        """The number of the branch, which grows with the argument."""
+        if self.thresholds is None:
+            return np.floor(argument)
+        rows = self.thresholds.searchsorted(argument, "left" if self.closed else "right")
+        return np.asarray(rows, float)
+
+    def threshold(self, branch: Array) -> Array:
+        """Where `branch` starts."""
+        return branch if self.thresholds is None else self.thresholds[branch.astype(int) - 1]
+
+
+def switches(tree: Node, variable: Node) -> list[Switch]:
+    """All that may give `tree` a kink or a jump in `variable`, the inner ones first."""
+    found: dict[tuple[Node, int, bool], Switch] = {}
     for node in walk(tree):
         if variable.value not in node.names:
             continue
-        if node.op in CONDITIONS or node.op == "floor":
-            found.append(node)
-        elif node.op in ("min", "max"):
-            found.append(node.args[0] < node.args[1])
-        elif node.op == "abs":
-            found.append(node.args[0] < 0)
-    return list(dict.fromkeys(found))
+        if node.op in ("<", "<=", "==", "!=", "min", "max"):
+            switch = Switch(node, node.args[0] - node.args[1], _AT_ZERO, node.op == "<=")
+        elif node.op in ("abs", "floor"):
+            switch = Switch(node, node.args[0], _AT_ZERO if node.op == "abs" else None)
+        elif node.op == "step":
+            switch = Switch(node, node.args[0], node.value[0])
+        else:
+            continue
+        found.setdefault(switch.key, switch)
+    return list(found.values())
