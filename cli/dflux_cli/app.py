@@ -36,6 +36,7 @@ for command in (
     inspect.inspect,
     present.plot,
     present.report,
+    present.export,
     bundled.examples,
     schema.schema,
 ):
