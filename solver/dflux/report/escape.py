@@ -5,21 +5,40 @@ import unicodedata
 
 from dflux.errors import one_line
 
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "−": "$-$",
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-    "≈": r"$\approx$",
-    "∞": r"$\infty$",
-}
+
+def _table(pairs: str, form: str = "{}") -> dict[str, str]:
+    """From words that each hold a character, and then what stands for it."""
+    return {word[0]: form.format(word[1:]) for word in pairs.split()}
+
+
+_MATHS = r"""
+    −- ≤\leq ≥\geq ⩽\leq ⩾\geq ≈\approx ≠\neq ≡\equiv ∼\sim ≃\simeq ≅\cong ∝\propto ≪\ll ≫\gg
+    ±\pm ∓\mp ×\times ÷\div ·\cdot ⋅\cdot ∙\cdot •\bullet ∘\circ ∗* ∕/ ⁄/ ∣| ‖\| ∥\parallel ⊥\perp
+    ∞\infty √\surd ∂\partial ∇\nabla ∆\Delta ∫\int ∮\oint ∑\sum ∏\prod ′' ″'' ‴''' °{}^\circ
+    ∈\in ∉\notin ∋\ni ⊂\subset ⊆\subseteq ⊃\supset ⊇\supseteq ∪\cup ∩\cap ∅\emptyset ∖\setminus
+    ∀\forall ∃\exists ¬\neg ∧\wedge ∨\vee ⊕\oplus ⊗\otimes ⟨\langle ⟩\rangle ℓ\ell ⋯\cdots
+    ⌊\lfloor ⌋\rfloor ⌈\lceil ⌉\rceil →\to ←\leftarrow ↔\leftrightarrow ⇒\Rightarrow
+    ⇐\Leftarrow ⇔\Leftrightarrow ↦\mapsto ↑\uparrow ↓\downarrow «\ll »\gg
+    ϵ\epsilon ϑ\vartheta ϕ\phi ϱ\varrho ϖ\varpi ς\varsigma
+"""
+_CYRILLIC = """
+    аa бb вv гg дd еe ёe жzh зz иi йi кk лl мm нn оo пp рr сs тt уu фf хkh цts чch шsh щshch ъ'
+    ыy ь' эe юyu яya іi їi єye ґg ўu јj љlj њnj ђdj ћc џdz
+"""
+_LATEX = (
+    {char: f"\\{char}" for char in "&%$#_{}"}
+    | _table("~textasciitilde ^textasciicircum <textless >textgreater", "\\{}{{}}")
+    | _table("|textbar `textasciigrave …dots ßss æae ÆAE œoe ŒOE øo ØO łl ŁL ıi §S ¶P", "\\{}{{}}")
+    | _table("£pounds ©copyright €texteuro ‰textperthousand †dag", "\\{}{{}}")
+    | _table(_MATHS, "${}$")
+    | _table("–-- —--- ‐- ‑- ‘` ’' “`` ”'' „,, ‚, đd ĐD ðd ÐD þth ÞTh")
+    | _table("ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX οo")
+    | _table(_CYRILLIC)
+    | {char.upper(): latin.title() for char, latin in _table(_CYRILLIC).items()}
+    | {"\\": r"\textbackslash{}", '"': r"\texttt{\char34}", "\xa0": "~", "\u202f": r"\,"}
+)
+_ACCENTS = _table("\u0300` \u0301' \u0302^ \u0303~ \u0304= \u0306u \u0307. \u0308\" \u030ar")
+_ACCENTS |= _table("\u030bH \u030cv \u0323d \u0327c")
 
 
 def for_markdown(text: str) -> str:
@@ -27,12 +46,24 @@ def for_markdown(text: str) -> str:
 
 
 def _latex_character(char: str) -> str:
-    greek = re.fullmatch("GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", unicodedata.name(char, ""))
-    if greek and (char in "ΓΔΘΛΞΠΣΥΦΨΩ" or (greek[1] == "SMALL" and char != "ο")):
+    if char in _LATEX or char.isascii():
+        return _LATEX.get(char, char)
+    if greek := re.fullmatch("GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", unicodedata.name(char, "")):
         letter = greek[2].lower().replace("lamda", "lambda")
-        return f"$\\{letter if greek[1] == 'SMALL' else letter.title()}$"
-    return _LATEX.get(char, char)
+        if unicodedata.lookup(greek[0]) in map(chr, range(ord("Α"), ord("ω") + 1)):
+            return f"$\\{letter if greek[1] == 'SMALL' else letter.title()}$"
+    if (plain := unicodedata.normalize("NFKD", char)) != char:
+        if plain[0].isascii() and plain[1:] in _ACCENTS:
+            return f"\\{_ACCENTS[plain[1:]]}{{{plain[0]}}}"
+        text = "".join(map(_latex_character, plain))
+        script = re.match("<(sub|super)>", unicodedata.decomposition(char))
+        return f"\\text{script[1]}script{{{text}}}" if script else text
+    invisible = unicodedata.category(char) in ("Mn", "Cf")
+    return "" if invisible else f"(U+{ord(char):04X})"
 
 
 def for_latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, one_line(text))))
+    """ASCII that pdflatex sets with no package. Cyrillic is transliterated, and a character
+    that nothing stands for is given by its number."""
+    text = re.sub("-(?=-)", "-\0", unicodedata.normalize("NFC", one_line(text)))
+    return "".join(map(_latex_character, text)).replace("\0", "{}")
