@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import threading
+from contextlib import suppress
 
 
 def _keep_interrupt(lost: "sys.UnraisableHookArgs") -> None:
@@ -14,6 +15,17 @@ def _keep_interrupt(lost: "sys.UnraisableHookArgs") -> None:
         threading.Timer(0.01, _thread.interrupt_main).start()
     else:
         sys.__unraisablehook__(lost)
+
+
+def _give_up(error: OSError) -> None:
+    """The library reports on its own files, so an error that names none is the output's."""
+    with suppress(OSError):
+        if not isinstance(error, BrokenPipeError):
+            place = error.filename or "cannot write the output"
+            print(f"error: {place}: {error.strerror or error}", file=sys.stderr, flush=True)
+    for stream in (1, 2):  # or Python would fail again on what is still buffered
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    sys.exit(1)
 
 
 def main() -> None:
@@ -28,8 +40,14 @@ def main() -> None:
     try:
         from dflux_cli.app import app
 
-        app(prog_name="dflux")
+        try:
+            app(prog_name="dflux")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(130)
+    except OSError as error:
+        _give_up(error)
     finally:
         gc.freeze()

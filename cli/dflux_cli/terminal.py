@@ -6,6 +6,7 @@ from __future__ import annotations
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -98,7 +99,9 @@ def progress_bar(quiet: bool, warned: bool = False) -> Iterator[Callable[[float]
 def exit_statuses(on_interrupt: str = "Interrupted.") -> Iterator[None]:
     """Turns the library's errors into a message and the documented exit status."""
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}", "yellow")
+            yield
     except ConfigError as error:
         for message in error.messages:
             tell(f"error: {message}", "red")
