@@ -1,6 +1,7 @@
 import csv
 import errno
 import json
+import re
 import shutil
 import tracemalloc
 import warnings
@@ -12,6 +13,7 @@ import pytest
 import xarray
 
 import dflux
+from dflux.store import lock
 from dflux.store.folder import Folder
 from helpers import cli, example, tables, write_config
 
@@ -90,7 +92,10 @@ def check_whole(folder):
 
 
 def test_a_failure_at_any_rename_leaves_a_whole_result(tmp_path, monkeypatch):
-    old, new = (tables(title=t, u=u, study={"levels": 2}) for t, u in (("old", 0.3), ("new", 0.9)))
+    old, new = (
+        dflux.load(tables(title=title, u=u, cells=8, study={"levels": 2}))
+        for title, u in (("old", 0.3), ("new", 0.9))
+    )
     replace, titles = Path.replace, []
     for survived in range(100):
         dflux.run(old, tmp_path)
@@ -108,12 +113,65 @@ def test_a_failure_at_any_rename_leaves_a_whole_result(tmp_path, monkeypatch):
                 break
             except dflux.RunError as error:
                 assert "No space left" in str(error)
+        shutil.rmtree(tmp_path / "config/.dflux")
         titles.append(check_whole(tmp_path / "config"))
     assert titles.count("old") > 10
     assert check_whole(tmp_path / "config") == "new"
 
 
-def test_a_second_run_into_the_folder_is_turned_away(tmp_path):
+@pytest.mark.parametrize("held", ["convergence.csv", "cells-200.h5", "summary.json"])
+def test_a_file_that_cannot_be_replaced_leaves_all_as_it_was(tmp_path, monkeypatch, held):
+    folder = dflux.run(tables(u=0.3, study={"levels": 2}), tmp_path).path
+    before, replace = contents(folder), Path.replace
+
+    def refusing(self, target):
+        if target == folder / held:
+            raise PermissionError(errno.EACCES, "in use")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    with pytest.raises(dflux.RunError, match=f"{held}: Permission denied; close any program"):
+        dflux.run(tables(u=0.9, study={"cells": [50, 100, 200]}), tmp_path)
+    assert contents(folder) == before
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+
+
+@pytest.mark.parametrize("opener", [h5py.File, xarray.open_dataset])
+def test_a_file_that_a_notebook_has_open_is_read_and_replaced(tmp_path, opener):
+    result = dflux.run(tables(u=0.3), tmp_path)
+    with opener(result.path / "cells-100.h5") as file:
+        assert np.array_equal(dflux.load_result(result.path).solution().u, file["u"][...])
+        assert dflux.run(tables(u=0.9), tmp_path).solution().u[0, 0] == 0.9
+
+
+def test_a_file_that_cannot_be_opened_is_not_called_damaged(tmp_path):
+    result = dflux.run(tables(), tmp_path)
+    (result.path / "cells-100.h5").unlink()
+    (result.path / "cells-100.h5").mkdir()
+    with pytest.raises(dflux.RunError, match=r"cannot be read: (Is a directory|Permission denied)"):
+        result.solution()
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_without_flock_a_file_is_the_lock(tmp_path, monkeypatch, code):
+    def unsupported(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    monkeypatch.setattr(lock, "_PATIENCE", 0.05)
+    stale = dflux.run(tables(), tmp_path).path / ".dflux/lock.soft"
+    stale.write_text("4242\nanother-host\n")
+    with pytest.raises(dflux.RunError, match=f"remove {re.escape(str(stale))}"):
+        dflux.run(tables(), tmp_path, resume=True)
+    stale.unlink()
+    assert dflux.run(tables(title="again"), tmp_path).summary["title"] == "again"
+
+
+def test_a_second_run_into_the_folder_is_turned_away(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_PATIENCE", 0.05)
     dflux.run(tables(title="first"), tmp_path)
     with Folder(tmp_path / "config"), pytest.raises(dflux.RunError, match="another dflux"):
         dflux.run(tables(title="second"), tmp_path)

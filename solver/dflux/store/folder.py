@@ -16,26 +16,33 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from dflux.errors import RunError
-from dflux.files import replacing, write_text
+from dflux.files import flush, replacing, write_text
+from dflux.store.csv_tables import Summary
 from dflux.store.level_file import check_format
+from dflux.store.lock import acquire
 from dflux.store.result import SUMMARY, read_summary
+
+_ASIDE = "earlier-result-"  # outside .dflux, which may be removed
+
+
+class WriteError(RunError):
+    """The fault is the folder's, and not the case's."""
 
 
 @contextmanager
-def writing_to(path: Path) -> Iterator[None]:
+def writing_to(path: Path, outcome: str = "Earlier results are unchanged") -> Iterator[None]:
     """Turns a failure to write into a message."""
     try:
         yield
     except OSError as error:
         why = os.strerror(error.errno) if error.errno else str(error)
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "free some disk space, or choose another disk" if full else "choose another path"
-        raise RunError(
-            f"cannot write to {path}: {why}; {cure}. Earlier results are unchanged"
-        ) from None
+        cure = "choose another path"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cure = "free some disk space, or choose another disk"
+        elif os.path.isfile(path):  # noqa: PTH113, as Path.is_file may raise
+            cure = "close any program that holds it, and check its permissions"
+        raise WriteError(f"cannot write to {path}: {why}; {cure}. {outcome}") from None
 
 
 def _duplicate(source: Path, target: Path) -> None:
@@ -58,17 +65,11 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path, self._own = path, path / ".dflux"
-        self._lock = FileLock(self._own / "lock", timeout=2)
 
     def __enter__(self) -> Folder:
         with writing_to(self.path):
             self._own.mkdir(parents=True, exist_ok=True)
-            try:
-                self._lock.acquire()
-            except Timeout:
-                raise RunError(
-                    f"another dflux is writing to {self.path}; wait for it, or use another --out"
-                ) from None
+            self._lock = acquire(self._own / "lock", self.path)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -131,29 +132,60 @@ class Folder:
         for name, text in {**tables, SUMMARY: _json(summary)}.items():
             write_text(work / name, text)
         earlier = self.summary()
+        names = [*tables, *(level["file"] for level in summary["levels"]), SUMMARY]
         if earlier:
-            self._set_aside(earlier)
-        names = [*(level["file"] for level in summary["levels"]), *tables, SUMMARY]
-        for name in names:
-            (work / name).replace(self.path / name)
+            flush([work / name for name in names])
+        self.replace(work, names, earlier)
         self.claim(names, others=bool(earlier and earlier.get("digest") == summary["digest"]))
         # The latest interrupted work of another config stays, for --resume.
         unfinished = sorted(set(self._own.glob("work-*")) - {work}, key=os.path.getmtime)
-        for done in [work, *self._own.glob("earlier-*"), *unfinished[:-1]]:
+        for done in [work, *unfinished[:-1]]:
             shutil.rmtree(done, ignore_errors=True)
 
-    def _set_aside(self, summary: dict[str, Any]) -> None:
-        """Points the standing summary at second names for its files, which are about to be
-        replaced one by one."""
-        aside = self._own / f"earlier-{secrets.token_hex(4)}"
-        aside.mkdir()
-        levels = []
-        for level in summary["levels"]:
-            copy = aside / Path(level["file"]).name
-            with suppress(FileNotFoundError):
-                _duplicate(self.path / level["file"], copy)
-            levels.append(level | {"file": copy.relative_to(self.path).as_posix()})
-        write_text(self.path / SUMMARY, _json(summary | {"levels": levels}))
+    def replace(self, source: Path, names: list[str], earlier: Summary | None = None) -> None:
+        """Takes over all these files of `source`, or none. Until the last is in place, those
+        they replace have second names, in a folder that the `earlier` summary points to."""
+        aside = self.path / f"{_ASIDE}{secrets.token_hex(4)}"
+        changed = []
+        try:
+            levels = [level["file"] for level in earlier["levels"]] if earlier else []
+            with writing_to(self.path):
+                aside.mkdir()
+            for name in dict.fromkeys([*names, *levels]):
+                with writing_to(self.path / name), suppress(FileNotFoundError):
+                    if Path(name).name == name:  # or else an earlier kill left it aside
+                        _duplicate(self.path / name, aside / name)
+            if earlier:
+                with writing_to(self.path / SUMMARY):
+                    write_text(self.path / SUMMARY, _json(_moved(earlier, aside)), durable=False)
+                changed.append(SUMMARY)
+            for name in names:
+                with writing_to(self.path / name):
+                    _duplicate(source / name, self.path / name)
+                changed.append(name)
+        except BaseException:
+            self._put_back(aside, changed)
+            raise
+        for done in [*self.path.glob(_ASIDE + "[0-9a-f]" * 8), *self._own.glob("earlier-*")]:
+            shutil.rmtree(done, ignore_errors=True)
+
+    def _put_back(self, aside: Path, names: list[str]) -> None:
+        with writing_to(self.path, f"The earlier files are in {aside}"):
+            for name in reversed(names):
+                if (aside / name).exists():
+                    _duplicate(aside / name, self.path / name)
+                else:
+                    (self.path / name).unlink()
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def _moved(summary: Summary, aside: Path) -> Summary:
+    def moved(name: str) -> str:
+        return f"{aside.name}/{name}" if Path(name).name == name else name
+
+    return summary | {
+        "levels": [each | {"file": moved(each["file"])} for each in summary["levels"]]
+    }
 
 
 def _json(summary: dict[str, Any]) -> str:
