@@ -59,9 +59,9 @@ def discrete(config):
 def stepped(scheme, u, steps):
     """The cell values `u` after some steps of the Discrete `scheme`."""
     ring = scheme.initial.copy()
-    ring[: scheme.cells] = u
-    signals = scheme.signal_values(0, steps, 1.0)
-    return Interpreter(scheme).advance(ring, scheme.limit.ratio, signals)[: scheme.cells]
+    ring[scheme.inside] = u
+    signals, sums = scheme.signals(*scheme.clock.steps(0, steps)), np.zeros(scheme.system.sums)
+    return Interpreter(scheme.system).advance(ring, signals, sums)[scheme.inside]
 
 
 def final(config):

@@ -71,12 +71,17 @@ def break_scheme(monkeypatch):
 def violations(config, tamper=lambda u: u, steps=20):
     """The checks that fail. The engine's own watch is off, so that they get their turn."""
     scheme = discrete(config)
-    scheme.bounds = -np.inf, np.inf
-    verifier, stepper, rings = Verifier(scheme), Interpreter(scheme), [scheme.initial]
-    signals = scheme.signal_values(0, steps, 1.0)
+    scheme.system.stencils = [
+        dataclasses.replace(each, bounds=(-np.inf, np.inf)) for each in scheme.system.stencils
+    ]
+    verifier, stepper, rings = Verifier(scheme), Interpreter(scheme.system), [scheme.initial]
+    starts, fractions = scheme.clock.steps(0, steps)
+    signals, sums = scheme.signals(starts, fractions), np.zeros((steps + 1, 0))
     for _ in range(steps):
-        rings.append(tamper(stepper.advance(rings[-1], scheme.limit.ratio, signals[:1])))
-    verifier(Steps(np.array(rings), 0, 1.0, signals))
+        rings.append(tamper(stepper.advance(rings[-1], signals[:1], sums[0])))
+    verifier(
+        Steps(np.array(rings), sums, 0, starts * scheme.dt, fractions * scheme.dt, signals, False)
+    )
     return {k for k, v in verifier.findings.items() if isinstance(v, float) and v > TOLERANCE}
 
 

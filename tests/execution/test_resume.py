@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 import dflux
-from dflux.execution.executors import Executor
 from dflux.execution import batch, case_run
+from dflux.execution.executors import Executor
 from helpers import COMMAND, command, tables, wait_for, write_config
 
 LONG = tables(study={"cells": [100, 200_000]}, time={"end": 0.4, "snapshots": [0.01, 0.3]})

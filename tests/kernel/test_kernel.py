@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.discrete.discretisation import LeftRange
 from dflux.kernel import cache, codegen, compiler
 from dflux.kernel.compiled import Kernel, Tuning
 from dflux.kernel.interpreter import Interpreter
+from dflux.kernel.program import Program
+from dflux.kernel.system import LeftBounds
 from helpers import COMMAND, GRID_SCHEMES, P, Q, W, discrete, tables, write_config
 
 RIEMANN = {"breaks": [-0.2, 0.5], "values": [0.3, 1, 0]}
@@ -39,18 +40,20 @@ TUNINGS = [Tuning(), Tuning(2, 256, 24), Tuning(2, 1000, 7, skip=False), Tuning(
 
 
 def advanced(stepper, scheme, steps):
-    signals = scheme.signal_values(0, steps, 1.0)
-    return stepper.advance(scheme.initial.copy(), scheme.limit.ratio, signals)
+    signals, sums = scheme.signals(*scheme.clock.steps(0, steps)), np.zeros(scheme.system.sums)
+    return np.append(stepper.advance(scheme.initial.copy(), signals, sums), sums)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("cells", [3, 37, 9001])
 def test_bit_identical_whatever_the_threads_tiles_and_skipping(name, cells):
     scheme = discrete(dflux.load(PROBLEMS[name], {"grid.cells": cells}))
-    first, *others = (advanced(Kernel(scheme, tuning), scheme, 211) for tuning in TUNINGS)
+    first, *others = (advanced(Kernel(scheme.system, tuning), scheme, 211) for tuning in TUNINGS)
     assert all(other.tobytes() == first.tobytes() for other in others)
     # NumPy alone keeps subnormal numbers.
-    assert first == pytest.approx(advanced(Interpreter(scheme), scheme, 211), rel=0, abs=1e-290)
+    assert first == pytest.approx(
+        advanced(Interpreter(scheme.system), scheme, 211), rel=0, abs=1e-290
+    )
 
 
 def test_every_function_compiles():
@@ -59,8 +62,10 @@ def test_every_function_compiles():
         "+ abs(u-0.5)/9 + where(not u < 0.6 or u < 0.1 and u != 7, u, u) + floor(u/2) + mod(u, 3)"
     )
     scheme = discrete(tables(flux={"formula": formula}))
-    expected = advanced(Interpreter(scheme), scheme, 20)
-    assert advanced(Kernel(scheme, Tuning()), scheme, 20) == pytest.approx(expected, abs=1e-13)
+    expected = advanced(Interpreter(scheme.system), scheme, 20)
+    assert advanced(Kernel(scheme.system, Tuning()), scheme, 20) == pytest.approx(
+        expected, abs=1e-13
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -68,7 +73,7 @@ def test_every_function_compiles():
 @pytest.mark.parametrize("formula", [P, W, "(2 + sin(x))*(u - x)^2", "u^1.5/(1 + abs(u - 2))"])
 def test_the_loops_are_vectorised_and_pay_for_no_coefficient(formula, name, order):
     scheme = discrete(tables(flux={"formula": formula}, scheme={"type": name, "order": order}))
-    source = codegen.source([(scheme.runs[0].formula, True)])
+    source = codegen.source((codegen.Kind(scheme.system.explicit[0].formulas, True, True),))
     assert "sin" not in source
     assert re.search(r"fmul <\d+ x double>", compiler.compile_sweep(source)[1])
 
@@ -77,8 +82,8 @@ def test_the_loops_are_vectorised_and_pay_for_no_coefficient(formula, name, orde
 def test_a_nan_is_caught(tuning):
     scheme = discrete(tables(u=0.0, cells=9001))
     scheme.initial[7000] = np.nan
-    with pytest.raises(LeftRange) as caught:
-        advanced(Kernel(scheme, tuning), scheme, 200)
+    with pytest.raises(LeftBounds) as caught:
+        advanced(Kernel(scheme.system, tuning), scheme, 200)
     assert np.isnan(caught.value.value)
 
 
@@ -90,8 +95,8 @@ def test_a_sweep_shares_one_kernel():
     )
     changes = [{}, {"parameters.v": 0.5}, {"parameters.n": 1}, {"grid.cells": 999}]
     changes += [{"connection.A": 0.9}, {"connection.type": "optimal"}]
-    runs = [discrete(dflux.load(config, change)).runs for change in changes]
-    assert len({codegen.source([(run.formula, run.bulk) for run in each]) for each in runs}) == 1
+    systems = [discrete(dflux.load(config, change)).system for change in changes]
+    assert len({Program(system).source for system in systems}) == 1
 
 
 def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
@@ -100,7 +105,7 @@ def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
     scheme = discrete(tables())
     for release in ("1", "2"):
         monkeypatch.setattr(cache, "__version__", release)
-        Kernel(scheme, Tuning())
+        Kernel(scheme.system, Tuning())
         assert len(list(tmp_path.glob("*.kernel"))) == 2 * int(release)
 
 

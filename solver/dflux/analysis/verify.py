@@ -66,9 +66,9 @@ class Verifier:
 
     def __init__(self, discrete: Discrete) -> None:
         self.discrete, self.problem = discrete, discrete.problem
-        self.scheme = Interpreter(discrete)
+        self.scheme = Interpreter(discrete.system)
         self.states = Comparisons(discrete)
-        self.widths = (discrete.limit.dx / self.scheme.ratios)[: discrete.cells]
+        self.widths = (discrete.limit.dx / self.scheme.scales)[: discrete.cells]
         self.previous: Array | None = None
         self.comparisons: dict[str, list[Comparison]] = {}
         self.findings: Findings = {
@@ -145,7 +145,7 @@ class Verifier:
             if isinstance(worst, float):
                 residual = np.max(getattr(residuals, check)()) / self.scale
                 self.findings[check] = max(worst, float(np.nan_to_num(residual, nan=1.0)))
-        if steps.fraction == 1:  # a short step to a snapshot is taken on a copy
+        if not steps.aside:  # a short step to a snapshot is taken on a copy
             self.previous = steps.rings[-2].copy()
 
     def beta(self, u: Array) -> Array:
@@ -162,20 +162,20 @@ class _Residuals:
         self.numbers = steps.first + np.arange(len(self.before))
         self.discrete, self.states = verifier.discrete, verifier.states
         self.scheme, self.widths = verifier.scheme, verifier.widths
-        self.ratio = steps.fraction * self.discrete.limit.ratio
+        self.ratio = steps.signals[:, :1]
         self.cells = np.s_[:, : self.discrete.cells]
 
     def _fluxes(self, rings: Array) -> Array:
         return self.scheme.fluxes(rings, self.steps.signals)
 
     def _change(self, fluxes: Array) -> Array:
-        return self.ratio * self.scheme.ratios * self.scheme.differences(fluxes)
+        return self.ratio * self.scheme.scales * self.scheme.differences(fluxes)
 
     def _imbalance(self, gains: Array, fluxes: Array) -> Array:
         """The mean of `gains` that `fluxes` through the boundary do not account for."""
         inflow = 0.0 if self.discrete.grid.periodic else fluxes[:, -1] - fluxes[:, -2]
         total = (self.widths * gains[self.cells]).sum(axis=1)
-        return (total - self.ratio * self.discrete.limit.dx * inflow) / self.widths.sum()
+        return (total - self.ratio[:, 0] * self.discrete.limit.dx * inflow) / self.widths.sum()
 
     def _entropy_fluxes(self, c: Array) -> Array:
         return self._fluxes(np.maximum(self.before, c)) - self._fluxes(np.minimum(self.before, c))
@@ -194,7 +194,9 @@ class _Residuals:
         """Each step changes u by no more than the last, beyond what crosses the boundary."""
         known = self.verifier.previous
         previous = np.vstack([self.before[0] if known is None else known, self.before[:-1]])
-        last_change = self.steps.fraction * np.abs(self.before - previous)
+        last_change = (
+            self.steps.lengths[:, None] / self.discrete.dt * np.abs(self.before - previous)
+        )
         growth = np.abs(self.after - self.before) - last_change
         return np.append(
             self._imbalance(growth, self._entropy_fluxes(previous))[known is None :], 0

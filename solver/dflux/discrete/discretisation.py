@@ -4,48 +4,66 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.discrete.clock import Landing, exact_landings, overshoot_landings
-from dflux.discrete.faces import FaceBuilder
+from dflux.discrete import assembly, staggered
+from dflux.discrete.clock import Clock, Landing
+from dflux.discrete.faces import Faces, Mesh
 from dflux.discrete.sites import Sites
 from dflux.discrete.step_limit import StepLimit
-from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, T
-from dflux.kernel.runs import Run, lower
+from dflux.discrete.terms import TERMS
+from dflux.flux.roots import Index
+from dflux.kernel.stencil import Stencil
+from dflux.kernel.system import System
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 
 
-class LeftRange(Exception):
-    """A cell took a value outside the range, or no number at all, within `steps` steps."""
-
-    def __init__(self, cell: int, value: float, steps: int) -> None:
-        self.cell, self.value, self.steps = cell, value, steps
-
-
 class Discrete:
-    """`grid` is the grid that is stepped, and `snapshot` gives values on the one asked for."""
+    """`grid` is the grid that is stepped, and `snapshot` gives values on the one asked for.
+    The step limit is found at once, and the stencils when they are first used."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self.order, self._asked = problem.settings.scheme.order, grid
-        if grid.staggered and self.order == 2 and not problem.epsilon:
-            # One value for both traces holds the wrong mass, which delays all that passes by
-            # O(dx). So second order steps the two halves of an interface's cell apart.
-            grid = replace(grid, split=tuple(each.at for each in problem.all_interfaces))
-        self.problem, self.grid = problem, grid
-        self.cells = grid.cells
-        self.size = grid.cells + (not grid.periodic)  # of the ring
-        self.bounds = problem.range[0] - problem.slack, problem.range[1] + problem.slack
-        self.initial = np.zeros(self.size)
-        self.initial[: self.cells] = problem.initial_values(grid)
+        self.problem, self._asked = problem, grid
+        self.grid = grid = staggered.stepped_grid(problem, grid)
+        self.order, self.cells = problem.settings.scheme.order, grid.cells
+        self._values = problem.initial_values(grid)
         self.sites = [Sites.of(problem, grid, index) for index in range(len(grid.counts))]
-        self.limit = StepLimit(problem, grid, self.sites, self.initial[: self.cells])
+        self.mesh = Mesh(problem, grid, self.sites)
+        self.terms = [term for kind in TERMS if (term := kind(self.mesh)).present]
+        spread = sum(term.spread(self.faces) for term in self.terms)
+        self.limit = StepLimit(problem, grid, self.sites, self._values, spread)
+
+    @cached_property
+    def faces(self) -> list[Faces]:
+        return list(assembly.all_faces(self.mesh))
+
+    @cached_property
+    def firsts(self) -> list[int]:
+        """Where each run of faces starts on the ring, and last the ring's size."""
+        return list(accumulate((faces.count for faces in self.faces), initial=0))
+
+    @property
+    def size(self) -> int:
+        return self.firsts[-1]
+
+    @cached_property
+    def inside(self) -> Index:
+        """Picks the grid's cells from the ring."""
+        return slice(0, self.cells)
+
+    @cached_property
+    def initial(self) -> Array:
+        ring = np.zeros(self.size)
+        ring[self.inside] = self._values
+        del self._values
+        return ring
 
     def snapshot(self, ring: Array) -> Array:
-        u = ring[: self.cells]
+        u = ring[self.inside]
         return self._asked.averages(self.grid.profile(u).averages) if self.grid.split else u
 
     @property
@@ -53,36 +71,30 @@ class Discrete:
         return self.limit.ratio * self.limit.dx
 
     @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.dt, self.problem.settings.time.landing == "overshoot")
+
+    @cached_property
     def landings(self) -> list[Landing]:
-        overshoot = self.problem.settings.time.landing == "overshoot"
-        return (overshoot_landings if overshoot else exact_landings)(self.problem.times, self.dt)
+        return self.clock.landings(self.problem.times)
+
+    def _stencil(self, faces: Faces, first: int) -> Stencil:
+        stencil = assembly.stencil(faces, first, self.terms, self.limit.dx)
+        if not faces.stretches:
+            return stencil
+        (lo, hi), slack = self.problem.range, self.problem.slack
+        return replace(stencil, bounds=(lo - slack, hi + slack))
 
     @cached_property
-    def runs(self) -> list[Run]:
-        return [lower(faces) for faces in FaceBuilder(self.problem, self.grid, self.sites)]
+    def system(self) -> System:
+        return System([*map(self._stencil, self.faces, self.firsts)], self.order)
 
-    def ratio_of(self, run: Run) -> float:
-        """A run's dt/dx, as a multiple of λ."""
-        return self.limit.dx / run.width
-
-    @cached_property
-    def signals(self) -> dict[Node, Function]:
-        """The formulas in t that faces use."""
-        timed = [run.signal for run in self.runs if run.signal is not None]
-        return {tree: Function(tree, [T]) for tree in timed}
-
-    def signal_values(self, first: int, steps: int, fraction: float) -> Array:
-        """Each signal at the middle of each step, in shape (steps, signals)."""
-        if not self.signals:
-            return np.empty((steps, 0))
-        middles = (first + np.arange(steps) + fraction / 2) * self.dt
-        middles = np.minimum(middles, self.problem.settings.time.end)
-        return np.stack([signal(middles) for signal in self.signals.values()], axis=1)
-
-    def column_of(self, run: Run) -> int:
-        """Where a run finds its signal in `signal_values`; -1 if it has none."""
-        return -1 if run.signal is None else list(self.signals).index(run.signal)
+    def signals(self, starts: Array, fractions: Array) -> Array:
+        """The kernel's table for steps that start and last so many dt."""
+        middles = np.minimum((starts + fractions / 2) * self.dt, self.problem.settings.time.end)
+        return self.system.signals.table(self.limit.ratio * fractions, middles, fractions * self.dt)
 
     def mass(self, ring: Array) -> float:
         """The integral over the ring, outside included, which the scheme conserves."""
-        return sum(run.width * float(ring[run.first :][: run.count].sum()) for run in self.runs)
+        runs = zip(self.faces, self.firsts)
+        return sum(faces.width * float(ring[first:][: faces.count].sum()) for faces, first in runs)

@@ -21,8 +21,10 @@ class StepLimit:
     """speed: L, the largest |F_u|. max_lambda: the largest dt/dx that keeps the scheme monotone,
     or at order 2 within its bounds. dx is the narrowest width."""
 
-    def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array) -> None:
-        self.problem, self.grid = problem, grid
+    def __init__(
+        self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array, spread: float
+    ) -> None:
+        self.problem, self.grid, self._spread = problem, grid, spread
         self.speeds = Speeds(problem, grid, sites, u)
         self.speed, self.enclosure = self.speeds.largest, self.speeds.enclosure
         self.dx = min(grid.widths)
@@ -37,8 +39,7 @@ class StepLimit:
     @property
     def diffusion(self) -> float:
         """What viscosity adds to the largest speed."""
-        held = self.problem.boundary_extents and not self.grid.staggered  # half a cell away
-        return (3 if held else 2) * self.problem.epsilon / self.dx
+        return self._spread / self.dx
 
     @property
     def max_lambda(self) -> float:

@@ -1,21 +1,27 @@
-"""How Python, the tile driver and the generated loops call one another.
+"""How Python, the drivers and the generated loops call one another.
 
 In a signature, "i" is an integer, "d" a double, and "I" and "D" are pointers to them.
 """
 
-# kind, u, new, start, stop, scalars, p, arrays, origins, a, shift, ratio, signal, left
-SWEEP = "iDDiiDiDIiiddd"
-# sweep, job, runs, scalars, arrays, origins, signals, even, odd, u, new, spare, reals
-DRIVER = "iIIDDIDDDDDDD"
+# kind, u, new, start, stop, stride, scalars, p, arrays, places, a, shift, signals, now, left
+SWEEP = "iDDiiiDiDIiiDid"
+# job, and the address of a thread's own planes
+DRIVER = "Ii"
 
-# The integers of a job. Those that the threads share have a cache line each.
-SIZE, CELLS, RUNS, TILE, TILES, DEPTH, STEPS, ORDER, SIGNALS, QUOTA, SKIP, BAD_CELL = range(12)
-BAD_STEP, STOP, TICKET, DONE, JOB_LENGTH = 12, 16, 24, 32, 40
+# The integers of a job: counts; addresses; and those that threads share, a cache line each.
+SIZE, RUNS, TILE, TILES, DEPTH, STEPS, STAGES, REACH, WIDTH, STRIDE, QUOTA, SKIP = range(12)
+LOOPS, EXPLICIT, IMPLICIT, SCALARS, ARRAYS, PLACES, SIGNALS, SUMS, EVEN, ODD, FAULTS = range(12, 23)
+STOP, FAILED, TICKET, DONE, JOB_LENGTH = 24, 32, 40, 48, 56
 
-# The reals of a job.
-RATIO, LOW, HIGH, BAD_VALUE = range(4)
+# The columns of a table of runs. A run's scalars begin with its bounds.
+FIRST, COUNT, KIND, OWN_SCALARS, OWN_PLACES, PREFETCH, RESTLESS, WATCHED, TALLY, GAINS = range(10)
+RUN_LENGTH = 10
 
-# The columns of the table of runs. A run's scalars begin with its multiple of λ.
-FIRST, COUNT, KIND, SCALARS, ORIGINS, ARRAYS, SIGNAL, RUN_LENGTH = range(8)
+# What a tile records of the first cell to leave its bounds. A cell of -1 is a failed solve.
+BAD_STEP, BAD_CELL, BAD_VALUE, FAULT_LENGTH = range(4)
+
+# A thread's scratch is this many planes of STRIDE doubles.
+TILE_PLANES, IMPLICIT_PLANES = 6, 16
+COUPLED_PLANE = IMPLICIT_PLANES - 1
 
 VECTOR = 8  # doubles in the widest vector, and in a cache line

@@ -1,11 +1,10 @@
-"""Stepping with the compiled kernel, on one thread or several."""
+"""Stepping with machine code, on one thread or several."""
 
 from __future__ import annotations
 
 import ctypes
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -13,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.discrete.discretisation import Discrete, LeftRange
-from dflux.formula.tree import size
-from dflux.kernel import abi, cache, codegen
+from dflux.kernel import abi, cache
+from dflux.kernel.program import Program
+from dflux.kernel.system import LeftBounds, NotConverged, System
 
-_C_TYPES = {"i": ctypes.c_int64, "I": ctypes.c_void_p, "D": ctypes.c_void_p}
-_DRIVER = ctypes.CFUNCTYPE(ctypes.c_double, *(_C_TYPES[letter] for letter in abi.DRIVER))
+_DRIVER = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64)
 _CELLS_PER_THREAD = 4096  # with fewer, threads mostly wait for one another
 _OPERATIONS_PER_CALL = 5e7  # bounds the time that Ctrl-C waits, even for slow functions
 
@@ -37,90 +35,100 @@ def _compiler() -> Any:
     return import_module("dflux.kernel.compiler")
 
 
-def _aligned(count: int) -> Array:
-    """Zeros that start on a cache line, with a line to spare on each side."""
-    room = np.zeros(count + 3 * abi.VECTOR)
+def _planes(count: int, stride: int) -> Array:
+    """Zeros in rows that start on a cache line, with a line to spare before the first."""
+    room = np.zeros(count * stride + 2 * abi.VECTOR)
     start = abi.VECTOR + -room.ctypes.data // 8 % abi.VECTOR
-    return room[start : start + count]
+    return room[start : start + count * stride].reshape(count, stride)
+
+
+def _whole_vectors(count: float) -> int:
+    return abi.VECTOR * math.ceil(count / abi.VECTOR)
 
 
 class Kernel:
-    def __init__(self, discrete: Discrete, tuning: Tuning) -> None:
-        self.discrete = discrete
-        runs, reach = discrete.runs, discrete.order**2
-        kinds = list(dict.fromkeys((run.formula, run.bulk) for run in runs))
-        source = codegen.source(kinds)
-        self._sweep = cache.address_of(source, lambda: _compiler().compile_sweep(source))
-        self._drive = _DRIVER(cache.address_of("", lambda: _compiler().compile_driver()))
+    def __init__(self, system: System, tuning: Tuning) -> None:
+        self._program = program = Program(system)
+        source, size = program.source, system.size
+        self._implicit = bool(system.implicit)
+        driver = "implicit" if self._implicit else "tiles"
+        loops = cache.address_of(source, lambda: _compiler().compile_sweep(source))
+        self._drive = _DRIVER(cache.address_of(driver, lambda: _compiler().compile_driver(driver)))
 
-        rows = []
-        scalars: list[float] = []
-        origins: list[int] = []
-        base = np.zeros(1)  # the kernel finds each array by its distance from this one
-        for run in runs:
-            kind = kinds.index((run.formula, run.bulk))
-            places = len(scalars), len(origins), len(run.arrays), discrete.column_of(run)
-            rows.append([run.first, run.count, kind, *places])
-            scalars += [discrete.ratio_of(run), *run.scalars]
-            origins += [(array.ctypes.data - base.ctypes.data) // 8 for array in run.arrays]
-        self._tables = (
-            np.array(rows, np.int64),
-            np.array(scalars),
-            base,
-            np.array(origins, np.int64),
-        )
-
-        threads = max(1, min(tuning.threads, discrete.size // _CELLS_PER_THREAD))
-        tiles = threads * math.ceil(discrete.size / (threads * tuning.tile))
-        tile = abi.VECTOR * math.ceil(discrete.size / (tiles * abi.VECTOR))
-        self.depth = max(1, min(tuning.depth, max(abi.VECTOR, discrete.size // 8)) // reach)
-        window = tile + 2 * (self.depth * reach + abi.VECTOR)
-        self._scratch = [[_aligned(window) for _ in range(3)] for _ in range(threads)]
-        self._spare = np.ones(discrete.size)  # filled, so that no step waits for fresh pages
-        operations = discrete.order * (1 + max(size(run.formula) for run in runs if run.count))
+        reach = system.stages * system.reach
+        if self._implicit:
+            threads, tile, self.depth, planes = 1, size, 1, abi.IMPLICIT_PLANES
+        else:
+            threads, planes = (
+                max(1, min(tuning.threads, size // _CELLS_PER_THREAD)),
+                abi.TILE_PLANES,
+            )
+            tile = _whole_vectors(size / (threads * math.ceil(size / (threads * tuning.tile))))
+            self.depth = max(1, min(tuning.depth, max(abi.VECTOR, size // 8)) // reach)
+            self._spare = np.ones(size)  # filled, so that no step waits for fresh pages
+        stride = _whole_vectors(tile + 2 * (self.depth * reach + 2 * abi.VECTOR))
+        self._scratch = [_planes(planes, stride) for _ in range(threads)]
+        if self._implicit:
+            cells = np.arange(-abi.VECTOR, stride - abi.VECTOR) % size
+            self._scratch[0][abi.COUPLED_PLANE] = system.coupled[cells]
+        self._faults = np.zeros((math.ceil(size / tile), abi.FAULT_LENGTH))
+        work = stride * self.depth * system.stages * (1 + program.operations)
         self._job = np.zeros(abi.JOB_LENGTH, np.int64)
         for slot, value in {
-            abi.SIZE: discrete.size,
-            abi.CELLS: discrete.cells,
-            abi.RUNS: len(runs),
+            abi.SIZE: size,
+            abi.RUNS: len(system.stencils),
             abi.TILE: tile,
-            abi.TILES: math.ceil(discrete.size / tile),
+            abi.TILES: len(self._faults),
             abi.DEPTH: self.depth,
-            abi.ORDER: discrete.order,
-            abi.SIGNALS: len(discrete.signals),
-            abi.QUOTA: math.ceil(_OPERATIONS_PER_CALL / (window * self.depth * operations)),
+            abi.STAGES: system.stages,
+            abi.REACH: system.reach,
+            abi.WIDTH: system.signals.width,
+            abi.STRIDE: stride,
+            abi.QUOTA: math.ceil(_OPERATIONS_PER_CALL / (work * (10 if self._implicit else 1))),
             abi.SKIP: tuning.skip,
-            abi.BAD_CELL: -1,
+            abi.LOOPS: loops,
+            abi.EXPLICIT: program.explicit.ctypes.data,
+            abi.IMPLICIT: program.implicit.ctypes.data,
+            abi.SCALARS: program.scalars.ctypes.data,
+            abi.ARRAYS: program.base.ctypes.data,
+            abi.PLACES: program.places.ctypes.data,
+            abi.FAULTS: self._faults.ctypes.data,
         }.items():
             self._job[slot] = value
 
-    def advance(self, ring: Array, ratio: float, signals: Array) -> Array:
-        """One step with dt/dx = `ratio` for each row of `signals`. `ring` is used up."""
-        other = self._spare
-        job, reals = self._job.copy(), np.array([ratio, *self.discrete.bounds, 0.0])
+    def advance(self, ring: Array, signals: Array, sums: Array) -> Array:
+        other = ring if self._implicit else self._spare
+        job = self._job.copy()
         job[abi.STEPS] = len(signals)
-        shared = [job, *self._tables, signals, ring, other]
+        for slot, array in (
+            (abi.SIGNALS, signals),
+            (abi.SUMS, sums),
+            (abi.EVEN, ring),
+            (abi.ODD, other),
+        ):
+            job[slot] = array.ctypes.data
+        self._run(job, [signals, sums, ring, other])
+        if job[abi.FAILED]:
+            steps, cell, value = min(fault for fault in self._faults.tolist() if fault[0])
+            self._faults[:] = 0
+            raise NotConverged(int(steps)) if cell < 0 else LeftBounds(int(cell), value, int(steps))
+        if not self._implicit and math.ceil(len(signals) / self.depth) % 2:
+            ring, self._spare = other, ring
+        return ring
 
-        def worker(scratch: list[Array]) -> Callable[[], None]:
-            def work() -> None:
-                pointers = [array.ctypes.data for array in (*shared, *scratch, reals)]
-                while self._drive(self._sweep, *pointers):
-                    pass
+    def _run(self, job: Any, arrays: list[Array]) -> None:
+        def work(scratch: Array, held: list[Array]) -> None:
+            """After an interruption a helper may outlive the caller, so it holds the arrays."""
+            while self._drive(job.ctypes.data, scratch.ctypes.data):
+                pass
 
-            return work
-
-        helpers = [threading.Thread(target=worker(scratch)) for scratch in self._scratch[1:]]
+        helpers = [threading.Thread(target=work, args=(own, arrays)) for own in self._scratch[1:]]
         try:
             for helper in helpers:
                 helper.start()
-            worker(self._scratch[0])()
+            work(self._scratch[0], arrays)
             for helper in helpers:
                 helper.join()
         except BaseException:
             job[abi.STOP] = 1
             raise
-        if job[abi.BAD_CELL] >= 0:
-            raise LeftRange(int(job[abi.BAD_CELL]), reals[abi.BAD_VALUE], int(job[abi.BAD_STEP]))
-        passes = math.ceil(len(signals) / self.depth)
-        result, self._spare = (other, ring) if passes % 2 else (ring, other)
-        return result

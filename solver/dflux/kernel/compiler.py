@@ -39,14 +39,14 @@ define double @{_ENTRY}({arguments}) {{
 """
 
 
-def compile_driver() -> tuple[str, str]:
-    """The symbol and the LLVM code of the tile driver."""
-    return _compile(tiles.drive, abi.DRIVER)
+def compile_driver(name: str) -> tuple[str, str]:
+    """The symbol and the LLVM code of the driver "tiles" or "implicit"."""
+    return _compile({"tiles": tiles}[name].drive, abi.DRIVER)
 
 
 def compile_sweep(source: str) -> tuple[str, str]:
     """The same for the loops that `codegen` wrote, which hold no text of the user's."""
-    scope: dict[str, Any] = {"math": math, "np": np, "__name__": "dflux_kernel"}
-    scope |= {"select": intrinsics.select, "prefer_wide_vectors": intrinsics.prefer_wide_vectors}
+    scope: dict[str, Any] = {"math": math, "np": np}
+    scope |= vars(intrinsics) | {"__name__": "dflux_kernel"}
     exec(source, scope)
     return _compile(scope["sweep"], abi.SWEEP)

@@ -1,12 +1,13 @@
 """The few machine operations that the kernel needs and Numba does not offer."""
 
 import platform
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from dflux.kernel import abi
 
@@ -18,6 +19,13 @@ TYPES = {
 }
 FLUSH_SUBNORMALS = 0x8040  # the bits FTZ and DAZ of the x86 register MXCSR
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def inlined(function: F) -> F:
+    """Marks a step of a driver, which is compiled into it."""
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
 
 
 @intrinsic
@@ -40,6 +48,33 @@ def prefer_wide_vectors(typing: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), build
+
+
+@intrinsic
+def never_overlap(typing: Any) -> Any:
+    """Promises that what the calling function writes through one argument, it reads through no
+    other. LLVM cannot check that for a table, and would not vectorise the loop."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
+def _pointer_to(letter: str) -> Any:
+    def pointer(typing: Any, address: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(TYPES[letter]))
+
+        return TYPES[letter](types.int64), build
+
+    return intrinsic(pointer)
+
+
+integers_at, reals_at = _pointer_to("I"), _pointer_to("D")
 
 
 @intrinsic

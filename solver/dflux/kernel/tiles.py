@@ -1,9 +1,9 @@
-"""The tile driver, which Numba compiles. Its arrays are bare pointers; `abi` gives the layout.
+"""The driver of explicit steps, which Numba compiles.
 
 A pass takes the ring several steps forward, from one buffer into the other. It does so a tile
-at a time, on a copy that fits the processor's fastest cache, with a halo on each side as wide
-as those steps can reach. Each cell thus sees the same operations on the same numbers whatever
-the tiles and threads, and results do not depend on them.
+at a time, in a window that fits the processor's fastest cache, with a halo as wide as those
+steps can reach. Each cell thus sees the same operations on the same numbers whatever the tiles
+and threads, and results do not depend on them.
 """
 
 from typing import Any
@@ -11,139 +11,114 @@ from typing import Any
 from dflux.kernel import abi
 from dflux.kernel.intrinsics import (
     FLUSH_SUBNORMALS,
-    call_sweep,
     fetch_add,
+    inlined,
+    integers_at,
     prefer_wide_vectors,
+    reals_at,
     update_float_mode,
+)
+from dflux.kernel.window import (
+    Window,
+    first_outside,
+    load,
+    next_run,
+    plane,
+    record_fault,
+    store,
+    sweep,
+    window_on,
 )
 
 
-def drive(
-    sweep: int,
-    job: Any,
-    runs: Any,
-    scalars: Any,
-    arrays: Any,
-    origins: Any,
-    signals: Any,
-    even: Any,
-    odd: Any,
-    u: Any,
-    new: Any,
-    spare: Any,
-    reals: Any,
-) -> float:
+def drive(job: Any, scratch: int) -> float:
     """Takes tickets for tiles, up to its quota. Returns 1 if there may be more, and else 0."""
     prefer_wide_vectors()
     mode = update_float_mode(-1, FLUSH_SUBNORMALS)
-    size, cells, order = job[abi.SIZE], job[abi.CELLS], job[abi.ORDER]
-    tiles, low, high = job[abi.TILES], reals[abi.LOW], reals[abi.HIGH]
-    reach = order * order  # of one step: `order` stages, each of `order` cells
     more = 1.0
     for _ in range(job[abi.QUOTA]):
-        if fetch_add(job, abi.STOP, 0):
+        passes, tile = divmod(fetch_add(job, abi.TICKET, 1), job[abi.TILES])
+        if passes * job[abi.DEPTH] >= job[abi.STEPS] or not _wait_for(job, passes):
             more = 0.0
             break
-        ticket = fetch_add(job, abi.TICKET, 1)
-        passes = ticket // tiles
-        first_step = passes * job[abi.DEPTH]
-        steps = min(job[abi.DEPTH], job[abi.STEPS] - first_step)
-        if steps <= 0:
-            more = 0.0
-            break
-        while fetch_add(job, abi.DONE, 0) < passes * tiles:
-            pass  # another thread is finishing the last tile of the pass before
-        source, target = (odd, even) if passes & 1 else (even, odd)
-
-        first = ticket % tiles * job[abi.TILE]
-        owned = min(job[abi.TILE], size - first)
-        halo = (steps * reach + abi.VECTOR - 1) // abi.VECTOR * abi.VECTOR
-        length = owned + 2 * halo
-        origin = (first - halo) % size  # the ring cell that the copy starts with
-        filled, cell = 0, origin
-        while filled < length:
-            count = min(length - filled, size - cell)
-            for j in range(count):
-                u[filled + j] = source[cell + j]
-            filled, cell = filled + count, 0
-
-        first_run, beyond = 0, job[abi.RUNS]
-        while beyond - first_run > 1:
-            middle = (first_run + beyond) // 2
-            if runs[middle * abi.RUN_LENGTH + abi.FIRST] <= origin:
-                first_run = middle
-            else:
-                beyond = middle
-
-        bad, bad_value, bad_step = -1, 0.0, steps
-        for step in range(steps):
-            timed = False
-            for stage in range(order):
-                before, after = (new, spare) if stage else (u, new)
-                margin = (step * reach + stage * order) // abi.VECTOR * abi.VECTOR
-                index, left = first_run, 0.0
-                begin = runs[index * abi.RUN_LENGTH + abi.FIRST] - origin
-                while begin < length - margin:
-                    run = index * abi.RUN_LENGTH
-                    end = begin + runs[run + abi.COUNT]
-                    if end > margin:
-                        column, p = runs[run + abi.SIGNAL], runs[run + abi.SCALARS]
-                        signal = 0.0
-                        if column >= 0:
-                            signal = signals[(first_step + step) * job[abi.SIGNALS] + column]
-                            timed = True
-                        # Masked vector loads do not fill the cache, so read each line once.
-                        for array in range(runs[run + abi.ARRAYS] if step == stage == 0 else 0):
-                            zero = origins[runs[run + abi.ORIGINS] + array] - begin
-                            for j in range(max(begin, 0), min(end, length), abi.VECTOR):
-                                spare[j] = arrays[zero + j]
-                        arguments = (
-                            runs[run + abi.KIND],
-                            before,
-                            after,
-                            max(begin, margin),
-                            min(end, length - margin),
-                            scalars,
-                            p + 1,
-                            arrays,
-                            origins,
-                            runs[run + abi.ORIGINS],
-                            -begin,
-                            reals[abi.RATIO] * scalars[p],
-                            signal,
-                            left,
-                        )
-                        left = call_sweep(sweep, arguments)
-                        # A state first leaves the range where a run begins: watch there.
-                        mine = 0 <= begin - halo < min(owned, cells - first)
-                        if mine and bad < 0 and not low <= after[begin] <= high:
-                            bad, bad_value, bad_step = begin - halo, after[begin], step + 1
-                    begin = end
-                    index = index + 1 if index + 1 < job[abi.RUNS] else 0
-            if order == 2:  # Heun's method
-                for j in range(margin, length - margin):
-                    new[j] = 0.5 * (u[j] + spare[j])
-            if step == 0 and job[abi.SKIP] and not timed:
-                # What one step leaves unchanged, halo and all, the next ones leave so too.
-                j = reach
-                while j < length - reach and new[j] == u[j]:
-                    j += 1
-                if j == length - reach:
-                    break
-            u, new = new, u
-
-        outside = 0
-        for j in range(owned):
-            value = u[halo + j] + 0.0  # -0 becomes 0, which skipping cannot tell apart
-            target[first + j] = value
-            outside += not ((low <= value) & (value <= high))
-        if outside and bad < 0:
-            for j in range(min(owned, cells - first)):
-                if bad < 0 and not low <= u[halo + j] <= high:
-                    bad, bad_value = j, u[halo + j]
-        if bad >= 0 and not fetch_add(job, abi.STOP, 1):
-            job[abi.BAD_CELL], job[abi.BAD_STEP] = first + bad, first_step + bad_step
-            reals[abi.BAD_VALUE] = bad_value
+        _pass_tile(job, scratch, passes, tile)
         fetch_add(job, abi.DONE, 1)
     update_float_mode(0, mode)
     return more
+
+
+@inlined
+def _wait_for(job: Any, passes: int) -> bool:
+    """Waits until other threads have finished so many passes. False if the work has ended."""
+    while True:
+        ready = fetch_add(job, abi.DONE, 0) >= passes * job[abi.TILES]
+        if fetch_add(job, abi.STOP, 0) or 0 < fetch_add(job, abi.FAILED, 0) <= passes:
+            return False
+        if ready:
+            return True
+
+
+@inlined
+def _pass_tile(job: Any, scratch: int, passes: int, tile: int) -> None:
+    first_step, reach = passes * job[abi.DEPTH], job[abi.STAGES] * job[abi.REACH]
+    steps = min(job[abi.DEPTH], job[abi.STEPS] - first_step)
+    first = tile * job[abi.TILE]
+    halo = (steps * reach + abi.VECTOR - 1) // abi.VECTOR * abi.VECTOR
+    window = window_on(job, first, min(job[abi.TILE], job[abi.SIZE] - first), halo)
+    u, new, spare = plane(job, scratch, 0), plane(job, scratch, 2), plane(job, scratch, 4)
+    load(job, window, reals_at(job[abi.ODD if passes & 1 else abi.EVEN]), u)
+    may_rest = _prefetch(job, window, spare) and job[abi.SKIP] != 0
+    for step in range(steps):
+        _step(job, window, u, new, spare, step * reach, first_step + step)
+        u, new = new, u
+        rests = may_rest and step == 0 and _rests(job, window, u, new, first_step, steps)
+        bad = first_outside(job, window, u, rests or step == steps - 1)
+        if bad >= 0:
+            record_fault(job, tile, passes, first_step + step, first + bad - halo, u[bad])
+        if rests or bad >= 0:
+            break
+    store(window, u, reals_at(job[abi.EVEN if passes & 1 else abi.ODD]))
+
+
+@inlined
+def _prefetch(job: Any, window: Window, spare: Any) -> bool:
+    """Reads each cache line of the runs' arrays, as masked vector loads do not fill the cache.
+    Returns whether the window is free of signals and sums, which keep it from resting."""
+    runs, places = integers_at(job[abi.EXPLICIT]), integers_at(job[abi.PLACES])
+    arrays = reals_at(job[abi.ARRAYS])
+    run, begin, calm = window.run, window.begin, True
+    while begin < window.length:
+        end = begin + runs[run + abi.COUNT]
+        for array in range(runs[run + abi.PREFETCH]):
+            zero = places[runs[run + abi.OWN_PLACES] - 1 - array] - begin
+            for j in range(max(begin, 0), min(end, window.length), abi.VECTOR):
+                spare[j] = arrays[zero + j]
+        calm &= not runs[run + abi.RESTLESS]
+        run, begin = next_run(job, run), end
+    return calm
+
+
+@inlined
+def _step(job: Any, window: Window, u: Any, new: Any, spare: Any, spent: int, step: int) -> None:
+    """Euler's method or Heun's. Earlier steps have spoilt `spent` entries at each end."""
+    for stage in range(job[abi.STAGES]):
+        margin = (spent + stage * job[abi.REACH]) // abi.VECTOR * abi.VECTOR
+        before, after = (new, spare) if stage else (u, new)
+        sweep(job, job[abi.EXPLICIT], window, before, after, margin, step)
+        if stage:
+            for j in range(margin, window.length - margin):
+                new[j] = 0.5 * (u[j] + spare[j])
+
+
+@inlined
+def _rests(job: Any, window: Window, u: Any, old: Any, first_step: int, steps: int) -> bool:
+    """What one step leaves unchanged, halo and all, further ones of its length leave so too."""
+    reach = job[abi.STAGES] * job[abi.REACH]
+    for j in range(reach, window.length - reach):
+        if u[j] != old[j]:
+            return False
+    signals, width = reals_at(job[abi.SIGNALS]), job[abi.WIDTH]
+    for step in range(first_step + 1, first_step + steps):
+        if signals[step * width] != signals[first_step * width]:
+            return False
+    return True

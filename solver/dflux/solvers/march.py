@@ -4,38 +4,38 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dflux.arrays import EPS, Array
-from dflux.discrete.discretisation import Discrete, LeftRange
+from dflux.discrete.discretisation import Discrete
 from dflux.errors import RunError
 from dflux.formula.tree import size
 from dflux.kernel.interpreter import Interpreter
+from dflux.kernel.system import LeftBounds, Stepper
 
 _STEPS_PER_SPEED_CHECK = 1024  # a check costs as much as tens of steps
+_SIGNAL_VALUES = 2**20  # in one batch of steps
 _OBSERVED_VALUES = 2**14  # in one batch of steps
 
 
 class Steps(NamedTuple):
-    """The ring before and after each of some steps, which are numbered from `first` and each
-    last a `fraction` of dt."""
+    """Some steps, numbered from `first`. Each starts at a time in `starts`, and lasts one of
+    `lengths`. `rings` and `sums` have a row before the first and after each. A step `aside`
+    leads to a snapshot, and the run does not go on from it."""
 
     rings: Array
+    sums: Array
     first: int
-    fraction: float
+    starts: Array
+    lengths: Array
     signals: Array
+    aside: bool
 
 
 Observer = Callable[[Steps], None]
-
-
-class Stepper(Protocol):
-    depth: int  # it does best with a multiple of this many steps
-
-    def advance(self, ring: Array, ratio: float, signals: Array) -> Array: ...
 
 
 @dataclass
@@ -43,24 +43,26 @@ class State:
     """All that a run needs to go on: `stored` snapshots are behind it."""
 
     ring: Array
+    sums: Array
     steps: int = 0
     stored: int = 0
     seconds: float = 0.0
 
 
-def repays_compiling(discrete: Discrete) -> bool:
-    """Decided by the problem alone, never by the cache, so that a rerun takes the same path."""
-    steps = discrete.landings[-1].total * discrete.order
-    numpy_calls = steps * sum(size(run.formula) + 5 for run in discrete.runs)
+def repays_compiling(discrete: Discrete, repeats: int = 1) -> bool:
+    """Decided by the problem alone, never by the cache, so that a rerun takes the same path.
+    `repeats` runs share the compiled code."""
+    steps = repeats * discrete.landings[-1].total * discrete.order
+    numpy_calls = steps * sum(size(each.formulas[0]) + 5 for each in discrete.system.explicit)
     return steps * discrete.cells > 4e6 or numpy_calls > 5e5
 
 
-def make_stepper(discrete: Discrete, threads: int) -> Stepper:
-    if not repays_compiling(discrete):
-        return Interpreter(discrete)
+def make_stepper(discrete: Discrete, threads: int, repeats: int = 1) -> Stepper:
+    if not repays_compiling(discrete, repeats):
+        return Interpreter(discrete.system)
     from dflux.kernel.compiled import Kernel, Tuning
 
-    return Kernel(discrete, Tuning(threads))
+    return Kernel(discrete.system, Tuning(threads))
 
 
 class March:
@@ -71,7 +73,13 @@ class March:
         self._stage = self._whole_passes(2e7 / discrete.size)
 
     def _whole_passes(self, steps: float) -> int:
-        return self.stepper.depth * max(1, int(min(steps, 1e5) / self.stepper.depth))
+        return self.stepper.depth * max(
+            1,
+            int(
+                min(steps, 1e5, _SIGNAL_VALUES / self.discrete.system.signals.width)
+                / self.stepper.depth
+            ),
+        )
 
     def advance(self, state: State, observer: Observer | None = None) -> Array | None:
         """Takes `state` on by a fraction of a second. Returns the next snapshot on reaching it."""
@@ -79,7 +87,7 @@ class March:
         stage = 1 + _OBSERVED_VALUES // self.discrete.size if observer else self._stage
         if steps := min(landing.steps - state.steps, stage):
             before = state.seconds
-            state.ring = self._steps(state, state.ring, steps, 1.0, observer)
+            self._take(state, steps, 0.0, observer)
             state.steps += steps
             if steps == stage:
                 scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
@@ -88,35 +96,38 @@ class March:
                 self._check_speed(state.ring, state.steps * self.discrete.dt)
         if state.steps < landing.steps:
             return None
-        ring = state.ring.copy()
+        landed = replace(state, ring=state.ring.copy(), sums=state.sums.copy())
         if landing.fraction:
-            ring = self._steps(state, ring, 1, landing.fraction, observer)
+            self._take(landed, 1, landing.fraction, observer)
+        ring, state.seconds = landed.ring, landed.seconds
         self._check_snapshot(ring, state)
         state.stored += 1
         return self.discrete.snapshot(ring)
 
-    def _steps(
-        self, state: State, ring: Array, steps: int, fraction: float, observer: Observer | None
-    ) -> Array:
-        ratio = self.discrete.limit.ratio * fraction
-        signals = self.discrete.signal_values(state.steps, steps, fraction)
+    def _take(self, state: State, steps: int, aside: float, observer: Observer | None) -> None:
+        """Takes the next steps; or, with `aside`, that fraction of dt in place of the next."""
+        discrete = self.discrete
+        starts, fractions = discrete.clock.steps(state.steps, steps)
+        fractions = np.array([aside]) if aside else fractions
+        signals = discrete.signals(starts, fractions)
         stride = 1 if observer else steps
-        rings = [ring.copy()] if observer else []
+        history = [(state.ring.copy(), state.sums.copy())] if observer else []
         started = time.perf_counter()
         for done in range(0, steps, stride):
             try:
-                ring = self.stepper.advance(ring, ratio, signals[done : done + stride])
-            except LeftRange as event:
-                t = (state.steps + done + event.steps * fraction) * self.discrete.dt
+                state.ring = self.stepper.advance(state.ring, signals[done:][:stride], state.sums)
+            except LeftBounds as event:
+                t = (starts + fractions)[done + event.steps - 1] * discrete.dt
                 raise RunError(self._left_range(event, t)) from None
-            rings += [ring.copy()] if observer else []
+            history += [(state.ring.copy(), state.sums.copy())] if observer else []
         state.seconds += time.perf_counter() - started
         if observer:
-            observer(Steps(np.array(rings), state.steps, fraction, signals))
-        return ring
+            rings, sums = map(np.array, zip(*history))
+            times = starts * discrete.dt, fractions * discrete.dt
+            observer(Steps(rings, sums, state.steps, *times, signals, bool(aside)))
 
-    def _left_range(self, event: LeftRange, t: float) -> str:
-        x = self.discrete.grid.centres()[event.cell]
+    def _left_range(self, event: LeftBounds, t: float) -> str:
+        x = self.discrete.grid.centres()[min(event.cell, self.discrete.cells - 1)]
         place = f"at x = {x:.6g} by t = {t:.6g}"
         if not np.isfinite(event.value):
             return f"the solution is not finite {place}; check the flux and the data there"

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete
 from dflux.problem.grid import Grid
@@ -15,19 +17,29 @@ from dflux.solvers.solver import Progress
 
 class Marching:
     def __init__(
-        self, problem: Problem, grid: Grid, checker: Callable[[Discrete], Any] | None
+        self,
+        problem: Problem,
+        grid: Grid,
+        checker: Callable[[Discrete], Any] | None,
+        repeats: int = 1,
     ) -> None:
         self.discrete = Discrete(problem, grid)
         self.verifier = checker(self.discrete) if checker else None
-        self._threads = 0
+        self._threads, self._repeats = 0, repeats
 
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
         """Updates `progress` a stage at a time, and yields each stage's snapshot, if any."""
         if threads != self._threads:
-            self._march = March(self.discrete, make_stepper(self.discrete, threads))
+            self._march = March(self.discrete, make_stepper(self.discrete, threads, self._repeats))
             self._threads = threads
         ring = progress.arrays.get("ring", self.discrete.initial).copy()
-        state = State(ring, progress.steps, progress.stored, progress.seconds)
+        state = State(
+            ring,
+            np.zeros(self.discrete.system.sums),
+            progress.steps,
+            progress.stored,
+            progress.seconds,
+        )
         landings, verifier = self.discrete.landings, self.verifier
         if verifier:
             verifier.findings |= progress.findings

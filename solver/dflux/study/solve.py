@@ -13,11 +13,13 @@ from dflux.store.result import Solution, solution_of
 from dflux.study.levels import Level
 
 
-def make_solver(problem: Problem, level: Level, verify: bool = False) -> Marching | Tracking:
+def make_solver(
+    problem: Problem, level: Level, verify: bool = False, repeats: int = 1
+) -> Marching | Tracking:
     grid = problem.grid(level.counts)
     if level.delta:
         return Tracking(problem, grid, level.delta, TITLES if verify else ())
-    return Marching(problem, grid, Verifier if verify else None)
+    return Marching(problem, grid, Verifier if verify else None, repeats)
 
 
 def solve_level(problem: Problem, level: Level, threads: int) -> Solution:

@@ -1,0 +1,82 @@
+"""The two ends of a domain that is not periodic. Each kind of boundary is a function in KINDS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from dflux.discrete.faces import LEFT, OUTSIDE, RIGHT, Faces, Gap, Mesh
+from dflux.discrete.sites import flux_of
+from dflux.formula.tree import ZERO, Node, Term
+from dflux.schemes.flux import Flux
+
+
+class End(NamedTuple):
+    """`at` is 0 for the left end and -1 for the right. `face` has no flux yet."""
+
+    mesh: Mesh
+    at: int
+    face: Faces
+
+    @property
+    def inside(self) -> Node:
+        return LEFT if self.at else RIGHT
+
+    @property
+    def cell_flux(self) -> Flux:
+        return self.mesh.sites[self.at].flux(self.at)
+
+    @property
+    def limit_flux(self) -> Flux:
+        """F on the boundary itself."""
+        medium = self.mesh.problem.media[self.at]
+        return flux_of(medium.right if self.at else medium.left)
+
+    def gap_to(self, outer: Term) -> Gap:
+        """The way between the last cell and a state on the boundary, or for a staggered grid
+        one cell beyond it."""
+        grid, outwards = self.mesh.grid, 1 if self.at else -1
+        distance = grid.widths[self.at] / (1 if grid.staggered else 2)
+        x = grid.knots[self.at] + outwards * distance / (2 if grid.staggered else -2)
+        stretch = self.at % len(grid.counts)
+        return Gap((stretch, stretch), x, distance, *(outer, self.inside)[::-outwards])
+
+
+def wall(end: End, side: str) -> list[Faces]:
+    return [end.face]
+
+
+def outflow(end: End, side: str) -> list[Faces]:
+    """The last cell's state goes on outwards. Where waves enter, that cell keeps its state."""
+    (problem, grid, sites), index = end.mesh, end.at
+    q = end.cell_flux
+    if end.mesh.order == 2 and not grid.staggered and grid.counts[index] > 1:
+        x = problem.media[index].stretch.ends[[index]] + (-1 if index else 1) * grid.widths[index]
+        q = sites[index].moved_to(x).flux(0)  # that of the next face
+    return [replace(end.face, flux=q(end.inside))]
+
+
+def held(end: End, state: Node) -> list[Faces]:
+    on_boundary = end.mesh.order == 2 or end.mesh.grid.staggered
+    q, gap = end.limit_flux if on_boundary else end.cell_flux, end.gap_to(state)
+    return [replace(end.face, flux=end.mesh.problem.scheme.plain(q, gap.a, gap.b), gap=gap)]
+
+
+# By a side's word, or its type. Each gives its faces from left to right.
+KINDS: dict[str | type, Callable[[End, Any], list[Faces]]] = {
+    "closed": wall,
+    "outflow": outflow,
+    Node: held,
+}
+
+
+def faces(mesh: Mesh) -> Iterator[Faces]:
+    """From the last cell's right face, through the outside, to the first cell's left face."""
+    problem, grid, _ = mesh
+    width = grid.widths[-1] / (2 if grid.staggered and grid.closed[1] else 1)
+    right = Faces(grid.cells - 1, 1, width, (len(grid.counts) - 1,), ZERO)
+    left = Faces(OUTSIDE, 1, grid.dx, (), ZERO)
+    for index, face in ((-1, right), (0, left)):
+        side = problem.sides[index]
+        yield from KINDS[side if isinstance(side, str) else type(side)](
+            End(mesh, index, face), side
+        )

@@ -1,0 +1,46 @@
+"""The face between two stretches: an interface, or the seam of a periodic domain."""
+
+from dflux.discrete import interior, reconstruction, smoothing
+from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
+from dflux.discrete.sites import flux_of
+from dflux.formula.tree import Node, Term, data
+from dflux.problem.interface import Interface
+from dflux.schemes.scheme import Scheme
+
+
+def face(mesh: Mesh, stretch: int) -> Faces:
+    """The face at the right end of a stretch."""
+    problem, grid, _ = mesh
+    after = (stretch + 1) % len(grid.counts)
+    interface = problem.interfaces_beside(stretch)[1]
+    if not interface:
+        flux = _seamless(mesh, stretch, after)
+    elif problem.smoothing:
+        flux = smoothing.flux_at(mesh, stretch, interface)
+    else:
+        flux = interface_flux(problem.scheme, interface, LEFT, RIGHT)
+    widths = [grid.widths[index] / (2 if grid.split else 1) for index in (stretch, after)]
+    gap = Gap((stretch, after), grid.knots[stretch + 1], sum(widths) / 2)
+    return Faces(grid.starts[stretch + 1] - 1, 1, widths[0], (stretch,), flux, gap)
+
+
+def _seamless(mesh: Mesh, stretch: int, after: int) -> Term:
+    problem, _, sites = mesh
+    if mesh.order == 2 or problem.uniform:
+        q = flux_of(problem.media[stretch].right)
+        return problem.scheme.plain(q, *reconstruction.states(mesh, stretch))
+    g, f = sites[stretch].flux(-1), sites[after].flux(0)
+    return interior.between(problem.scheme, g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
+
+
+def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Term:
+    geometry = interface.geometry
+    g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+    if interface.level is None:
+        if geometry.identical:
+            return scheme.plain(g, a, b)
+        assert scheme.viscous
+        return scheme.viscous(g, f, [*map(data, interface.candidates)], a, b)
+    assert scheme.connected
+    level = interface.level if isinstance(interface.level, Node) else data(interface.level)
+    return scheme.connected(g, f, level, a, b)

@@ -1,0 +1,42 @@
+"""Interfaces smoothed over `viscosity.delta`: g passes into f along a cubic ramp (BTK 2.16)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dflux.discrete import reconstruction
+from dflux.discrete.faces import Mesh
+from dflux.discrete.sites import flux_of
+from dflux.formula.tree import Node, Term, cell, data
+from dflux.problem.interface import Interface
+from dflux.schemes.flux import Flux
+
+
+class Blend(NamedTuple):
+    """On these `faces` of a stretch, the flux from beyond an interface has a `share`."""
+
+    faces: range
+    share: Node
+    other: Flux
+
+
+def blends(mesh: Mesh, stretch: int) -> Iterator[Blend]:
+    problem, grid, _ = mesh
+    for end, interface in zip((0, -1), problem.interfaces_beside(stretch)):
+        if interface and problem.smoothing:
+            ends = grid.ends(stretch)
+            faces = grid.middles(stretch) if grid.staggered else ends[1:-1]
+            depth = np.abs(faces - ends[end]) / problem.smoothing
+            if (reached := np.flatnonzero(depth < 1)).size:
+                other = interface.geometry.f if end else interface.geometry.g
+                share = cell(data(0.5 - depth * (3 - depth**2) / 4), 0)
+                yield Blend(range(reached[0], reached[-1] + 1), share, flux_of(other))
+
+
+def flux_at(mesh: Mesh, stretch: int, interface: Interface) -> Term:
+    """On the interface itself, each side has half."""
+    geometry, plain = interface.geometry, mesh.problem.scheme.plain
+    g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+    states = reconstruction.states(mesh, stretch)
+    return 0.5 * (plain(g, *states) + plain(f, *states))

@@ -1,0 +1,96 @@
+"""Lowering a stencil's trees: all that the time step need not repeat is worked out beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.formula.evaluate import Function, constant
+from dflux.formula.tree import Node, Term, cell, largest, name, substitute, walk
+from dflux.kernel.signals import Signals
+from dflux.kernel.stencil import cells_in, shifted
+
+SCALAR, ARRAY, TABLE, SIGNAL, FIELD = "pabsf"  # the first letter of a slot's name
+
+_TIME = frozenset({"t", "dt"})
+
+
+class Lowered:
+    """Trees for `count` cells whose `formulas` hold slots in place of numbers. So runs, levels
+    and cases that differ in numbers alone share their formulas, and one compiled loop.
+
+    The name `p3` is `scalars[3]`. The other slots are `places[3]`: `a3` an array with an entry
+    for each cell, `b3` a table, `s3` a column of the signals, and `f3` the first of a column
+    for each cell.
+    """
+
+    def __init__(self, trees: Sequence[Node], count: int, signals: Signals) -> None:
+        self.count, self._signals = count, signals
+        self.scalars: list[float] = []
+        self.places: list[Array | int] = []
+        self.formulas = self.lowered(trees)
+
+    @property
+    def leaves(self) -> list[Node]:
+        nodes = walk(*self.formulas, stop=is_leaf)
+        return [node for node in nodes if is_leaf(node)]
+
+    def lowered(self, trees: Sequence[Node]) -> tuple[Node, ...]:
+        slots: dict[Node, Term] = {}
+        rows: dict[Node, list[tuple[Node, int]]] = {}
+        for part in walk(*trees, stop=_is_hoisted):
+            if not _is_hoisted(part):
+                continue
+            leaves = cells_in(part)
+            if part.op == "data" and np.ndim(part.value):
+                slots[part] = self._place(TABLE, part.value)
+            elif part.names and leaves:
+                rows.setdefault(part.args[0], []).append((part, part.value))
+            elif leaves:
+                offset = min(leaf.value for leaf in leaves)
+                # F_j(θ_j) and F_{j+1}(θ_{j+1}) are one array
+                rows.setdefault(shifted(part, -offset), []).append((part, offset))
+            elif part.names:
+                slots[part] = self._place(SIGNAL, self._signals.column(part))
+            else:
+                slots[part] = name(f"{SCALAR}{len(self.scalars)}")
+                self.scalars.append(constant(part))
+        for origin, uses in rows.items():
+            count = self.count + max(offset for _, offset in uses)
+            if origin.op == "timed":
+                source = self._place(FIELD, self._signals.column(origin, count))
+            else:
+                source = self._place(ARRAY, _values(origin, count))
+            slots |= {part: cell(source, offset) for part, offset in uses}
+        return tuple(substitute(tree, slots) for tree in trees)
+
+    def _place(self, letter: str, place: Array | int) -> Node:
+        self.places.append(place)
+        return name(f"{letter}{len(self.places) - 1}")
+
+
+def is_leaf(node: Node) -> bool:
+    return node.op in ("cell", "name")
+
+
+def slot_of(leaf: Node) -> tuple[str, int]:
+    """The letter and the number of a leaf's slot. A state has the letter u."""
+    word = (leaf.args[0] if leaf.op == "cell" else leaf).value
+    return word[0], int(word[1:] or 0)
+
+
+def _is_hoisted(node: Node) -> bool:
+    """Whether a part is the same for all steps, or for all cells, or has no formula."""
+    if not node.names:
+        return True
+    in_cells = node.op != "cell" and node.names <= _TIME and bool(cells_in(node))
+    return node.names <= _TIME and not in_cells
+
+
+def _values(tree: Node, count: int) -> Array:
+    leaves = largest(tree, lambda node: node.op == "cell")
+    columns = [leaf.args[0].value[leaf.value :][:count] for leaf in leaves]
+    values = columns[0] if tree.op == "cell" else Function(tree, leaves)(*columns)
+    return np.ascontiguousarray(values, float)

@@ -1,0 +1,108 @@
+"""What the kernel steps: a ring of cells, cut into runs that each have one stencil.
+
+Each cell owns the face on its right. A step of `ratio` takes it to
+
+    u_j - ratio * scale_j * (flux_j - flux_{j-1} - gain_j).
+
+A stencil's trees are made of numbers and these leaves, for its cell number i:
+
+    cell(U, k)              the state k cells to the right
+    cell(data(array), k)    array[i + k]
+    T, DT                   the middle and the length of the step
+    timed(function)         function(times), with an entry for each step
+    cell(timed(f), k)       f(times)[step, i + k]
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from dflux.arrays import Array
+from dflux.formula.tree import (
+    ONE,
+    ZERO,
+    Node,
+    T,
+    Term,
+    U,
+    as_node,
+    cell,
+    data,
+    largest,
+    name,
+    substitute,
+)
+
+DT = name("dt")
+
+
+def timed(function: Callable[[Array], Array]) -> Node:
+    """What varies in time and has no formula."""
+    return Node("timed", (T,), function)
+
+
+def cells_in(tree: Node) -> list[Node]:
+    return largest(tree, lambda node: node.op == "cell")
+
+
+def shifted(tree: Node, by: int) -> Node:
+    """The same expression, `by` cells further right."""
+    return substitute(tree, {leaf: cell(leaf.args[0], leaf.value + by) for leaf in cells_in(tree)})
+
+
+def sliced(term: Term, start: int) -> Node:
+    """The tree for a run that leaves out the first `start` cells of this one's."""
+    tree = as_node(term)
+    leaves = [leaf for leaf in cells_in(tree) if leaf.args[0] is not U] if start else []
+
+    def rest(source: Node) -> Node:
+        if source.op == "timed":
+            return timed(lambda times: source.value(times)[:, start:])
+        return data(source.value[start:])
+
+    sources = {leaf.args[0]: rest(leaf.args[0]) for leaf in leaves}
+    return substitute(tree, {leaf: cell(sources[leaf.args[0]], leaf.value) for leaf in leaves})
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The rule for `count` cells from `first` on.
+
+    stiff: a further flux, which is stepped implicitly.
+    bounds: what the cells must stay within. The first cell is checked after every step, and
+        the others too if `watched`; else only now and then.
+    bulk: whether the count may be above 1. It shapes the code, which all grids then share.
+    tallied: whether what passes the last face is summed.
+    """
+
+    first: int
+    count: int
+    flux: Node
+    scale: Node = ONE
+    gain: Node = ZERO
+    stiff: Node = ZERO
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    bulk: bool = False
+    watched: bool = False
+    tallied: bool = False
+
+    def part(self, start: int, stop: int) -> Stencil:
+        flux, scale, gain, stiff = (
+            sliced(tree, start) for tree in (self.flux, self.scale, self.gain, self.stiff)
+        )
+        first, count = self.first + start, stop - start
+        return replace(
+            self, first=first, count=count, flux=flux, scale=scale, gain=gain, stiff=stiff
+        )
+
+
+def with_tallies(stencils: Iterable[Stencil], faces: set[int]) -> Iterator[Stencil]:
+    """The same rules, cut so that the right faces of the cells `faces` are tallied."""
+    for stencil in stencils:
+        ends = {face + 1 - stencil.first for face in faces}
+        cuts = sorted({0, stencil.count, *(end for end in ends if 0 < end < stencil.count)})
+        for start, stop in pairwise(cuts):
+            yield replace(stencil.part(start, stop), tallied=stop in ends)
