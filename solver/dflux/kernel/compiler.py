@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from dflux.kernel import abi, intrinsics, tiles
+from dflux.kernel import abi, implicit, intrinsics, tiles
 
 _ENTRY = "dflux_entry"
 
@@ -41,7 +41,7 @@ define double @{_ENTRY}({arguments}) {{
 
 def compile_driver(name: str) -> tuple[str, str]:
     """The symbol and the LLVM code of the driver "tiles" or "implicit"."""
-    return _compile({"tiles": tiles}[name].drive, abi.DRIVER)
+    return _compile({"tiles": tiles, "implicit": implicit}[name].drive, abi.DRIVER)
 
 
 def compile_sweep(source: str) -> tuple[str, str]:

@@ -1,0 +1,112 @@
+"""The driver of steps that have a stiff flux, which Numba compiles. It uses one thread.
+
+One stage is an explicit Euler step, and then backward Euler for the stiff flux: both monotone.
+Two stages are Heun's method with half a backward step after each half, which keeps the bounds
+but is of first order in the stiff flux. A correction makes that the trapezoidal rule, and is
+limited, as Zalesak limits antidiffusion, so that it makes no new extremum.
+"""
+
+from typing import Any
+
+from dflux.kernel import abi, newton
+from dflux.kernel.intrinsics import (
+    FLUSH_SUBNORMALS,
+    inlined,
+    prefer_wide_vectors,
+    reals_at,
+    update_float_mode,
+)
+from dflux.kernel.window import (
+    Window,
+    first_outside,
+    load,
+    plane,
+    record_fault,
+    store,
+    sweep,
+    window_on,
+)
+
+# The plane after _STAGE receives the gains.
+_STATE, _GUESS, _CORRECTION, _STAGE = range(newton.PLANES, newton.PLANES + 4)
+
+
+def drive(job: Any, scratch: int) -> float:
+    """Takes steps, up to its quota. Returns 1 if there are more, and else 0."""
+    prefer_wide_vectors()
+    mode = update_float_mode(-1, FLUSH_SUBNORMALS)
+    window = window_on(job, 0, job[abi.SIZE], abi.VECTOR)
+    ring, u = reals_at(job[abi.EVEN]), plane(job, scratch, _STATE)
+    load(job, window, ring, u)
+    stop = min(job[abi.DONE] + job[abi.QUOTA], job[abi.STEPS])
+    for step in range(job[abi.DONE], stop):
+        solved = _step(job, scratch, window, step)
+        bad = first_outside(job, window, u, True)
+        if bad >= 0 and (solved or u[bad] - u[bad] != 0):
+            record_fault(job, 0, 0, step, bad - window.halo, u[bad])
+        elif not solved:
+            record_fault(job, 0, 0, step, -1, 0.0)
+        if job[abi.FAILED]:
+            break
+    store(window, u, ring)
+    job[abi.DONE] = stop
+    update_float_mode(0, mode)
+    return float(stop < job[abi.STEPS] and not job[abi.FAILED])
+
+
+@inlined
+def _step(job: Any, scratch: int, window: Window, step: int) -> bool:
+    u, guess = plane(job, scratch, _STATE), plane(job, scratch, _GUESS)
+    stage, correction = plane(job, scratch, _STAGE), plane(job, scratch, _CORRECTION)
+    flux, stages = plane(job, scratch, newton.FLUX), job[abi.STAGES]
+    ratio, solved = reals_at(job[abi.SIGNALS])[step * job[abi.WIDTH]], True
+    if stages == 2:
+        newton.evaluate(job, scratch, window, u, step)
+        _copy(window, flux, correction)
+    _copy(window, u, guess)
+    for number in range(stages):
+        newton.wrap(window, guess)
+        sweep(job, job[abi.EXPLICIT], window, guess, stage, window.halo - 1, step)
+        if number:
+            for j in range(window.halo, window.halo + window.owned):
+                stage[j] = 0.5 * (u[j] + stage[j])
+                correction[j] -= flux[j]
+            _limit(job, scratch, window, ratio / 2)
+            newton.exchange(job, scratch, window, stage, correction, ratio / 2, 1.0)
+        length, weight = (ratio / 2, 1.0) if number else (ratio, 1 / stages)
+        solved = solved and newton.solve(job, scratch, window, stage, guess, length, weight, step)
+        _copy(window, stage, guess)
+    _copy(window, stage, u)
+    return solved
+
+
+@inlined
+def _copy(window: Window, source: Any, target: Any) -> None:
+    for j in range(window.halo, window.halo + window.owned):
+        target[j] = source[j]
+
+
+@inlined
+def _limit(job: Any, scratch: int, window: Window, ratio: float) -> None:
+    """Scales each face's correction down until no cell can pass its neighbours' values."""
+    u, correction = plane(job, scratch, _STAGE), plane(job, scratch, _CORRECTION)
+    scale, coupled = plane(job, scratch, newton.SCALE), plane(job, scratch, abi.COUPLED_PLANE)
+    may_gain, may_lose = plane(job, scratch, newton.VALUE), plane(job, scratch, newton.AHEAD)
+    first, stop = window.halo, window.halo + window.owned
+    for j in range(first, stop):
+        correction[j] *= coupled[j] * coupled[j + 1]
+    newton.wrap(window, u)
+    newton.wrap(window, correction)
+    for j in range(first, stop):
+        left = coupled[j - 1] * (u[j - 1] - u[j])
+        right = coupled[j + 1] * (u[j + 1] - u[j])
+        gain = ratio * scale[j] * (max(correction[j - 1], 0.0) - min(correction[j], 0.0))
+        loss = ratio * scale[j] * (max(correction[j], 0.0) - min(correction[j - 1], 0.0))
+        above, below = max(left, right, 0.0), -min(left, right, 0.0)
+        may_gain[j] = above / gain if gain > above else 1.0
+        may_lose[j] = below / loss if loss > below else 1.0
+    may_gain[stop], may_lose[stop] = may_gain[first], may_lose[first]
+    for j in range(first, stop):
+        giver, taker = (j, j + 1) if correction[j] > 0 else (j + 1, j)
+        correction[j] *= min(may_lose[giver], may_gain[taker])
+    newton.wrap(window, correction)

@@ -1,0 +1,150 @@
+"""Backward Euler for the stiff fluxes, by Newton's method. Numba compiles it.
+
+The window holds the whole ring. The generated loops fill four planes: each face's flux, its
+derivatives by the coupled cells on its left and right, and each cell's scale.
+"""
+
+from typing import Any
+
+from dflux.kernel import abi
+from dflux.kernel.intrinsics import inlined, integers_at, reals_at
+from dflux.kernel.window import Window, plane, sweep
+
+FLUX, BY_LEFT, BY_RIGHT, SCALE, RESIDUAL, UPDATE, VALUE, AHEAD, CORNER, PLANES = range(10)
+
+_ITERATIONS = 60  # a front of degenerate diffusion moves one cell in each
+_SHORTEST = 2.0**-30
+
+
+@inlined
+def wrap(window: Window, values: Any) -> None:
+    """Fills the halo from the other end of the ring."""
+    for j in range(window.halo):
+        values[window.halo + window.owned + j] = values[window.halo + j]
+        values[window.halo - 1 - j] = values[window.halo + window.owned - 1 - j]
+
+
+@inlined
+def evaluate(job: Any, scratch: int, window: Window, u: Any, step: int) -> None:
+    wrap(window, u)
+    sweep(job, job[abi.IMPLICIT], window, u, plane(job, scratch, FLUX), window.halo - 1, step)
+
+
+@inlined
+def exchange(
+    job: Any, scratch: int, window: Window, u: Any, fluxes: Any, ratio: float, weight: float
+) -> None:
+    """Lets `fluxes` act on u, which conserves it to rounding error, and tallies them."""
+    scale = plane(job, scratch, SCALE)
+    for j in range(window.halo, window.halo + window.owned):
+        u[j] -= ratio * scale[j] * (fluxes[j] - fluxes[j - 1])
+    runs, sums = integers_at(job[abi.EXPLICIT]), reals_at(job[abi.SUMS])
+    for run in range(0, job[abi.RUNS] * abi.RUN_LENGTH, abi.RUN_LENGTH):
+        if runs[run + abi.TALLY] >= 0:
+            face = window.halo + runs[run + abi.FIRST] + runs[run + abi.COUNT] - 1
+            sums[runs[run + abi.TALLY]] += weight * ratio * fluxes[face]
+
+
+@inlined
+def solve(
+    job: Any,
+    scratch: int,
+    window: Window,
+    u: Any,
+    guess: Any,
+    ratio: float,
+    weight: float,
+    step: int,
+) -> bool:
+    """Takes u through a step of `ratio`, in parts if the whole does not converge. `guess` is
+    used up, and the tallies count `weight` times."""
+    left, part = 1.0, 1.0
+    while left > 0 and part > _SHORTEST:
+        if _converges(job, scratch, window, u, guess, part * ratio, step):
+            exchange(job, scratch, window, u, plane(job, scratch, FLUX), part * ratio, weight)
+            left -= part
+            part = min(2 * part, left)
+        else:
+            part /= 2
+            for j in range(window.halo, window.halo + window.owned):
+                guess[j] = u[j]
+    return left == 0
+
+
+@inlined
+def _converges(
+    job: Any, scratch: int, window: Window, start: Any, u: Any, ratio: float, step: int
+) -> bool:
+    """Iterates on u. An update after which the residual is no smaller is taken back by halves."""
+    flux, scale = plane(job, scratch, FLUX), plane(job, scratch, SCALE)
+    residual, update = plane(job, scratch, RESIDUAL), plane(job, scratch, UPDATE)
+    coupled, tolerance = plane(job, scratch, abi.COUPLED_PLANE), reals_at(job[abi.SCALARS])[0]
+    first, stop = window.halo, window.halo + window.owned
+    for j in range(first, stop):
+        u[j] = u[j] if coupled[j] else start[j]
+    best, share = 0.0, 0.0
+    for _ in range(_ITERATIONS):
+        evaluate(job, scratch, window, u, step)
+        misses = 0
+        for j in range(first, stop):
+            residual[j] = coupled[j] * (
+                u[j] - start[j] + ratio * scale[j] * (flux[j] - flux[j - 1])
+            )
+            misses += not abs(residual[j]) <= tolerance
+        if not misses:
+            return True
+        size = 0.0
+        for j in range(first, stop):
+            size += abs(residual[j])
+        if share > 0.1 and not size < best:
+            share /= 2
+            move = -share
+        else:
+            _solve_linear(job, scratch, first, stop, ratio)
+            best, share, move = size, 1.0, 1.0
+        for j in range(first, stop):
+            u[j] -= move * update[j]
+    return False
+
+
+@inlined
+def _solve_linear(job: Any, scratch: int, first: int, stop: int, ratio: float) -> None:
+    """The Thomas algorithm on a ring. Elimination leaves each unknown as its `value`, less
+    `ahead` times the next, less `corner` times the last, which is then found first."""
+    by_left, by_right = plane(job, scratch, BY_LEFT), plane(job, scratch, BY_RIGHT)
+    scale, coupled = plane(job, scratch, SCALE), plane(job, scratch, abi.COUPLED_PLANE)
+    residual, update = plane(job, scratch, RESIDUAL), plane(job, scratch, UPDATE)
+    values, aheads = plane(job, scratch, VALUE), plane(job, scratch, AHEAD)
+    corners = plane(job, scratch, CORNER)
+    last = stop - 1
+    while not coupled[last]:
+        update[last] = 0.0
+        last -= 1
+    value, ahead, corner = 0.0, 0.0, -1.0
+    lower = diagonal = upper = 0.0
+    for j in range(first, last + 1):
+        rate = ratio * scale[j]
+        lower, upper = -rate * by_left[j - 1], rate * by_right[j]
+        diagonal = 1 + rate * (by_left[j] - by_right[j - 1])
+        if j == last:
+            break
+        if not coupled[j]:
+            values[j], aheads[j], corners[j] = 0.0, -1.0, 0.0
+            continue
+        if lower == 0:  # it need not wait for the division before
+            pivot = 1 / diagonal
+            value, ahead, corner = residual[j] * pivot, upper * pivot, 0.0
+        else:
+            pivot = 1 / (diagonal - lower * ahead)
+            value = (residual[j] - lower * value) * pivot
+            ahead, corner = upper * pivot, -lower * corner * pivot
+        values[j], aheads[j], corners[j] = value, ahead, corner
+    own, of_last = 0.0, 1.0
+    for j in range(last - 1, first - 1, -1):
+        own, of_last = values[j] - aheads[j] * own, -corners[j] - aheads[j] * of_last
+        values[j], corners[j] = own, of_last
+    update[last] = at_last = (residual[last] - lower * value - upper * own) / (
+        diagonal - lower * (ahead + corner) + upper * of_last
+    )
+    for j in range(first, last):
+        update[j] = coupled[j] * (values[j] + corners[j] * at_last)
