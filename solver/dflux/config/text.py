@@ -1,11 +1,16 @@
 """Reading users' files, whichever way their editor saved them."""
 
 import codecs
+import io
 import re
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
+from dflux.arrays import blocks
 from dflux.errors import nearest
 
+_PART = 2**16
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,6 +28,25 @@ LOOKALIKES = str.maketrans(
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes. A ValueError says why there is none."""
+    raw = _read(path, limit)
+    return re.sub("\r\n?", "\n", raw.decode(_encoding(raw))).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_lines(path: Path, limit: int) -> Callable[[], Iterator[tuple[int, str]]]:
+    """What gives the numbered lines of a data file, of which few are in memory at a time."""
+    raw = _read(path, limit)
+    encoding = _encoding(raw)
+
+    def parts() -> Iterator[list[str]]:
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding)
+        while part := text.read(_PART) + text.readline():
+            part = part if part.isascii() else part.translate(LOOKALIKES)
+            yield part.rstrip("\x1a").removesuffix("\n").split("\n")
+
+    return lambda: enumerate(chain.from_iterable(parts()), start=1)
+
+
+def _read(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
@@ -37,16 +61,18 @@ def read_text(path: Path, limit: int) -> str:
             f"the file has {path.stat().st_size / 2**20:,.1f} MiB and the limit is "
             f"{limit // 2**20} MiB; shorten it, or thin long data and keep them in a CSV profile"
         )
-    return re.sub("\r\n?", "\n", _decode(raw)).lstrip("\ufeff").rstrip("\x1a")
+    return raw
 
 
-def _decode(raw: bytes) -> str:
+def _encoding(raw: bytes) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            return raw.decode(encoding)
+            for _ in codecs.iterdecode((raw[part] for part in blocks(len(raw), _PART)), encoding):
+                pass
+            return encoding
         except UnicodeDecodeError:
             continue
     raise ValueError("it is not a text file; save it as plain text in UTF-8")
