@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
+from dflux.formula.names import Coefficient
 from dflux.formula.parse import parse
 from dflux.formula.tokens import FormulaError
 from dflux.formula.tree import U, X, data
 
-SCOPE = {"u": U, "x": X, "k": 2 * X, "n": data(3.0)}
+SCOPE = {"u": U, "x": X, "k": Coefficient(2 * X), "n": data(3.0)}
 
 
 def value(text, u=0.3, x=2.0):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,14 +12,17 @@ from typing import Any
 
 import tomli_w
 
-from dflux.config.fields import Context, interval
+from dflux.config.data.measured import Measured
+from dflux.config.fields import Context
 from dflux.config.keys import normalised, split_key
 from dflux.config.messages import UNKNOWN, translated
 from dflux.config.model import Settings
-from dflux.config.names import read_coefficients, read_parameters
+from dflux.config.names import read_names
 from dflux.errors import ConfigError, Faults, Issue
 
 _INLINE_ROWS = 100_000  # longer data would take the stored config past the size limit
+_SHORT = 200  # rows that are not worth a file
+_READING = ("file", "columns", "unit", "table", "x", "values")
 
 
 @dataclass(eq=False)
@@ -35,7 +38,7 @@ class Case:
     folder: Path = field(default_factory=Path)
     label: str = ""
     varied: dict[str, Any] = field(default_factory=dict)
-    files: dict[str, Any] = field(default_factory=dict)
+    files: dict[Any, Measured] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self.name, self.tables, self.folder, self.label, self.varied, self.files)
@@ -62,9 +65,7 @@ class Case:
     def _read(self) -> tuple[Settings, Context]:
         faults = Faults()
         context = Context(self.folder, files=self.files)
-        read_parameters(self.tables.get("parameters", {}), context, faults)
-        _look_ahead(self.tables, context)
-        read_coefficients(self.tables.get("coefficients", {}), context, faults)
+        read_names(self.tables, context, faults)
         with faults.gather(), translated():
             settings = Settings.model_validate(self.tables, context=context)
         if faults.issues:
@@ -72,9 +73,10 @@ class Case:
         return settings, context
 
     def _as_written(self, issue: Issue) -> Issue:
-        if isinstance(self.tables.get("connection"), list):
-            return issue
-        return Issue(issue.key.replace("connection[0]", "connection"), issue.text)
+        """A table that may be repeated, but is not, has no index."""
+        title, first, rest = issue.key.partition("[0]")
+        single = first and isinstance(self.tables.get(title), dict)
+        return Issue(title + rest, issue.text) if single else issue
 
     @property
     def settings(self) -> Settings:
@@ -100,38 +102,72 @@ class Case:
                 return None
         return Case(self.name, tables, self.folder, self.label, self.varied, self.files)
 
-    @cached_property
+    @property
+    def data(self) -> dict[str, Measured]:
+        """The data that `toml_beside` looks for, by file name."""
+        return {each.name: each for _, each in self.context.tabulated if each.rows > _SHORT}
+
+    @property
     def toml(self) -> str:
         """The case as TOML that reruns from any folder: measured data are written into it."""
-        tables = normalised(self.tables)
-        rows = sum(len(self.files[file][0]) for file in self.context.used_files)
-        for title in ("coefficients", "initial", "exact"):
-            for profile in tables.get(title, {}).values():
-                if isinstance(profile, dict) and "file" in profile:
-                    file = profile.pop("file")
-                    x, values = self.files[file]
-                    if rows <= _INLINE_ROWS:
-                        profile.update(x=x.tolist(), values=values.tolist())
-                    else:
-                        profile["file"] = str((self.folder / file).resolve())
-        return tomli_w.dumps(tables)
+
+        def stored(table: dict[str, Any], measured: Measured) -> dict[str, Any]:
+            if "file" not in table:
+                return table
+            if self._inline:
+                return _in_place(table, measured)
+            return table | {"file": str((self.folder / table["file"]).resolve())}
+
+        return self._dumps(stored)
+
+    @property
+    def toml_bytes(self) -> int:
+        """About the length of `toml`."""
+        written = [m for table, m in self.context.tabulated if self._inline or "file" not in table]
+        data = sum(each.csv_bytes + 10 * each.rows for each in written)  # with indents and commas
+        return len(self._dumps(lambda *_: {})) + data
+
+    def toml_beside(self, folder: str) -> str:
+        """As `toml`, with `data` in files of that folder."""
+
+        def stored(table: dict[str, Any], measured: Measured) -> dict[str, Any]:
+            if measured.rows <= _SHORT:
+                return _in_place(table, measured)
+            return {"file": f"{folder}/{measured.name}", "columns": [1, 2]} | _treatment(table)
+
+        return self._dumps(stored)
+
+    @property
+    def _inline(self) -> bool:
+        return sum(measured.rows for _, measured in self.context.tabulated) <= _INLINE_ROWS
+
+    def _dumps(self, stored: Callable[[dict[str, Any], Measured], dict[str, Any]]) -> str:
+        """The TOML, with each table of data, wherever it stands, as `stored` gives it."""
+        data = {id(table): measured for table, measured in self.context.tabulated}
+
+        def copy(value: Any) -> Any:
+            if id(value) in data:
+                return stored(value, data[id(value)])
+            if isinstance(value, dict):
+                return {key: copy(item) for key, item in value.items()}
+            return [copy(item) for item in value] if isinstance(value, list) else value
+
+        return tomli_w.dumps(copy(self.tables))
 
     @cached_property
     def digest(self) -> str:
         """Changes with any setting, and with the contents of any data file."""
         digest = hashlib.sha256(json.dumps(self.tables, sort_keys=True, default=str).encode())
-        for file in sorted(self.context.used_files):
-            digest.update(self.files[file].tobytes())
+        tabulated = self.context.tabulated
+        for _, contents in sorted((str(t), m.digest) for t, m in tabulated if "file" in t):
+            digest.update(contents.encode())
         return digest.hexdigest()
 
 
-def _look_ahead(tables: dict[str, Any], context: Context) -> None:
-    """Note what profiles need from other tables. Faults there are reported in their turn."""
-    mistakes = (LookupError, TypeError, ValueError, AttributeError)
-    with suppress(*mistakes):
-        context.domain = interval(tables["grid"]["domain"], context)
-    with suppress(*mistakes):
-        flux = tables["flux"]
-        context.panov = "beta" in flux
-        (position,) = flux.get("interfaces", [flux.get("interface", 0)])
-        context.jump_at = context.number(position)
+def _treatment(table: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a table of data that do not say where its numbers come from."""
+    return {key: value for key, value in table.items() if key not in _READING}
+
+
+def _in_place(table: dict[str, Any], measured: Measured) -> dict[str, Any]:
+    return _treatment(table) | {"x": measured.x.tolist(), "values": measured.values.tolist()}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -16,10 +17,13 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from dflux.arrays import Array
+from dflux.config.data.measured import Measured
 from dflux.config.text import LOOKALIKES
 from dflux.errors import nearest, quoted
 from dflux.formula import tree
 from dflux.formula.evaluate import constant
+from dflux.formula.names import Coefficient, Meaning
 from dflux.formula.parse import parse
 from dflux.formula.tokens import names_in
 from dflux.formula.tree import Node
@@ -44,28 +48,51 @@ class Context:
     """What a value may refer to, beyond its own table."""
 
     folder: Path
-    parameters: dict[str, Node] = field(default_factory=dict)
-    coefficients: dict[str, Node] = field(default_factory=dict)
-    series: dict[str, Any] = field(default_factory=dict)  # each series coefficient's table
-    files: dict[str, Any] = field(default_factory=dict)  # CSV columns; a sweep's cases share it
-    used_files: set[str] = field(default_factory=set)
+    meanings: dict[str, Meaning] = field(default_factory=dict)  # of the user's own names
+    series: dict[str, Any] = field(default_factory=dict)  # each named series' table
+    files: dict[Any, Measured] = field(default_factory=dict)  # a sweep's cases share it
+    tabulated: list[tuple[dict[str, Any], Measured]] = field(default_factory=list)  # as written
     panov: bool = False  # whether the flux is g(beta), so that g is a function of z
     jump_at: float = 0.0
     domain: tuple[float, float] = (-math.inf, math.inf)
+    end: float = math.inf
     notes: list[str] = field(default_factory=list)
 
-    def formula(self, value: Any, *variables: str) -> Node:
-        """The tree of a number or formula in `variables`. With x come the coefficients."""
+    @property
+    def coefficients(self) -> dict[str, Node]:
+        return {word: m.tree for word, m in self.meanings.items() if isinstance(m, Coefficient)}
+
+    def span(self, variable: str) -> tuple[float, float]:
+        return (0.0, self.end) if variable == "t" else self.domain
+
+    def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def formula(self, value: Any, *variables: str, arguments: tuple[str, ...] = ()) -> Node:
+        """The tree of a number or formula in `variables`, and in `arguments`, which hide any
+        other meaning of their names."""
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise ValueError(f"{quoted(value)} does not fit; give a number, or a formula in quotes")
         if not isinstance(value, str):
             if not abs(value) < 1e308:
                 raise ValueError("it is not a finite number; give one")
             return tree.number(value)
-        named = self.parameters | (self.coefficients if "x" in variables else {})
-        for word in sorted(named.keys() & set(variables) & names_in(value)):
-            raise ValueError(f'"{word}" is the variable of this formula; rename your own "{word}"')
-        return parse(value, {word: tree.name(word) for word in variables} | named)
+        for word in sorted(self.meanings.keys() & set(variables) & names_in(value)):
+            if "x" in variables or not isinstance(self.meanings[word], Coefficient):
+                raise ValueError(
+                    f'"{word}" is the variable of this formula; rename your own "{word}"'
+                )
+        own = {word: tree.name(word) for word in (*variables, *arguments)}
+        return parse(value, {**own, **self.meanings, **own}, self.warn)
+
+    def numbers(self, key: str, items: list[Any]) -> Array:
+        try:
+            if set(map(type, items)) == {float}:
+                return np.array(items)
+            return np.array([self.number(item) for item in items])
+        except ValueError as error:
+            raise BadKey(key, str(error)) from None
 
     def number(self, value: Any) -> float:
         result = constant(self.formula(value))
@@ -74,12 +101,12 @@ class Context:
         return result
 
 
-def kind(convert: Callable[[Any, Context], Any]) -> PlainValidator:
+def kind(convert: Callable[[Any, Context], Any], given: Any = Any) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Any:
         assert isinstance(info.context, Context)
         return convert(value, info.context)
 
-    return PlainValidator(validate)
+    return PlainValidator(validate, json_schema_input_type=given)
 
 
 def positive(value: Any, context: Context) -> float:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,23 @@ import tomli
 from dflux import limits
 from dflux.config.text import LOOKALIKES
 from dflux.errors import fault, quoted
+from dflux.formula.tokens import FormulaError, names_in
 
 Key = tuple[str | int, ...]
+
+NAMED = ("parameters", "coefficients", "functions")  # the tables whose keys users choose
+_VARYING = (("sweep",), ("ensemble",))
 
 PROFILE_FORMS = [
     {"left", "right", "at"},
     {"breaks", "values"},
     {"start", "width", "value", "before", "after", "terms", "like"},
-    {"file", "interpolate"},
+    {"file", "interpolate", "columns", "unit", "table"},
     {"x", "values", "interpolate"},
 ]
 
 # Sets of keys that can stand together. Setting a key drops those that share no set with it.
-_ALTERNATIVES = {
+_ALTERNATIVES: dict[Key, list[list[set[str]]]] = {
     ("flux",): [
         [{"g", "f"}, {"g", "beta"}, {"pieces"}, {"formula"}],
         [{"interface"}, {"interfaces"}],
@@ -39,10 +44,33 @@ _ALTERNATIVES = {
 def _spelling(table: Key, word: str) -> str:
     """Keys take any letter case, but the names that users choose keep theirs."""
     word = word.translate(LOOKALIKES).strip()
-    if table[-1:] in (("parameters",), ("coefficients",)):
-        return word
+    if len(named := [part for part in table if part in NAMED]) == 1 and named[0] == table[-1]:
+        return re.sub(r"\s*([(),])\s*", r"\1", word)
     word = word.lower().replace("-", "_")
     return word.upper() if word in ("a", "b") else {"λ": "lambda"}.get(word, word)
+
+
+def signature(key: str) -> tuple[str, tuple[str, ...]]:
+    """The name and the arguments in a key of [functions], such as "kr(s,n)"."""
+    call = re.fullmatch(r"([^()]*)\(([^()]*)\)", key)
+    if not call:
+        return key, ()
+    return call[1], tuple(call[2].split(",")) if call[2] else ()
+
+
+def mentions(value: Any) -> Iterator[str]:
+    """The names that the formulas in a value use."""
+    if isinstance(value, str):
+        with suppress(FormulaError):
+            yield from names_in(value)
+    elif isinstance(value, list):
+        for item in value:
+            if not isinstance(item, float):
+                yield from mentions(item)
+    elif isinstance(value, dict):
+        prose = {"file", "interpolate", "title", "source", "labels"}
+        prose |= {"columns", "unit"} if "file" in value else set()
+        yield from mentions([value[key] for key in value.keys() - prose])
 
 
 def split_key(dotted: str) -> Key:
@@ -65,7 +93,7 @@ def normalised(value: Any, key: Key = ()) -> Any:
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for word, item in value.items():
-            dotted = key[:1] == ("sweep",) and "." in str(word)
+            dotted = key[:1] in _VARYING and "." in str(word)
             word = join_key(split_key(word)) if dotted else _spelling(key, str(word))
             if word in table:
                 raise fault(join_key((*key, word)), "it is given twice; keep one spelling")
@@ -96,12 +124,30 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return key, value
 
 
+def _alternatives(table: Key) -> list[list[set[str]]]:
+    if table in _ALTERNATIVES or len(table) < 2:
+        return _ALTERNATIVES.get(table, [])
+    # Any other table inside a table is a profile, or the flow at an end.
+    return [] if table == ("grid", "boundary") else [[*PROFILE_FORMS, {"flux", "queue"}]]
+
+
+def _function_key(functions: dict[str, Any], key: str, value: Any, whole: bool) -> str:
+    """The key that setting `key` writes to. A function may be named with or without its
+    arguments, and keeps them if the new value uses them."""
+    word, arguments = signature(key)
+    for old in [each for each in functions if signature(each)[0] == word]:
+        if not whole or (not arguments and set(signature(old)[1]) & set(mentions(value))):
+            return old
+        if old != key:
+            del functions[old]
+    return key
+
+
 def rivals(key: Key) -> set[Key]:
     """The keys that `key` is an alternative to."""
     table = tuple(part for part in key[:-1] if isinstance(part, str))
-    in_profile = len(table) == 2 and table[0] in ("initial", "exact", "coefficients")
     found: set[str] = set()
-    for forms in [PROFILE_FORMS] if in_profile else _ALTERNATIVES.get(table, []):
+    for forms in _alternatives(table):
         companions = [form for form in forms if key[-1] in form]
         if companions:
             found |= set().union(*forms) - set().union(*companions)
@@ -124,6 +170,8 @@ def set_key(tables: dict[str, Any], key: Key, value: Any) -> None:
             name = join_key(key[:depth])
             raise fault(join_key(key), f"{name} is not a list here; leave out [{part}]")
         else:
+            if key[:depth] == ("functions",):
+                part = _function_key(parent, part, value, whole=len(key) == 2)
             for rival in rivals(key[: depth + 1]):
                 parent.pop(rival[-1], None)
             parent.setdefault(part, {})

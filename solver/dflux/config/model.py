@@ -38,6 +38,9 @@ class Settings(Table):
     coefficients: SkipValidation[dict[str, ProfileInput]] = Field(
         default_factory=dict, description="Named profiles, for use in formulas of x."
     )
+    functions: SkipValidation[dict[str, ProfileInput]] = Field(
+        default_factory=dict, description='Formulas such as "kr(s)", abbreviations, and tables.'
+    )
     flux: FluxTable = Field(description="The flux F(x,u), in one of four forms.")
     connection: Annotated[
         list[ConnectionTable],
@@ -63,4 +66,8 @@ class Settings(Table):
     sweep: dict[str, Any] = Field(
         default_factory=dict,
         description="Dotted keys with lists of values; `cases` lists settings that vary together.",
+    )
+    ensemble: dict[str, Any] = Field(
+        default_factory=dict,
+        description="`samples`, `seed`, and dotted keys with a distribution each.",
     )

@@ -1,71 +1,137 @@
-"""The names that users define: parameters and coefficients, each read after those it uses."""
+"""The names that users define: parameters, coefficients and functions, each read after those
+that it uses."""
 
 import graphlib
-from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from dflux.config.fields import Context
+from dflux.config import functions
+from dflux.config.fields import Context, interval, positive
+from dflux.config.keys import NAMED, mentions, signature
 from dflux.config.messages import translated
 from dflux.config.profiles import build_profile
 from dflux.errors import Faults, fault
 from dflux.formula.functions import CONSTANTS, FUNCTIONS
-from dflux.formula.tokens import FormulaError, names_in
+from dflux.formula.names import Coefficient
 from dflux.formula.tree import ONE, X, apply, data
 
+__all__ = ["mentions", "read_names", "read_parameters"]
+
 _RESERVED = {"u", "x", "t", *CONSTANTS, *FUNCTIONS}
+_MISTAKES = (LookupError, TypeError, ValueError, AttributeError)
+
+
+class _Entry(NamedTuple):
+    title: str
+    key: str
+    arguments: tuple[str, ...]
+    value: Any
+
+
+def read_names(tables: dict[str, Any], context: Context, faults: Faults) -> None:
+    entries = _entries(tables, faults)
+    uses = {
+        word: sorted(entries.keys() & set(mentions(entry.value)) - set(entry.arguments))
+        for word, entry in entries.items()
+    }
+    order = _in_order(uses, entries)
+    # Profiles need the domain and the final time, which may need names in their turn.
+    early = set(mentions(list(_settings(tables).values())))
+    for word in reversed(order):
+        early.update(uses[word] if word in early else ())
+    for group in (True, False):
+        for word in order:
+            if (word in early) == group:
+                with faults.gather(), translated(entries[word][:2]):
+                    _read(word, entries[word], context)
+                    if isinstance(value := entries[word].value, dict) and "value" in value:
+                        context.series[word] = value
+        if group:
+            _look_ahead(tables, context)
 
 
 def read_parameters(table: Any, context: Context, faults: Faults) -> None:
-    for word in _in_order("parameters", table, faults):
-        context.parameters[word] = ONE  # stands in if it is faulty, so that its uses are not
-        with faults.gather(), translated(("parameters", word)):
-            context.parameters[word] = data(context.number(table[word]))
+    read_names({"parameters": table}, context, faults)
 
 
-def read_coefficients(table: Any, context: Context, faults: Faults) -> None:
-    for word in _in_order("coefficients", table, faults):
-        value = table[word]
-        tree = X
-        with faults.gather(), translated(("coefficients", word)):
-            if word in context.parameters:
-                raise ValueError("a parameter has this name too; rename one of them")
-            tree = build_profile(value, context)
-            if isinstance(value, dict) and "value" in value:
-                context.series[word] = value
-        # Even a constant coefficient is a function of x, so that `k(x)` reads as k.
-        context.coefficients[word] = tree if tree.names else apply("where", X < 0, tree, tree)
+def _read(word: str, entry: _Entry, context: Context) -> None:
+    """A faulty name gets a stand-in, so that its uses are not faults too."""
+    if entry.title == "parameters":
+        context.meanings[word] = ONE
+        context.meanings[word] = data(context.number(entry.value))
+    elif entry.title == "functions":
+        context.meanings[word] = functions.stand_in(entry.arguments, entry.value)
+        context.meanings[word] = functions.define(entry.arguments, entry.value, context)
+    else:
+        context.meanings[word] = Coefficient(X)
+        context.meanings[word] = _coefficient(word, entry.value, context)
 
 
-def mentions(value: Any) -> Iterator[str]:
-    """The names that the formulas in a value use."""
-    if isinstance(value, str):
-        with suppress(FormulaError):
-            yield from names_in(value)
-    elif isinstance(value, list):
-        for item in value:
-            yield from mentions(item)
-    elif isinstance(value, dict):
-        prose = {"file", "interpolate", "title", "source"}
-        yield from mentions([value[key] for key in value.keys() - prose])
+def _coefficient(word: str, value: Any, context: Context) -> Coefficient:
+    for variable in sorted({"u", "t"} & set(mentions(value))):
+        raise ValueError(
+            f'"{variable}" is not known here, as a coefficient may depend on x only; '
+            f"move {word} to [functions]"
+        )
+    tree = build_profile(value, context)
+    # Even a constant coefficient is a function of x, and so has no place in other formulas.
+    tree = tree if tree.names else apply("where", X < 0, tree, tree)
+    return Coefficient(tree, isinstance(value, dict) and bool({"file", "x"} & value.keys()))
 
 
-def _in_order(title: str, table: Any, faults: Faults) -> list[str]:
-    if not isinstance(table, dict):
-        raise fault(title, f"it is not a table; type [{title}] and then name = value lines")
-    uses = {}
-    for word, value in table.items():
-        if word in _RESERVED:
-            faults.add(f"{title}.{word}", "this name has a meaning in formulas; choose another")
-        elif set(mentions(word)) != {word}:
-            faults.add(f"{title}.{word}", "this is no name; use letters, digits and underscores")
-        else:
-            uses[word] = sorted(table.keys() & set(mentions(value)))
+def _entries(tables: dict[str, Any], faults: Faults) -> dict[str, _Entry]:
+    entries: dict[str, _Entry] = {}
+    for title in NAMED:
+        table = tables.get(title, {})
+        if not isinstance(table, dict):
+            raise fault(title, f"it is not a table; type [{title}] and then name = value lines")
+        for key, value in table.items():
+            word, arguments = signature(key) if title == "functions" else (key, ())
+            if word in _RESERVED:
+                text = "this name has a meaning in formulas; choose another"
+            elif set(mentions(word)) != {word}:
+                text = "this is no name; use letters, digits and underscores"
+                text += ", or move it to [functions]" * ("(" in word and title != "functions")
+            elif word in entries:
+                text = f"a {entries[word].title[:-1]} has this name too; rename one of them"
+            else:
+                entries[word] = _Entry(title, key, arguments, value)
+                continue
+            faults.add(f"{title}.{key}", text)
+    return entries
+
+
+def _in_order(uses: dict[str, list[str]], entries: dict[str, _Entry]) -> list[str]:
     try:
-        return [word for word in graphlib.TopologicalSorter(uses).static_order() if word in uses]
+        return list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         raise fault(
-            f"{title}.{circle[0]}",
+            ".".join(entries[circle[0]][:2]),
             f"it is defined in a circle ({' -> '.join(circle[:12])}); give one of these a value",
         ) from None
+
+
+def _settings(tables: dict[str, Any]) -> dict[str, Any]:
+    """What profiles need from other tables, as written."""
+    found = {}
+    for title, key in (("grid", "domain"), ("time", "end")):
+        with suppress(*_MISTAKES):
+            found[key] = tables[title][key]
+    with suppress(*_MISTAKES):
+        flux = tables["flux"]
+        (found["interface"],) = flux.get("interfaces", [flux.get("interface", 0)])
+    return found
+
+
+def _look_ahead(tables: dict[str, Any], context: Context) -> None:
+    """Faults in these settings are reported in their turn."""
+    settings = _settings(tables)
+    with suppress(*_MISTAKES):
+        context.domain = interval(settings["domain"], context)
+    with suppress(*_MISTAKES):
+        context.end = positive(settings["end"], context)
+    with suppress(*_MISTAKES):
+        context.jump_at = context.number(settings["interface"])
+    with suppress(*_MISTAKES):
+        context.panov = "beta" in tables["flux"]

@@ -1,20 +1,43 @@
-"""The forms of a profile. Each becomes a tree in x."""
+"""The forms of a profile. Each becomes a tree in x, or in another variable."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationInfo
+from pydantic import Field, PlainValidator, WithJsonSchema
 
 from dflux import limits
 from dflux.arrays import Array
-from dflux.config.fields import BadKey, Context, Count, Number, Table, Unparsed, choice, enum
+from dflux.config.data.columns import Request
+from dflux.config.data.times import UNITS
+from dflux.config.fields import BadKey, Context, Count, Number, Table, Unparsed, choice, enum, kind
 from dflux.config.keys import PROFILE_FORMS
-from dflux.config.measured import read_columns
+from dflux.config.tabulated import check_span, from_file, in_place
+from dflux.errors import quoted
 from dflux.formula.evaluate import Function, constant
+from dflux.formula.tables import INTERPOLATIONS
 from dflux.formula.tree import Node, X, apply, data, name, number, step, substitute
 
-_INTERPOLATIONS = ("linear", "constant")
+
+class Axis(NamedTuple):
+    """The variable of a profile, and the `others` that its formulas may use. With
+    `any_argument` it is a function's, and so has no span."""
+
+    word: str
+    others: tuple[str, ...] = ()
+    any_argument: bool = False
+
+
+def _columns(value: Any, context: Context) -> tuple[str | int, ...]:
+    if not (isinstance(value, list) and len(value) == 2 and {*map(type, value)} <= {str, int}):
+        raise ValueError(
+            f'{quoted(value)} is not a pair of columns; give headings, as in ["Sw", "krw"], '
+            "or numbers from 1, as in [1, 3]"
+        )
+    return tuple(value)
+
+
+_PAIR = {"type": "array", "items": {"type": ["string", "integer"]}, "minItems": 2, "maxItems": 2}
 
 
 class ProfileTable(Table):
@@ -33,9 +56,16 @@ class ProfileTable(Table):
     terms: Count | None = Field(None, description="Series: the number of pieces.")
     like: str | None = Field(None, description="Series: a coefficient to borrow the pieces from.")
     file: str | None = Field(None, description="Data: a CSV file, relative to the config.")
-    x: list[Number] | None = Field(None, description="Data given in place: their positions.")
-    interpolate: Annotated[str, choice(*_INTERPOLATIONS), enum(*_INTERPOLATIONS)] = Field(
-        "linear", description="Data: join the points, or hold each value up to the next x."
+    columns: Annotated[tuple[str | int, ...], kind(_columns), WithJsonSchema(_PAIR)] = Field(
+        (), description="Data: the file's two columns, by heading or by number from 1."
+    )
+    unit: Annotated[str, choice(*UNITS), enum(*UNITS)] | None = Field(
+        None, description="Data: what dates or clock times are counted in."
+    )
+    table: Count | None = Field(None, description="Data: which table of a deck, from 1.")
+    x: list[Unparsed] | None = Field(None, description="Data given in place: their positions.")
+    interpolate: Annotated[str, choice(*INTERPOLATIONS), enum(*INTERPOLATIONS)] = Field(
+        "linear", description="Data: lines, each value held up to the next x, or monotone cubics."
     )
 
     def need(self, *keys: str) -> None:
@@ -45,43 +75,57 @@ class ProfileTable(Table):
 
 
 def build_profile(value: Any, context: Context, *variables: str) -> Node:
-    """The tree of a profile, which may also use `variables`."""
+    """The tree of a profile in x, which may also use `variables`."""
+    return build_along(Axis("x", variables), value, context)
+
+
+def build_along(axis: Axis, value: Any, context: Context) -> Node:
+    """The tree of a profile in the variable of `axis`."""
+    own, others = axis.word, [word for word in axis.others if word != axis.word]
     if not isinstance(value, dict):
-        return context.formula(value, "x", *variables)
+        return context.formula(value, own, *others)
     table = ProfileTable.model_validate(value, context=context)
     form = max(PROFILE_FORMS, key=lambda keys: len(keys & value.keys()))
     for key in sorted(value.keys() - form):
-        others = ", ".join(sorted(form & value.keys()))
-        raise BadKey(key, f"it belongs to another form of profile than {others}; keep one form")
+        given = ", ".join(sorted(form & value.keys()))
+        raise BadKey(key, f"it belongs to another form of profile than {given}; keep one form")
 
     def formula(key: str, item: Any, *names: str) -> Node:
         try:
-            return context.formula(item, *names, *variables)
+            if axis.any_argument and own in names:
+                rest = [word for word in names if word != own]
+                return context.formula(item, *rest, *others, arguments=(own,))
+            return context.formula(item, *names, *others)
         except ValueError as error:
             raise BadKey(key, str(error)) from None
 
+    variable = name(own)
     if "left" in form:
-        table.need("left", "right")
+        table.need("left", "right", *["at"] * (own == "t"))
         at = formula("at", context.jump_at if table.at is None else table.at)
-        return _pieces([at], [formula(key, value[key], "x") for key in ("left", "right")])
+        return _pieces([at], [formula(key, value[key], own) for key in ("left", "right")], variable)
     if "breaks" in form:
         table.need("breaks", "values")
         return _pieces(
             [formula("breaks", item) for item in value["breaks"]],
-            [formula("values", item, "x") for item in value["values"]],
+            [formula("values", item, own) for item in value["values"]],
+            variable,
         )
     if "start" in form:
         table.need("value")
         before, after = (
-            formula(key, value[key], "x") if key in value else data(math.nan)
+            formula(key, value[key], own) if key in value else data(math.nan)
             for key in ("before", "after")
         )
-        piece = formula("value", table.value, "x", "n", "xl", "xr")
-        return _series(_series_edges(table, context), before, piece, after)
-    return _measured(table, context)
+        piece = formula("value", table.value, own, "n", "xl", "xr")
+        reach = max(context.domain[1], context.end) if axis.any_argument else context.span(own)[1]
+        edges, whole = _series_edges(table, context, reach)
+        after = after if whole or not axis.any_argument else data(math.nan)
+        return _series(edges, before, piece, after, variable)
+    return substitute(_measured(table, value, axis, context), {X: variable})
 
 
-def _pieces(breaks: list[Node], values: list[Node]) -> Node:
+def _pieces(breaks: list[Node], values: list[Node], variable: Node) -> Node:
     if len(values) != len(breaks) + 1:
         raise BadKey("values", f"there are {len(values)}; give {len(breaks) + 1}, one a piece")
     if not any(node.names for node in breaks):
@@ -89,15 +133,16 @@ def _pieces(breaks: list[Node], values: list[Node]) -> Node:
         if not np.all(np.diff(edges) > 0) or not np.isfinite(edges).all():
             raise BadKey("breaks", "they do not increase; list them from left to right")
         if not any(node.names for node in values):
-            return step(edges, np.array([constant(node) for node in values]))
+            return step(edges, np.array([constant(node) for node in values]), variable)
     tree = values[-1]
     for at, value in zip(reversed(breaks), reversed(values[:-1])):
-        tree = apply("where", at > X, value, tree)
+        tree = apply("where", at > variable, value, tree)
     return tree
 
 
-def _series_edges(table: ProfileTable, context: Context) -> Array:
-    """The ends of the pieces: to `terms`, past the domain, or until the widths vanish."""
+def _series_edges(table: ProfileTable, context: Context, reach: float) -> tuple[Array, bool]:
+    """The ends of the pieces: to `terms`, past `reach`, or until the widths vanish. And whether
+    the series ends there."""
     start, width, terms = table.start, table.width, table.terms
     seen = []
     while table.like is not None:
@@ -123,80 +168,47 @@ def _series_edges(table: ProfileTable, context: Context) -> Array:
         widths = width_of(np.arange(1.0, count + 1))
         with np.errstate(all="ignore"):
             edges = np.cumsum(np.concatenate([[start], widths]))
-            done = ~(edges[1:] > edges[:-1]) | (edges[:-1] > context.domain[1])
+            done = ~(edges[1:] > edges[:-1]) | (edges[:-1] > reach)
         last = int(np.argmax(done)) if done.any() else count
         bad = ~((widths[: last + 1] >= 0) & np.isfinite(widths[: last + 1]))
         if bad.any() or widths[0] == 0:
             n = int(np.argmax(bad))
             raise BadKey("width", f"it is {widths[n]:g} for n = {n + 1}; make it positive")
         if terms or done.any():
-            return edges[: max(last, 1) + 1]
+            return edges[: max(last, 1) + 1], last == count or edges[last] <= reach
     raise BadKey(
         "terms", f"the widths do not vanish within the limit of {limit:,} pieces; give terms = N"
     )
 
 
-def _series(edges: Array, before: Node, piece: Node, after: Node) -> Node:
+def _series(edges: Array, before: Node, piece: Node, after: Node, variable: Node) -> Node:
     inner = edges[1:-1]
     variables = {
-        name("n"): step(inner, np.arange(1.0, len(edges))),
-        name("xl"): step(inner, edges[:-1]),
-        name("xr"): step(inner, edges[1:]),
+        name("n"): step(inner, np.arange(1.0, len(edges)), variable),
+        name("xl"): step(inner, edges[:-1], variable),
+        name("xr"): step(inner, edges[1:], variable),
     }
     ends = [number(edges[0]), number(edges[-1])]
-    return _pieces(ends, [before, substitute(piece, variables), after])
+    return _pieces(ends, [before, substitute(piece, variables), after], variable)
 
 
-def _measured(table: ProfileTable, context: Context) -> Node:
-    key = "x" if table.x is not None else "file"
+def _measured(table: ProfileTable, value: dict[str, Any], axis: Axis, context: Context) -> Node:
     if table.x is not None:
         table.need("x", "values")
-        columns = table.x, [context.number(item) for item in table.values or []]
-        if len(columns[0]) != len(columns[1]) or not table.x:
-            raise BadKey("values", f"there are {len(columns[1])}; give one for each x")
+        measured = in_place(table.x, value["values"], context)
     else:
         table.need("file")
-        file = str(table.file)
-        if file not in context.files:
-            try:
-                context.files[file] = np.array(read_columns(context.folder / file))
-            except ValueError as error:
-                raise BadKey("file", f"{file}: {error}") from None
-        columns = context.files[file]
-        context.used_files.add(file)
-    x, values = np.unique(np.array(columns), axis=1)
-    source = table.file or "the data"
-    if not (np.isfinite(x).all() and np.isfinite(values).all()):
-        raise BadKey(key, f"a number in {source} is too large; correct it")
-    for repeated in x[1:][np.diff(x) == 0]:
-        raise BadKey(
-            key,
-            f"x = {repeated:.10g} has two values in {source}; "
-            "keep one, or for a jump move one a little",
-        )
-    if len(x) > 1 and (x[0] >= context.domain[1] or x[-1] < context.domain[0]):
-        raise BadKey(
-            key,
-            f"the x of {source} run from {x[0]:g} to {x[-1]:g}, outside grid.domain; "
-            "check the units",
-        )
-    if x[0] > context.domain[0] or (table.interpolate == "linear" and x[-1] < context.domain[1]):
-        context.notes.append(
-            f"The x of {source} run from {x[0]:g} to {x[-1]:g}; beyond, the end values are held."
-        )
-    if table.interpolate == "constant":
-        return step(x[1:], values)
-    slopes = np.concatenate([[0], np.diff(values) / np.diff(x), [0]])
-    origin, base = (step(x, np.concatenate([column[:1], column])) for column in (x, values))
-    return base + step(x, slopes) * (X - origin)
+        heading = "t" if axis.word == "t" else "x"
+        request = Request(str(table.file), table.columns, table.unit, table.table, heading)
+        measured = from_file(request, context)
+    context.tabulated.append((value, measured))
+    if not axis.any_argument:
+        check_span(measured, table.interpolate, axis.word, context)
+    return measured.tree(table.interpolate)
 
 
 def profile_in(*variables: str) -> PlainValidator:
-    def validate(value: Any, info: ValidationInfo) -> Node:
-        assert isinstance(info.context, Context)
-        return build_profile(value, info.context, *variables)
-
-    return PlainValidator(validate, json_schema_input_type=ProfileInput)
+    return kind(lambda value, context: build_profile(value, context, *variables), ProfileInput)
 
 
 ProfileInput = float | str | ProfileTable

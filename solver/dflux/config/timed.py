@@ -2,14 +2,17 @@
 
 from typing import Annotated, Any
 
-from dflux.config.fields import NUMERIC, Context, kind
+from pydantic import WithJsonSchema
+
+from dflux.config.fields import Context, kind
+from dflux.config.profiles import Axis, ProfileInput, build_along
 from dflux.formula.tree import Node
 
 
 def timed(value: Any, context: Context) -> Node:
-    """The tree in t of a number or a formula."""
-    return context.formula(value, "t")
+    """The tree in t of a number, a formula, or any form of profile."""
+    return build_along(Axis("t"), value, context)
 
 
-TIMED = NUMERIC
-TimeFormula = Annotated[Node, kind(timed), TIMED]
+TIMED = WithJsonSchema({"type": ["number", "string", "object"]})
+TimeFormula = Annotated[Node, kind(timed, ProfileInput)]

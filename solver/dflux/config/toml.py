@@ -74,6 +74,7 @@ def _cure(line: str, reason: str) -> str:
     points = re.sub(r"(?<=\d)\.(?!\d)", ".0", re.sub(r"(?<![\w.])\.(?=\d)", "0.", code))
     guesses = [
         line,
+        f'"{key}" = {value}' if "(" in key else "#",
         points,
         re.sub(r"(?<=\d),(?=\d)", ".", points),
         line.replace("\\", "/") if "file" in line else line.replace('"', "'"),

@@ -2,24 +2,25 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from dflux import limits
-from dflux.errors import nearest, quoted
+from dflux.errors import quoted
 from dflux.formula.functions import CONSTANTS, FUNCTIONS, power
+from dflux.formula.hints import cure_for, dependence
+from dflux.formula.names import Definition, Scope, free_in, variable_of, variables_of
 from dflux.formula.tokens import FormulaError, Token, plain, tokenize
-from dflux.formula.tree import Node, X, apply, as_node, number, numeric, walk
+from dflux.formula.tree import Node, Term, apply, as_node, number, numeric, walk
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _BINDING = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 _BINDING |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
-_OTHER_NAMES = {"ln": "log", "heaviside": "H", "sgn": "sign", "if": "where"}
-_OTHER_NAMES |= {"log10": "log(...)/log(10)", "log2": "log(...)/log(2)", "lg": "log(...)/log(10)"}
 
 
-def parse(text: str, scope: Mapping[str, Node]) -> Node:
-    """The tree of a formula. `scope` gives the tree that each of its names stands for."""
-    parser = _Parser(plain(text), scope)
+def parse(text: str, scope: Scope, warn: Callable[[str], None] = lambda _: None) -> Node:
+    """The tree of a formula. `scope` gives the meaning of each of its names."""
+    parser = _Parser(plain(text), scope, warn)
     if parser.next.kind == "end":
         raise FormulaError("the formula is empty; type a number or a formula")
     tree = numeric(parser.expression(0))
@@ -33,8 +34,9 @@ def parse(text: str, scope: Mapping[str, Node]) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, scope: Mapping[str, Node]) -> None:
-        self.text, self.scope = text, scope
+    def __init__(self, text: str, scope: Scope, warn: Callable[[str], None]) -> None:
+        self.text, self.scope, self.warn = text, scope, warn
+        self.variables = set(variables_of(scope))
         self.tokens = tokenize(text)
         self.position = self.depth = self.brackets = 0
         self.in_bars = False
@@ -167,18 +169,54 @@ class _Parser:
     def named(self, token: Token) -> Node:
         word = token.text
         if word in self.scope:
-            node = self.scope[word]
-            ahead = [following.text for following in self.tokens[self.position : self.position + 3]]
-            if ahead == ["(", "x", ")"] and node is not X and "x" in node.names:
-                self.position += 3  # k(x) is the coefficient k, not k times x
-            return node
+            return self.own(token)
         if word in CONSTANTS:
             return number(CONSTANTS[word])
         if word in FUNCTIONS:
-            return self.call(token)
-        raise self.error(f'"{word}" is not known here; {self.cure_for(word)}', token)
+            return self.call(token, *FUNCTIONS[word])
+        words = [each.text for each in self.tokens]
+        cure = cure_for(word, self.scope, words, called=self.next.text == "(")
+        raise self.error(f'"{word}" is not known here; {cure}', token)
 
-    def call(self, token: Token) -> Node:
+    def own(self, token: Token) -> Node:
+        """A name of the scope."""
+        meaning = self.scope[token.text]
+        if isinstance(meaning, Node):
+            return meaning
+        if foreign := sorted(free_in(meaning) - self.variables):
+            text = f"{token.text} depends on {foreign[0]}, and {dependence(self.scope)}"
+            cure = "; to call it on another variable, make that its argument in [functions]"
+            raise self.error(text + cure * bool(self.variables), token)
+        if isinstance(meaning, Definition):
+            return self.call(token, len(meaning.arguments), meaning)
+        if self.next.text == "(":
+            listed = self.listed_variables()
+            with self.blaming(token):
+                if meaning.takes(token.text, listed, self.note):
+                    self.position += 2 * len(listed) + 1
+        return meaning.tree
+
+    def listed_variables(self) -> list[str]:
+        """The variables in the bracket that opens next, if it holds nothing else."""
+        found, at = [], self.position + 1
+        while variable := variable_of(self.scope.get(self.tokens[at].text)):
+            found.append(variable)
+            if self.tokens[at + 1].text != ",":
+                return found if self.tokens[at + 1].text == ")" else []
+            at += 2
+        return []
+
+    def note(self, text: str) -> None:
+        self.warn(f"In {quoted(self.text)}, {text}")
+
+    @contextmanager
+    def blaming(self, token: Token) -> Iterator[None]:
+        try:
+            yield
+        except FormulaError as error:
+            raise self.error(str(error), token) from None
+
+    def call(self, token: Token, count: int | None, build: Callable[..., Term]) -> Node:
         exponent = None
         if self.next.text == "^":  # cos²(x)
             self.take()
@@ -188,26 +226,9 @@ class _Parser:
         if self.take().text != "(":
             raise self.error(f"put the argument in brackets: {token.text}(...)", token)
         args = self.enclosed(")", several=True)
-        count, build = FUNCTIONS[token.text]
         if len(args) != (count or max(len(args), 2)):
             wanted = count or "2 or more"
             raise self.error(f"give {token.text} {wanted} argument(s), not {len(args)}", token)
-        value = as_node(build(*args))
+        with self.blaming(token):
+            value = as_node(build(*args))
         return value if exponent is None else power(value, exponent)
-
-    def cure_for(self, word: str) -> str:
-        values = [*self.scope, *CONSTANTS]
-        variables = " and ".join(name for name, node in self.scope.items() if node.value == name)
-        if word in ("u", "x", "t"):
-            return (
-                f"this formula may depend on {f'{variables} only' if variables else 'no variable'}"
-            )
-        for cut in range(1, min(len(word), 20)):
-            if word[:cut] in values and word[cut:] in (*values, *FUNCTIONS):
-                return f'did you mean "{word[:cut]}*{word[cut:]}"?'
-        match = _OTHER_NAMES.get(word.lower()) or nearest(word, [*values, *FUNCTIONS])
-        if match:
-            return f'did you mean "{match}"?'
-        cure = f"use {', '.join(values[:12])}, or define it in [parameters]"
-        called = self.next.text == "(" and len(word) > 2
-        return f"{cure}; the functions are {', '.join(sorted(FUNCTIONS))}" if called else cure

@@ -1,0 +1,1 @@
+"""Data files: CSV as spreadsheets and people write it, and the tables of reservoir decks."""

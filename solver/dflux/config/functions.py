@@ -1,0 +1,64 @@
+"""`[functions]`: formulas with arguments, abbreviations, and profiles of any variable."""
+
+from contextlib import suppress
+from typing import Any
+
+from dflux.config.fields import BadKey, Context, folded
+from dflux.config.keys import mentions
+from dflux.config.profiles import Axis, build_along
+from dflux.config.tabulated import check_span
+from dflux.formula.names import Abbreviation, Definition, free_in
+from dflux.formula.tree import Node, T, data
+
+_VARIABLES = ("u", "x", "t")
+
+
+def define(arguments: tuple[str, ...], value: Any, context: Context) -> Abbreviation | Definition:
+    if len(set(arguments)) < len(arguments) or any(set(mentions(a)) != {a} for a in arguments):
+        raise ValueError('each argument needs a name of its own, as in "kr(s, n)"')
+    if isinstance(value, dict):
+        return _profile(arguments, value, context)
+    tree = context.formula(value, *_VARIABLES, arguments=arguments)
+    if not arguments:
+        return Abbreviation(tree)
+    return Definition(arguments, tree, _pinned(arguments, value, context))
+
+
+def stand_in(arguments: tuple[str, ...], value: Any) -> Abbreviation | Definition:
+    """Serves for a faulty function, so that its uses are not faults too."""
+    arguments = arguments or ("x",) * isinstance(value, dict)
+    return Definition(arguments, data(1.0)) if arguments else Abbreviation(data(1.0))
+
+
+def _pinned(arguments: tuple[str, ...], value: Any, context: Context) -> str | None:
+    """x, if it is an argument and also comes in with a coefficient."""
+    for word in set(mentions(value)) - set(arguments) if "x" in arguments else ():
+        meaning = context.meanings.get(word)
+        if meaning is not None and (
+            "x" in free_in(meaning) or getattr(meaning, "pinned", 0) == "x"
+        ):
+            return "x"
+    return None
+
+
+def _profile(arguments: tuple[str, ...], value: dict[str, Any], context: Context) -> Definition:
+    if len(arguments) > 1:
+        raise ValueError("a profile is a function of one argument; give it one, or none")
+    letters = sorted(set(mentions(value)) & set(_VARIABLES))
+    if not arguments and len(letters) > 1:
+        raise ValueError(
+            f"it uses {' and '.join(letters)}; say which is its argument, "
+            f'in a key such as "f({letters[0]})"'
+        )
+    (word,) = arguments or letters or ["x"]
+    tree = build_along(Axis(word, _VARIABLES, any_argument=True), value, context)
+    guessed = not arguments and word != "x"
+    pinned = word if guessed else _pinned((word,), value, context)
+
+    def watch(argument: Node) -> None:
+        for table, measured in context.tabulated:
+            if argument is T and table is value:
+                with suppress(BadKey):
+                    check_span(measured, folded(value.get("interpolate")), "t", context)
+
+    return Definition((word,), tree, pinned, watch)
