@@ -12,6 +12,7 @@ from typing import Any
 
 import tomli_w
 
+from dflux.config.caption import check_caption
 from dflux.config.data.measured import Measured
 from dflux.config.fields import Context
 from dflux.config.keys import normalised, split_key
@@ -70,6 +71,7 @@ class Case:
             settings = Settings.model_validate(self.tables, context=context)
         if faults.issues:
             raise ConfigError(*map(self._as_written, faults.issues))
+        check_caption(settings.source, context)
         return settings, context
 
     def _as_written(self, issue: Issue) -> Issue:
