@@ -102,8 +102,15 @@ def normalised(value: Any, key: Key = ()) -> Any:
         return table
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+    if hasattr(value, "__array__"):  # NumPy's arrays and scalars, and columns of pandas or xarray
+        array = np.asanyarray(value)
+        if array.dtype.kind == "f" and array.dtype != float:
+            array = array.astype(str).astype(float)  # a float32 0.1 means 0.1
+        return (
+            normalised(array.tolist(), key)
+            if array.dtype == object and array.ndim
+            else array.tolist()
+        )
     if isinstance(value, list | tuple | range):
         return [normalised(item, (*key, index)) for index, item in enumerate(value)]
     return value
