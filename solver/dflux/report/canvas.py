@@ -149,6 +149,12 @@ def mark_interfaces(axis: Axes, positions: Sequence[float]) -> None:
         axis.axvline(at, color=GREY, linewidth=0.6, linestyle=":", label="interface", zorder=0)
 
 
+def add_band(axis: Axes, x: Array, low: Array, high: Array, **style: Any) -> None:
+    """Shades from `low` to `high`."""
+    many = len(x) > _POINTS
+    axis.fill_between(x, low, high, alpha=0.25, linewidth=0, rasterized=many, **style)
+
+
 def spread(count: int, most: int) -> list[int]:
     """Up to `most` evenly spread indices below `count`, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()

@@ -29,7 +29,8 @@ def level_of(result: Result, cells: int | None) -> Row:
 
 
 def export(result: Result, level: Row) -> Path:
-    """Writes x, then a column for each snapshot, at full precision."""
+    """Writes x, then a column for each snapshot, at full precision. An ensemble has the
+    means, and then the standard deviations."""
     path = result.path / PROFILES
     with Folder(result.path) as held, writing_to(path):
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as table:
@@ -41,8 +42,10 @@ def export(result: Result, level: Row) -> Path:
 
 def _lines(source: Path) -> Iterator[str]:
     with open_level(source) as file:
-        headings = ["x", *(f"t={t:.15g}" for t in file["t"][...])]
+        fields = {"u": ""} if "u" in file else {"mean": "mean ", "std": "std "}
+        times = [f"t={t:.15g}" for t in file["t"][...]]
+        headings = ["x", *(prefix + time for prefix in fields.values() for time in times)]
         yield ",".join(headings) + "\n"
         for part in blocks(len(file["x"]), max(1, _VALUES // len(headings))):
-            rows = np.vstack([file["x"][part], file["u"][:, part]]).T.tolist()
-            yield "".join(",".join(map(repr, row)) + "\n" for row in rows)
+            columns = np.vstack([file["x"][part], *(file[name][:, part] for name in fields)])
+            yield "".join(",".join(map(repr, row)) + "\n" for row in columns.T.tolist())

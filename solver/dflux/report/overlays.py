@@ -94,7 +94,7 @@ def final_profiles(group: Sequence[Stored]) -> Figure:
     one_time = len(set(ends)) == 1
     for index, (stored, name, end) in enumerate(zip(group, _names(group), ends)):
         with stored.open() as file:
-            points = thinned(file["x"][...], file["u"][-1])
+            points = thinned(file["x"][...], file[stored.field][-1])
         name += f" ({end})" * (not one_time)
         axis.plot(*points, label=name, **style_of(index, len(group)))
     mark_interfaces(axis, sorted({at for each in group for at in each.summary["interfaces"]}))

@@ -14,6 +14,7 @@ from dflux.files import replacing, write_text
 from dflux.problem.problem import Problem
 from dflux.report import overlays, page
 from dflux.report.canvas import rendered, styled
+from dflux.report.ensemble_figure import ensemble
 from dflux.report.flux_figure import fluxes
 from dflux.report.labels import Labels
 from dflux.report.paths import NoPaths, paths_of
@@ -35,10 +36,14 @@ _PAGE_DPI = 180
 
 def figures_of(stored: Stored, paths: Sequence[Array] = ()) -> Figures:
     """The most telling first. None stands for a figure with nothing to show."""
-    yield "xt", space_time(stored, paths)
+    if stored.is_ensemble:
+        yield "ensemble", ensemble(stored)
+    if not (stored.is_ensemble and stored.few_snapshots):
+        yield "xt", space_time(stored, paths)
     if stored.problem:
         yield "fluxes", fluxes(stored.problem, stored.evolution, stored.title, stored.labels)
-    yield "profiles", profiles(stored)
+    if not stored.is_ensemble:
+        yield "profiles", profiles(stored)
     if recorded := stored.datasets("probe_"):
         yield "probes", probes(recorded, stored.title, stored.labels)
     yield "convergence", overlays.convergence([stored])

@@ -4,30 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from dflux.arrays import Array
-from dflux.report.canvas import GREY, add_legend, new_figure, style_of, thinned, wrapped
+from dflux.report.canvas import GREY, add_band, add_legend, new_figure, style_of, thinned, wrapped
 from dflux.report.labels import Labels
 
 _HEIGHT = 1.5
 
 
 def probes(recorded: Mapping[str, Array], title: str, labels: Labels) -> Figure:
-    """`recorded` has the probes' datasets, by their names after `probe_`."""
-    t, positions, waiting = recorded["t"], recorded["x"], recorded.get("waiting")
-    queued = waiting is not None and bool(waiting.any())
-    figure, axes = new_figure(title, 2 + queued, 1, _HEIGHT, sharex=True)
-    for index, x in enumerate(positions):
-        style = style_of(index, len(positions))
-        axes[0].plot(*thinned(t, recorded["u"][:, index]), label=labels.at("x", x), **style)
-        flow = recorded["flux"][:, index].copy()
-        flow[0] = flow[:2][-1]  # each is the mean since the time before
-        axes[1].plot(*thinned(t, flow), drawstyle="steps-pre", **style)
-    if waiting is not None and queued:
-        axes[2].plot(*thinned(t, waiting), color=GREY)
-    for axis, name in zip(axes, (labels.u, labels.flux, "waiting to enter")):
-        axis.set_ylabel(wrapped(name, _HEIGHT - 0.1, 3))
+    """`recorded` has the probes' datasets, by their names after `probe_`. For an ensemble it
+    draws the means, in their bands."""
+    t, positions = recorded["t"], recorded["x"]
+    series = {name.removesuffix("_mean"): values for name, values in recorded.items()}
+    names = {"u": labels.u, "flux": labels.flux}
+    if series["waiting"].any():
+        names["waiting"] = "waiting to enter"
+    figure, axes = new_figure(title, len(names), 1, _HEIGHT, sharex=True)
+    for axis, (name, label) in zip(axes, names.items()):
+        values, band = series[name].reshape(len(t), -1), series.get(f"{name}_quantiles")
+        stepped = name == "flux"  # each is the mean since the time before, so the first is NaN
+        rows = np.arange(len(t)).clip(stepped)
+        for index, column in enumerate(values[rows].T):
+            style = style_of(index, len(positions))
+            style["label"] = labels.at("x", positions[index])
+            if name == "waiting":
+                style = {"color": GREY}
+            axis.plot(*thinned(t, column), drawstyle="steps-pre" if stepped else "default", **style)
+            if band is not None:
+                low, high = band.reshape(len(band), len(t), -1)[[0, -1]][:, rows, index]
+                add_band(axis, t, low, high, color=style["color"], step="pre" if stepped else None)
+        axis.set_ylabel(wrapped(label, _HEIGHT - 0.1, 3))
+    if "u_quantiles" in series:
+        axes[0].set_title("means, in bands from 5% to 95%")
     axes[-1].set(xlabel=wrapped(labels.t, 3), xlim=(t[0], t[-1]))
     figure.align_ylabels(axes)
     add_legend(figure, axes)

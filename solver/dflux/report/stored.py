@@ -28,7 +28,7 @@ from dflux.study.plan import trial
 from dflux.study.solve import solve_level
 
 _TIMES, _CELLS = 400, 800  # about what a printed figure resolves
-ENOUGH_SNAPSHOTS = 40
+_ENOUGH_SNAPSHOTS = 40
 _QUICK_UPDATES = 2e9
 
 
@@ -50,17 +50,26 @@ class Stored:
         self.result, self.summary = result, result.summary
         with self.open(result.levels[0]) as file:
             self.config = str(file.attrs["config"])
+        self.is_ensemble = "ensemble" in self.summary
+        self.field = "mean" if self.is_ensemble else "u"  # the dataset that holds the solution
         self.labels = Labels.of(tomli.loads(self.config).get("labels", {}))
         self.varied = ", ".join(f"{k} = {shown(v)}" for k, v in self.summary["varied"].items())
         self.title = self.summary["title"] or self.summary["name"]
         self.title += f" ({self.varied})" * bool(self.varied)
+
+    @property
+    def few_snapshots(self) -> bool:
+        return len(self.result.levels[-1]["snapshots"]) < _ENOUGH_SNAPSHOTS
 
     def open(self, level: Row | None = None) -> AbstractContextManager[Any]:
         """The file of a level; by default the finest."""
         return open_level(self.result.path / (level or self.result.levels[-1])["file"])
 
     def _problem(self, snapshots: int | None = None) -> Problem | None:
-        """None if the config no longer loads, as when its large data file has gone."""
+        """None if the config no longer loads, as when its large data file has gone; and for an
+        ensemble, which is many problems."""
+        if self.is_ensemble:
+            return None
         settings = tomli.loads(self.config)
         if snapshots:
             settings["time"]["snapshots"] = snapshots
@@ -108,15 +117,14 @@ class Stored:
     @cached_property
     def evolution(self) -> Evolution:
         """A few stored snapshots show no waves, so the config is then solved again."""
-        few = len(self.result.levels[-1]["snapshots"]) < ENOUGH_SNAPSHOTS
-        if few and self.solved_again:
+        if self.few_snapshots and self.solved_again:
             return self.solved_again
         with self.open() as file:
             cells, chosen = len(file["x"]), spread(len(file["t"]), _TIMES)
             size = max(1, cells // (2 * _CELLS))
-            u = np.array([coarsened(file["u"][index], size) for index in chosen])
+            u = np.array([coarsened(file[self.field][index], size) for index in chosen])
             edges = file["x_edges"][...]
-            origin = f"{len(chosen)} stored snapshots, {cells} cells"
+            origin = "the mean, " * self.is_ensemble + f"{len(chosen)} snapshots of {cells} cells"
             return Evolution(
                 np.append(edges[:-1][::size], edges[-1]), file["t"][...][chosen], u, origin
             )
