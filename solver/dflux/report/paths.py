@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.report.stored import ENOUGH_SNAPSHOTS, Evolution, Stored
+from dflux.report.stored import Evolution, Stored
 from dflux.report.terms import Terms
 
 _COUNT = 36
@@ -25,52 +25,47 @@ class NoPaths(Exception):
 
 def paths_of(stored: Stored) -> list[Array]:
     """Each path as rows of (x, t). Neighbours have equal masses between them."""
+    if stored.is_ensemble:
+        raise NoPaths("it is an ensemble, and each sample has its own")
     if not stored.problem:
         raise NoPaths("its config no longer loads; run it again")
-    evolution = stored.solved_again or stored.evolution
-    if len(evolution.t) < ENOUGH_SNAPSHOTS:
+    if stored.few_snapshots and not stored.solved_again:
         raise NoPaths("it has too few snapshots to follow them; run it with time.snapshots = 400")
-    return _paths(Terms(stored.problem), evolution)
+    return paths_through(Terms(stored.problem), stored.solved_again or stored.evolution)
 
 
-def _paths(terms: Terms, evolution: Evolution) -> list[Array]:
-    x, t, u, problem = evolution.x, evolution.t, evolution.u, terms.problem
-    flux = terms.over(terms.fluxes, x, t, u)
+def paths_through(terms: Terms, evolution: Evolution) -> list[Array]:
+    x, t, u, edges = evolution.x, evolution.t, evolution.u, evolution.edges
+
+    def term(name: str, default: float) -> Array:
+        trees = terms.given(name)
+        return terms.over(trees, x, t, u) if trees else np.full_like(u, default)
+
+    flux, viscosity = terms.over(terms.fluxes, x, t, u), terms.problem.settings.viscosity
     _check(u, flux)
-    if capacity := terms.given("capacity"):
-        density = u.clip(0) * terms.over(capacity, x, t, u)
-    else:
-        density = u.clip(0)
-    spreading = problem.settings.viscosity.epsilon if problem.settings.viscosity else 0.0
-    if diffusion := terms.given("diffusion"):
-        spreading = spreading + terms.over(diffusion, x, t, u)  # type: ignore[assignment]
     if len(x) > 1:
-        flux -= spreading * np.gradient(u, x, axis=1)
-    mass = _cumulative(density, evolution.edges)
-    added = np.zeros((len(t) - 1, len(x) + 1))
-    if source := terms.given("source"):
-        added = _over_time(_cumulative(terms.over(source, x, t, u), evolution.edges), t)
-
-    # The balance left of any cell tells what came in. It errs where a wave passes the cell
-    # between two times, so take the median of the cells between one ramp and the next.
-    unexplained = np.diff(mass, axis=0) - added
-    inflow = 0.5 * (unexplained[:, :-1] + unexplained[:, 1:]) + _over_time(flux, t)
-    tables = problem.case.tables
-    ramps = [each for kind in ("inlet", "outlet") for each in _listed(tables.get(kind, []))]
-    cuts = np.searchsorted(x, [problem.case.context.number(ramp["at"]) for ramp in ramps])
-    for first, last in pairwise(np.unique([0, *cuts, len(x)])):
-        if first == 0 and problem.sides[0] == "closed":
-            continue
-        if last == len(x) and problem.sides[1] == "closed":
-            came = unexplained[:, -1]
-        else:
-            came = np.nan_to_num(np.nanmedian(inflow[:, first:last], axis=1))
-        added[:, first + (first > 0) : last + 1] += came[:, None]
-    return follow(evolution.edges, t, mass, added, problem.periodic)
+        diffusion = term("diffusion", 0) + (viscosity.epsilon if viscosity else 0)
+        flux -= diffusion * np.gradient(u, x, axis=1)
+    mass = _cumulative(term("capacity", 1) * u.clip(0), edges)
+    added = _over_time(_cumulative(term("source", 0), edges), t)
+    added += _inflow(terms, x, np.diff(mass, axis=0) - added, _over_time(np.nan_to_num(flux), t))
+    return _follow(edges, t, mass, added, terms.problem.periodic)
 
 
-def _listed(tables: list[dict[str, object]] | dict[str, object]) -> list[dict[str, object]]:
-    return tables if isinstance(tables, list) else [tables]
+def _inflow(terms: Terms, x: Array, gained: Array, passed: Array) -> Array:
+    """What came in at the left end and the ramps, left of each edge in each step.
+
+    It is what was `gained` left of a cell and what `passed` it. That errs where a wave crosses
+    the cell within the step, so the median is taken from one ramp to the next.
+    """
+    inflow, balance = np.zeros_like(gained), 0.5 * (gained[:, :-1] + gained[:, 1:]) + passed
+    left, right = terms.walls
+    for first, last in pairwise(np.unique([0, *np.searchsorted(x, terms.ramps), len(x)])):
+        if not (left and first == 0):
+            exact = right and last == len(x)
+            came = gained[:, -1] if exact else np.median(balance[:, first:last], axis=1)
+            inflow[:, first + (first > 0) : last + 1] = came[:, None]
+    return inflow
 
 
 def _check(u: Array, flux: Array) -> None:
@@ -92,7 +87,7 @@ def _over_time(rates: Array, t: Array) -> Array:
     return 0.5 * (rates[:-1] + rates[1:]) * np.diff(t)[:, None]
 
 
-def follow(edges: Array, t: Array, mass: Array, added: Array, periodic: bool) -> list[Array]:
+def _follow(edges: Array, t: Array, mass: Array, added: Array, periodic: bool) -> list[Array]:
     """`mass[t, edge]` lies left of each edge, and `added[step, edge]` joins it in each step."""
     total = mass[:, -1]
     entering = added[:, 0].clip(0) + (np.diff(total) - added[:, -1]).clip(0)
@@ -112,17 +107,19 @@ def follow(edges: Array, t: Array, mass: Array, added: Array, periodic: bool) ->
         guess = np.interp(before + np.interp(x, edges, added[step]), now, edges)
         behind = before + np.interp(0.5 * (x + guess), edges, added[step])
         x = np.interp(behind, now, edges)
+        beside = np.diff(mass[step : step + 2])[:, [0, -1]].max(axis=0)
+        flowing = edges[[0, -1]][beside > 1e-6 * spacing]  # nothing crosses an empty end
         for path, old, new, at in zip(paths, before, behind, x):
             gaps = {edges[0]: (old, new), edges[-1]: (total[step] - old, now[-1] - new)}
             crossed = [
                 (end, t[step] + (t[step + 1] - t[step]) * was / (was - gap))
                 for end, (was, gap) in gaps.items()
-                if (was > 0) != (gap > 0)
+                if (was > 0) != (gap > 0) and end in flowing
             ]
             path += sorted(crossed, key=lambda point: point[1])
             if 0 < new < now[-1]:
                 path.append((at, t[step + 1]))
-            elif crossed:
+            elif crossed or 0 < old < total[step]:
                 path.append((np.nan, np.nan))  # it may come back
         owed += joining[step].sum()
         while owed >= spacing:  # new paths start where mass joins, in proportion

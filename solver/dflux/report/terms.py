@@ -19,6 +19,19 @@ class Terms:
             for stretch in (medium.stretch for medium in problem.media)
         ]
 
+    @property
+    def walls(self) -> list[bool]:
+        """Whether each end is closed."""
+        return [side == "closed" for side in self.problem.sides]
+
+    @property
+    def ramps(self) -> list[float]:
+        """Where the inlets and outlets are."""
+        case = self.problem.case
+        written = [case.tables.get(kind, []) for kind in ("inlet", "outlet")]
+        tables = [one for each in written for one in (each if isinstance(each, list) else [each])]
+        return [case.context.number(table["at"]) for table in tables]
+
     def stretch_of(self, x: Array) -> NDArray[np.intp]:
         return np.searchsorted(self.problem.knots[1:-1], x, side="right")
 
