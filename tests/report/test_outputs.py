@@ -62,12 +62,14 @@ def test_figures_and_animation(tmp_path, name, overrides):
         assert gif.n_frames > 20
 
 
-def test_overlays_name_what_differs(tmp_path):
+def test_overlays_name_what_differs(tmp_path, monkeypatch):
     dflux.run(tables(u=0.6, sweep={"connection.flux": [0.1, 0.15]}), tmp_path)
     other = dflux.run(example("toll_gate"), tmp_path).path
     assert cli("plot", tmp_path / "config", "--format", "svg").exit_code == 0
     assert "connection.flux = 0.15" in (tmp_path / "config/overlay-profiles.svg").read_text("utf-8")
-    assert cli("plot", other, tmp_path / "config", "--format", "pdf").exit_code == 0
+    monkeypatch.setattr("dflux.report.present._ILLUSTRATED_CASES", 2)
+    done = cli("plot", other, tmp_path / "config", "--format", "pdf")
+    assert "only overlays are drawn" in done.stderr
     assert (other / "overlay-convergence.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -39,6 +39,6 @@ def spikes(u: Array, span: float) -> NDArray[np.intp]:
 
 def coarsened(u: Array, size: int) -> Array:
     """One value for each `size` cells: the one that stands out most, so that a spike stays."""
-    groups = np.pad(u, (0, -len(u) % size), mode="edge").reshape(-1, size)
+    groups = np.pad(u, (0, -len(u) % size), mode="median", stat_length=size).reshape(-1, size)
     outlier = np.abs(groups - groups.mean(axis=1, keepdims=True)).argmax(axis=1)
     return groups[np.arange(len(groups)), outlier]

@@ -1,0 +1,156 @@
+"""What the figures show, read from their axes."""
+
+from xml.etree import ElementTree
+
+import h5py
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import dflux
+from dflux.report import overlays
+from dflux.report.canvas import styled
+from dflux.report.detail import coarsened
+from dflux.report.flux_figure import fluxes
+from dflux.report.labels import Labels
+from dflux.report.present import figures_of
+from dflux.report.probe_figure import probes
+from dflux.report.profile_figure import profiles
+from dflux.report.stored import Stored
+from dflux.report.xt_figure import space_time
+from helpers import cli, example, tables
+
+COLUMN = 3.4  # inches
+
+
+@pytest.fixture(autouse=True)
+def _styled():
+    with styled():
+        yield
+
+
+def lines(axis):
+    return {line.get_label(): line.get_xydata().T for line in axis.lines}
+
+
+def test_two_spikes_fill_their_figures(tmp_path):
+    stored = Stored(dflux.run(example("btk_example3"), tmp_path))
+    final, plane = profiles(stored).axes[-1], space_time(stored).axes[0]
+    for axis in (final, plane):
+        assert np.ptp(axis.get_xlim()) < 20 / 40  # under twenty cells
+    for u in (lines(final)["engquist-osher, 160 cells"][1], plane.collections[0].get_array()):
+        assert [u.min(), u.max()] == pytest.approx([0.5 - 0.03367, 0.5 + 0.03367], abs=1e-5)
+
+
+def test_a_road_is_drawn_from_empty_to_jammed(tmp_path):
+    config = example("lane_drop", {"study.reference": "none", "grid.cells": 800})
+    stored = Stored(dflux.run(config, tmp_path))
+    (axis,) = fluxes(stored.problem, stored.evolution, "", stored.labels).axes
+    drawn = lines(axis)
+    for name, jam in {"$g$, on the left": 360, "$f$, on the right": 240}.items():
+        assert drawn[name][0][[0, -1]] == pytest.approx([0, jam], abs=1)
+    queue = 180 * (1 + 3**-0.5)
+    for name in ("connection", "traces at the end"):
+        assert drawn[name][0] == pytest.approx([queue, 120], rel=0.02)
+    states = drawn["states that occur"][0]
+    assert [states.min(), states.max()] == pytest.approx([40, queue], rel=0.01)
+    assert not ((states > 160) & (states < 275)).any()  # only a smeared shock has these
+    assert (axis.get_xlabel(), axis.get_ylabel()) == ("density (veh/km)", "flow (veh/h)")
+
+
+def test_long_text_stays_legible_and_inside_the_figure(tmp_path):
+    labels = dict.fromkeys(("x", "t", "u", "flux"), "a long label of many words, in (veh/km)")
+    config = tables(title="WIDE WORDS " * 30, labels=labels, cells=20, u=0.6)
+    for name, figure in figures_of(Stored(dflux.run(config, tmp_path))):
+        figure.draw_without_rendering()
+        box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+        assert min(box.x0, box.y0, width - box.x1, height - box.y1) >= 0, name
+        assert min(text.get_size() for text in figure.findobj(Text)) * COLUMN / width >= 7
+        assert figure.axes[-1].get_position().height * height > 1.2, name
+
+
+def test_text_stays_text_whatever_the_matplotlibrc(tmp_path):
+    labels = {"x": r"$\x_$", "t": "t & #1", "u": r"\$a$ 5%", "flux": "_q^"}
+    folder = dflux.run(tables(title="Flux u^2, A & B", labels=labels, cells=10), tmp_path).path
+    settings = {"text.usetex": True, "text.parse_math": False, "savefig.dpi": 1e5, "font.size": 90}
+    with matplotlib.rc_context(settings):
+        assert cli("plot", folder, "--format", "svg").exit_code == 0
+        assert matplotlib.rcParams["text.usetex"]
+    shown = "".join(
+        "".join(ElementTree.parse(path).getroot().itertext()) for path in folder.glob("*.svg")
+    )
+    assert [text for text in ("Flux u^2, A & B", *labels.values()) if text not in shown] == []
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"),
+    [("time (h)", "2 h"), ("t [min]", "2 min"), ("t (-)", "2"), ("PVI", "2"), ("t (", "2")],
+)
+def test_a_time_takes_the_unit_of_its_label(label, shown):
+    assert Labels.of({"t": label}).at("t", 2) == f"$t$ = {shown}"
+
+
+def test_only_like_results_are_overlaid(tmp_path):
+    road = {"flux": {"formula": "u*(1-u/200)"}, "cells": 10}
+    configs = {
+        "one": tables(cells=10),
+        "densities": tables(u=150, **road),
+        "other scheme": tables(cells=20, scheme="engquist-osher"),
+        "labelled": tables(cells=10, labels={"u": "saturation"}),
+        "longer": tables(grid={"domain": [-9, 9], "cells": 10}),
+        "more densities": tables(u=40, **road),
+    }
+    results = [Stored(dflux.run(config, tmp_path / name)) for name, config in configs.items()]
+    groups = [[each.result.path.parent.name for each in g] for g in overlays.comparable(results)]
+    assert groups == [
+        ["one", "other scheme"],
+        ["densities", "more densities"],
+        ["labelled"],
+        ["longer"],
+    ]
+
+
+def test_a_report_leads_with_the_picture_and_folds_the_config(tmp_path):
+    folder = dflux.run(tables(cells=10), tmp_path).path
+    cli("report", folder)
+    page = (folder / "report.html").read_text("utf-8")
+    assert page.index("<img") < page.index("<table") < page.index("<details>") < page.index("<pre")
+
+
+def test_probes_show_each_flow_over_the_time_before_it():
+    t, u = np.array([0.0, 1, 2]), np.array([[1.0, 4], [2, 5], [3, 6]])
+    flow = np.array([[np.nan] * 2, [7, 9], [8, 10]])
+    recorded = {"t": t, "x": np.array([0.0, 2]), "u": u, "flux": flow, "waiting": 0 * t}
+    state, flows = probes(recorded, "", Labels(x="x (km)")).axes
+    assert lines(state)["$x$ = 2 km"][1].tolist() == [4, 5, 6]
+    assert lines(flows)["$x$ = 0 km"][1].tolist() == [7, 7, 8]
+    assert flows.lines[0].get_drawstyle() == "steps-pre"
+    assert len(probes(recorded | {"waiting": t}, "", Labels()).axes) == 3
+
+
+def test_an_ensemble_shows_its_mean_in_a_band(tmp_path):
+    result = dflux.run(tables(cells=10), tmp_path)
+    result.summary["ensemble"] = {"samples": 64}
+    with h5py.File(result.path / result.levels[0]["file"], "r+") as file:
+        file.move("u", "mean")
+        mean = file["mean"][...]
+        file["quantile"], file["quantiles"] = [0.05, 0.5, 0.95], [mean - 1, mean, mean + 2]
+        file["probe_t"], file["probe_x"] = [0.0, 1], [0.0]
+        for name, shape in {"u": (2, 1), "flux": (2, 1), "waiting": (2,)}.items():
+            file[f"probe_{name}_mean"] = np.ones(shape)
+            file[f"probe_{name}_quantiles"] = [k * np.ones(shape) for k in (0, 1, 3)]
+    figures = {name: figure for name, figure in figures_of(Stored(result)) if figure}
+    assert list(figures) == ["ensemble", "probes"]
+    final = figures["ensemble"].axes[-1]
+    assert np.array_equal(lines(final)["mean of 64"][1], mean[-1])
+    bands = [(final, [mean[-1].min() - 1, mean[-1].max() + 2])]
+    for axis, ends in bands + [(axis, [0, 3]) for axis in figures["probes"].axes]:
+        heights = axis.collections[0].get_paths()[0].vertices[:, 1]
+        assert [heights.min(), heights.max()] == ends
+
+
+def test_coarsening_keeps_a_spike():
+    u = np.zeros(1003)
+    u[[17, 1002]] = 1, -1
+    assert np.flatnonzero(coarsened(u, 10)).tolist() == [1, 100]
