@@ -96,6 +96,8 @@ def new_figure(
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for unused in axes[panels:]:
         unused.remove()
+    for axis in axes:  # Matplotlib's own number of ticks lets their labels touch
+        axis.locator_params(axis="x", nbins=7 if columns == 1 else 3)
     if title:
         figure.suptitle(title, fontsize=_TITLE)
     return figure, axes[:panels]

@@ -17,6 +17,12 @@ def span_of(u: Array) -> float:
     return span if span > 1e-10 * np.abs(u).max() else 0.0
 
 
+def limits_of_constant(value: float) -> tuple[float, float]:
+    """Limits for an axis on which rounding makes no pattern."""
+    margin = 0.1 * (abs(value) or 1)
+    return value - margin, value + margin
+
+
 def busy_cells(u: Array) -> slice:
     """The cells to show of the snapshots `u[t, x]`: all, unless the solution is constant outside
     a small part of the domain."""

@@ -43,7 +43,8 @@ def fluxes(problem: Problem, evolution: Evolution, title: str, labels: Labels) -
     if not any("u" in tree.names for tree in drawing.terms.fluxes):
         return None
     interfaces = problem.all_interfaces[:_PANELS]
-    count = max(len(interfaces), 1)
+    count, every = max(len(interfaces), 1), len(problem.all_interfaces)
+    title += f" (the first {count} of {every} interfaces)" * (every > count)
     columns, height = (1, max(1.45, 2.6 / count)) if count <= 3 else (2, 1.45)
     figure, axes = new_figure(title, count, columns, height, sharex=columns == 1)
     for index, (axis, interface) in enumerate(zip(axes, interfaces)):

@@ -19,7 +19,7 @@ from dflux.report.canvas import (
     spread,
     thinned,
 )
-from dflux.report.detail import busy_cells, span_of, spikes
+from dflux.report.detail import busy_cells, limits_of_constant, span_of, spikes
 from dflux.report.labels import Labels
 from dflux.report.stored import Stored
 from dflux.store.csv_tables import Row
@@ -39,6 +39,7 @@ def panel_for_each(times: Array, title: str, labels: Labels) -> tuple[Figure, li
     for axis, t in zip(axes, times):
         axis.set_title(labels.at("t", t), loc="right", pad=2)
         axis.margins(x=0.01, y=0.09)
+        axis.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10], min_n_ticks=2)
     name_axes(figure, axes, labels.x, labels.u)
     return figure, axes
 
@@ -85,6 +86,8 @@ def profiles(stored: Stored) -> Figure:
         for axis, index in zip(axes, chosen):
             if dataset in file and np.isfinite(values := file[dataset][index][inside]).any():
                 axis.plot(*thinned(fine[inside], values), label=name, zorder=1, **_REFERENCE)
+    if not span_of(np.array(axes[0].get_ylim())):
+        axes[0].set_ylim(limits_of_constant(u[0, 0]))
     for axis in axes:
         mark_interfaces(axis, stored.summary["interfaces"])
     add_legend(figure, axes)

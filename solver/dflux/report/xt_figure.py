@@ -25,7 +25,7 @@ from dflux.report.canvas import (
     spread,
     wrapped,
 )
-from dflux.report.detail import busy_cells, span_of
+from dflux.report.detail import busy_cells, limits_of_constant, span_of
 from dflux.report.stored import Stored
 
 _WEAK_FRONTS = 150
@@ -45,8 +45,8 @@ def space_time(stored: Stored, paths: Sequence[Array] = ()) -> Figure:
     brightest = 0.78 if paths or fronts else 1  # white lines would not show on yellow
     colours = ListedColormap(colormaps[COLOUR_MAP](np.linspace(0, brightest, 256)))
     mesh = axis.pcolormesh(edges, bounds, u[:, busy], cmap=colours, rasterized=True)
-    if not span:  # rounding is no pattern
-        mesh.set_clim(u[0, 0] + np.array([-0.1, 0.1]) * (abs(u[0, 0]) or 1))
+    if not span:
+        mesh.set_clim(*limits_of_constant(u[0, 0]))
     figure.colorbar(mesh, label=wrapped(labels.u, 2.5), pad=0.02)
     if paths:
         axis.add_collection(LineCollection(paths, colors="white", linewidths=0.5), autolim=False)
