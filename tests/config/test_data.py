@@ -46,6 +46,8 @@ def series(tmp_path, content, **keys):
         ("t,speed,flow\ns,km/h,veh/h\n0,90,4\n5,80,6\n", ["t", "flow"]),
         ("# t speed flow\n0 90 4\n5 80 6\n", ["t", "flow"]),
         ("time,401,402\n0,9,4\n5,9,6\n", ["time", "402"]),
+        ('t,"flow\n(veh/h)","a\nnote"\n0,4,"wet,\n\n1,2"\n5,6\n', ["t", "flow"]),
+        ('t,flow,pipe\n0,4,"3 inch\n5,6,"\n', ["t", "flow"]),
         ("0,9,4\n5,9,6\n", [1, 3]),
         ("flow,time\n4,0\n6,5\n", None),
     ],

@@ -35,7 +35,8 @@ def read_text(path: Path, limit: int) -> str:
 def read_lines(path: Path, limit: int) -> Callable[[], Iterator[tuple[int, str]]]:
     """What gives the numbered lines of a data file, of which few are in memory at a time."""
     raw = _read(path, limit)
-    encoding = _encoding(raw)
+    # Numbers read the same in every code page, so one that is unknown can only garble words.
+    encoding = _encoding(raw, "latin-1")
 
     def parts() -> Iterator[list[str]]:
         text = io.TextIOWrapper(io.BytesIO(raw), encoding)
@@ -64,11 +65,11 @@ def _read(path: Path, limit: int) -> bytes:
     return raw
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytes, *last_resort: str) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings or ["utf-8", "cp1252", *last_resort]:
         try:
             for _ in codecs.iterdecode((raw[part] for part in blocks(len(raw), _PART)), encoding):
                 pass

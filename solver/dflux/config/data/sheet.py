@@ -12,6 +12,8 @@ from dflux.config.data.times import CLOCK, DATE, is_time
 NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#*\s*[,;\t]\s*[-+.0-9])")  # not #REF! or ###
 _DATE_AND_CLOCK = re.compile(rf"({DATE.pattern}) +(?={CLOCK.pattern})")
+_OPENS = re.compile(r'(?:^|[,;\t])"[^"]+$')
+_CLOSES = re.compile(r'[^"]*(?<![,;\t])"(?:[,;\t]|$)')
 _SAMPLE = 50  # lines at each end, from which the layout is told
 _PREAMBLE = 1000
 
@@ -64,10 +66,28 @@ def delimited(lines: Lines, is_header: Callable[[list[str]], bool]) -> Sheet:
 
 
 def _content(lines: Iterable[Line]) -> Iterator[Line]:
-    for each in lines:
-        line = each[1]
+    lines = iter(lines)
+    for number, line in lines:
         if line.strip(' \t,;"') and not ("#" in line and _COMMENT.match(line)):
-            yield each
+            if line.count('"') % 2 and _OPENS.search(line):
+                yield from _wrapped((number, line), lines)
+            else:
+                yield number, line
+
+
+def _wrapped(first: Line, rest: Iterator[Line]) -> Iterator[Line]:
+    """One row, if a quoted cell goes on over the next lines; else those lines as they are."""
+    taken = [first]
+    for each in islice(rest, _SAMPLE):
+        taken.append(each)
+        if '"' in each[1]:
+            text = " ".join(line for _, line in taken)
+            if not _CLOSES.match(each[1]):
+                break
+            if not _OPENS.search(text) or text.count('"') % 2 == 0:
+                yield first[0], text
+                return
+    yield from (each for each in taken if each[1].strip() and not _COMMENT.match(each[1]))
 
 
 def _cells(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
