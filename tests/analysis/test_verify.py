@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.analysis.verify import TITLES, TOLERANCE, Verifier
+from dflux.analysis.verify import TOLERANCE, Verifier
 from dflux.kernel.interpreter import Interpreter
 from dflux.schemes import SCHEMES, engquist_osher
 from dflux.solvers.march import Steps
@@ -107,7 +107,7 @@ def test_a_flux_that_is_not_monotone(break_scheme):
     assert violations(PANOV) | violations(staggered) == set()
     break_scheme("godunov", plain=central, varying=central)
     break_scheme("godunov-staggered", plain=central)
-    assert violations(PANOV) == set(TITLES) - {"mass", "adapted_btk", "adapted_kt"}
+    assert violations(PANOV) == {"bounds", "time_continuity", "kruzhkov", "adapted_gtv", "tv_beta"}
     assert "adapted_kt" in violations(staggered)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dflux.analysis.verify import TITLES, Verifier
+from dflux.analysis.verify import FrontChecks, Verifier
 from dflux.problem.problem import Problem
 from dflux.solvers.marching import Marching
 from dflux.solvers.solver import Progress
@@ -18,7 +18,7 @@ def make_solver(
 ) -> Marching | Tracking:
     grid = problem.grid(level.counts)
     if level.delta:
-        return Tracking(problem, grid, level.delta, TITLES if verify else ())
+        return Tracking(problem, grid, level.delta, FrontChecks if verify else None)
     return Marching(problem, grid, Verifier if verify else None, repeats)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 from dflux.arrays import Array
 from dflux.errors import RunError
@@ -15,16 +15,26 @@ from dflux.solvers.tracking.tracker import Tracker
 
 TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them
 
+# From a snapshot's number, its values and the findings so far, to the new findings.
+Checks = Callable[[int, Array, dict[str, float | str]], dict[str, float | str]]
+
 
 class Tracking:
     """It keeps no checkpoint: going on elsewhere tracks again from the start, to the same
     numbers."""
 
-    def __init__(self, problem: Problem, grid: Grid, delta: float, checks: Iterable[str]) -> None:
-        self.problem, self.grid, self.checks = problem, grid, checks
+    def __init__(
+        self,
+        problem: Problem,
+        grid: Grid,
+        delta: float,
+        checker: Callable[[Tracker, Grid], Checks] | None,
+    ) -> None:
+        self.problem, self.grid = problem, grid
         started = time.perf_counter()
         self.tracker = Tracker(problem, delta)
         self.seconds = time.perf_counter() - started
+        self.checks = checker(self.tracker, grid) if checker else None
 
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
         times, tracker = self.problem.times, self.tracker
@@ -38,23 +48,17 @@ class Tracking:
                 yield None
                 continue
             u = self.grid.averages(tracker.profile(t).averages)
-            self._check(progress, u, t)
+            self._check_mass(t)
+            if self.checks:
+                progress.findings = self.checks(progress.stored, u, progress.findings)
             progress.stored += 1
             if progress.stored == len(times):
                 progress.arrays = dict(zip(PATH_COLUMNS, tracker.paths().T))
             yield u
 
-    def _check(self, progress: Progress, u: Array, t: float) -> None:
-        lo, hi = self.problem.range
-        excess = max(0.0, lo - u.min(), u.max() - hi) / max(abs(lo), abs(hi))
-        residuals = {"mass": self.tracker.imbalance(t), "bounds": float(excess)}
-        if not residuals["mass"] <= TRACKING_TOLERANCE:
+    def _check_mass(self, t: float) -> None:
+        if not (imbalance := self.tracker.imbalance(t)) <= TRACKING_TOLERANCE:
             raise RunError(
-                f"the mass balance of front tracking is off by {residuals['mass']:.3g} (relative) "
+                f"the mass balance of front tracking is off by {imbalance:.3g} (relative) "
                 f"at t = {t:.6g}, so its results cannot be used; try another scheme.delta"
             )
-        if self.checks:
-            earlier = progress.findings
-            progress.findings = dict.fromkeys(self.checks, "front tracking takes no time steps")
-            for check, residual in residuals.items():
-                progress.findings[check] = max(residual, float(earlier.get(check, 0.0)))

@@ -1,0 +1,80 @@
+"""A connection as it was typed, and the flux that it lets through."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from dflux.analysis.verify.sampled import Sampled, viscous_flux
+from dflux.arrays import Array
+from dflux.config.model import ConnectionTable
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node, T
+
+
+def at_times(tree: Node, t: Array) -> Array:
+    return Function(tree, [T])(t)
+
+
+class Coupling:
+    """The flux g meets f, as `table` says. If `viscous`, that is by vanishing viscosity.
+
+    `bell` is whether both are bells, and None if they have no (A,B) connections. Where one is
+    monotone on its range, that depends on its formula further out, and `beyond` says it.
+    """
+
+    def __init__(
+        self, g: Sampled, f: Sampled, table: ConnectionTable, viscous: bool, beyond: bool | None
+    ) -> None:
+        self.g, self.f, self.table, self.viscous = g, f, table, viscous
+        self.bell = g.maxima[0] if g.maxima and f.maxima else beyond
+        if max(len(g.maxima), len(f.maxima)) > 1 or len({*g.maxima, *f.maxima}) > 1:
+            self.bell = None
+
+    @property
+    def seamless(self) -> bool:
+        """Whether nothing happens here."""
+        u = np.linspace(self.g.lo, self.g.hi, 33)
+        same = np.abs(self.g.value(u) - self.f.value(u)).max() <= 1e-12 * self.g.size
+        return bool(same) and self._cap(u[:1]) is None
+
+    def _cap(self, t: Array) -> Array | None:
+        table = self.table
+        if table.flux is not None:
+            return at_times(table.flux, t)
+        if table.A is not None:
+            return self.g.value(np.full(t.shape, table.A))
+        return None if table.B is None else self.f.value(np.full(t.shape, table.B))
+
+    def _tighter(self, first: Array, second: Array) -> Array:
+        return np.minimum(first, second) if self.bell else np.maximum(first, second)
+
+    @cached_property
+    def _capacity(self) -> Array:
+        """What passes from a full left side into an empty right one, with no cap."""
+        g, f, bell = self.g, self.f, bool(self.bell)
+        full, empty = np.array([g.hi if bell else g.lo]), np.array([f.lo if bell else f.hi])
+        if self.viscous:
+            return viscous_flux(g, f, full, empty)
+        return self._tighter(g.demand(full, bell), f.supply(empty, bell))
+
+    def _parts(self, a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
+        """The demand and the supply, each held to the level; and that level."""
+        cap, bell = self._cap(t), bool(self.bell)
+        level = self._capacity if cap is None else self._tighter(self._capacity, cap)
+        demand, supply = self.g.demand(a, bell), self.f.supply(b, bell)
+        return self._tighter(demand, level), self._tighter(supply, level), level
+
+    def flux(self, a: Array, b: Array, t: Array) -> Array:
+        """The flux of the exact solution from the states a and b."""
+        if self.bell is None:
+            return viscous_flux(self.g, self.f, a, b)
+        return self._tighter(*self._parts(a, b, t)[:2])
+
+    def engquist_osher(self, a: Array, b: Array, t: Array) -> Array:
+        """BTK (4.5). Without a connection, that scheme takes only one flux on both sides."""
+        if self.bell is None:
+            return self.g.engquist_osher(a, b)
+        demand, supply, level = self._parts(a, b, t)
+        return demand + supply - level
