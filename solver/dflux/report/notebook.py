@@ -9,6 +9,7 @@ import numpy as np
 
 from dflux.report import page
 from dflux.report.labels import Labels
+from dflux.store.level_file import PROBE_AXES, PROBE_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,12 +17,8 @@ if TYPE_CHECKING:
     from dflux.store.result import Result, Solution
 
 _TIMES = 6
-_AXES = ("t", "x", "x_edges", "probe_t", "probe_x")
-_FIELDS = {
-    **dict.fromkeys(("u", "u_ref"), ("t", "x")),
-    **dict.fromkeys(("probe_u", "probe_passed", "probe_flux"), ("probe_t", "probe_x")),
-    **dict.fromkeys(("probe_mass", "probe_waiting"), ("probe_t",)),
-}
+_AXES = ("t", "x", "x_edges", *PROBE_AXES)
+_FIELDS = {"u": ("t", "x"), "u_ref": ("t", "x"), **PROBE_FIELDS}
 
 
 def plot(solution: Solution, t: float | Sequence[float] | None, ax: Axes | None) -> Axes:
@@ -66,7 +63,7 @@ def to_xarray(solution: Solution) -> Any:
         label = labels.get(name.removeprefix("probe_").removesuffix("_ref"))
         return axes, getattr(solution, name), {"long_name": label} if label else {}
 
-    held = {name for name in (*_AXES, *_FIELDS) if getattr(solution, name, None) is not None}
+    held = {name for name in (*_AXES, *_FIELDS) if getattr(solution, name) is not None}
     return xarray.Dataset(
         {name: variable(name, axes) for name, axes in _FIELDS.items() if name in held},
         {name: variable(name, (name,)) for name in _AXES if name in held},

@@ -18,17 +18,21 @@ section + section { border-top: 1px solid #ccc; margin-top: 2rem; padding-top: 1
 .figures { display: grid; gap: 1rem 2rem; align-items: start; margin: 1rem 0;
            grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); }
 .figures img { width: 100%; }
+.lead { display: flex; flex-wrap: wrap; gap: 0 2rem; align-items: start; }
+.lead > * { max-width: 100%; }
+.lead img { width: 26rem; }
 .sheet { overflow-x: auto; }
-.caption { font-style: italic; margin: 1rem 0 .25rem; }
+.caption { font-style: italic; margin: 1rem 0 .25rem; contain: inline-size; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd;
          white-space: nowrap; }
 .words { text-align: left; white-space: normal; }
+.note { border-left: 4px solid #e69f00; padding-left: .6rem; }
 .violated { color: #b00020; font-weight: bold; }
 summary { cursor: pointer; font-weight: bold; }
 pre { background: #f5f5f5; padding: 1rem; overflow: auto; max-height: 32rem; font-size: 14px; }
 footer { color: #666; margin-top: 2rem; }
-@media (max-width: 32rem) { th, td { padding: .2rem .35rem; font-size: 14px; } }
+@media (max-width: 32rem) { th, td { padding: .2rem .3rem; font-size: 13px; } }
 """
 _CONFIG_LENGTH = 20_000  # measured data can make it far longer than anyone reads
 _UNVERIFIED = (
@@ -58,18 +62,24 @@ def _results(summary: Summary) -> list[str]:
     return [*map(_table, filter(None, [tables.convergence(summary), tables.history(summary)]))]
 
 
+def _notes(summary: Summary) -> list[str]:
+    return [f'<p class="note">Note: {_text(note)}</p>' for note in summary.get("notes", [])]
+
+
 def fragment(summary: Summary) -> str:
     """The heading and the tables, for a notebook. Its MathJax must leave dollars alone."""
     heading = f"<p><strong>{_text(tables.heading(summary))}</strong></p>"
-    parts = "\n".join([heading, *_results(summary), *map(_table, tables.checks(summary))])
+    checks = map(_table, tables.checks(summary))
+    parts = "\n".join([heading, *_notes(summary), *_results(summary), *checks])
     return f'<div class="tex2jax_ignore mathjax_ignore">\n{parts}\n</div>'
 
 
+def _image(name: str, png: bytes) -> str:
+    return f'<img alt="{_text(name)}" src="data:image/png;base64,{b64encode(png).decode()}">'
+
+
 def _images(figures: Iterable[tuple[str, bytes]]) -> str:
-    images = "\n".join(
-        f'<img alt="{_text(name)}" src="data:image/png;base64,{b64encode(png).decode()}">'
-        for name, png in figures
-    )
+    images = "\n".join(_image(*figure) for figure in figures)
     return images and f'<div class="figures">\n{images}\n</div>'
 
 
@@ -80,7 +90,7 @@ def comparison(figures: Mapping[str, bytes]) -> str:
 def section(
     summary: Summary, config: str, theorems: Iterable[str], figures: Mapping[str, bytes]
 ) -> str:
-    """One result. Its first two figures and its table lead, and its config is folded away."""
+    """One result. Its first figure and its table lead, and its config is folded away."""
     facts = [f"Source: {summary['source']}"] * bool(summary["source"])
     facts += [f"Scheme: {summary['scheme']}"]
     facts += [f"Connection: {line}" for line in summary["connections"]]
@@ -89,9 +99,12 @@ def section(
     return "\n".join(
         [
             f"<section>\n<h2>{_text(tables.heading(summary))}</h2>",
-            _images(pictures[:2]),
-            *_results(summary),
-            _images(pictures[2:]),
+            *_notes(summary),
+            '<div class="lead">',
+            *(_image(*picture) for picture in pictures[:1]),
+            *(f"<div>{table}</div>" for table in _results(summary)),
+            "</div>",
+            _images(pictures[1:]),
             "<h3>Checks</h3>",
             *([*map(_table, tables.checks(summary))] or [_UNVERIFIED]),
             "<h3>Problem</h3>",
