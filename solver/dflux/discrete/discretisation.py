@@ -18,6 +18,7 @@ from dflux.discrete.terms import TERMS
 from dflux.flux.roots import Index
 from dflux.kernel.stencil import Stencil
 from dflux.kernel.system import System
+from dflux.problem import timeline
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 
@@ -72,7 +73,8 @@ class Discrete:
 
     @cached_property
     def clock(self) -> Clock:
-        return Clock(self.dt, self.problem.settings.time.landing == "overshoot")
+        overshoot = self.problem.settings.time.landing == "overshoot"
+        return Clock(self.dt, overshoot, timeline.jumps(self.problem.case))
 
     @cached_property
     def landings(self) -> list[Landing]:

@@ -17,6 +17,7 @@ from dflux.discrete.discretisation import Discrete
 from dflux.discrete.step_limit import StepLimit
 from dflux.errors import ConfigError, Faults, fault
 from dflux.formula.tree import walk
+from dflux.problem import timeline
 from dflux.problem.problem import Problem
 from dflux.resources import check_memory
 from dflux.schemes import FRONT_TRACKING
@@ -188,6 +189,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
     """Check the time step of every level, finest first, and work out the costs."""
     solved = [*plan.levels, *([plan.reference_level] if plan.reference == FINER else [])]
     limit: StepLimit | None = None
+    longest = 0.0  # of the levels' steps
     for level in filter(None, reversed(solved)):
         grid = problem.grid(level.counts)
         memory = grid.cells * (90 if problem.uniform else 200)
@@ -199,6 +201,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         if limit is None or limit.enclosure.stationary or not problem.uniform:
             limit = trial(problem, level).limit
         limit = limit.for_width(min(grid.widths))
+        longest = max(longest, limit.ratio * limit.dx)
         steps = problem.times[-1] / max(limit.ratio * limit.dx, 1e-300)
         if steps > limits.STEPS:
             raise fault(
@@ -209,6 +212,8 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         updates = grid.cells * math.ceil(steps * (1 - 1e-12))
         seconds = 0.02 + min(1e-4 * steps, 0.3) + updates * _seconds_per_update(problem)
         plan.costs[level] = Cost(grid.cells, updates, seconds, memory)
+    if limit:
+        plan.notes += timeline.unresolved(problem.case, longest)
     if limit and 0 < problem.epsilon < limit.speed * problem.grid(plan.levels[-1].counts).dx / 2:
         plan.notes.append(
             "On every grid the scheme's own viscosity, up to L dx/2, exceeds epsilon; "

@@ -1,0 +1,87 @@
+"""All that varies in time in a config: when it jumps, and whether a step can follow it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from pydantic import BaseModel
+
+from dflux.arrays import Array
+from dflux.config.case import Case
+from dflux.config.model import Settings
+from dflux.flux.profile import Profile, resolution
+from dflux.flux.roots import merged
+from dflux.formula.tree import CONDITIONS, ZERO, Node, X, data, largest, substitute, walk
+
+_PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
+_TOLERATED = 0.1  # how far a signal may stray from a straight line in a step, of its whole swing
+
+
+def formulas_in_time(value: object, key: str = "") -> Iterator[tuple[str, Node]]:
+    """Each key of the settings that uses t, with its tree. A known solution drives nothing."""
+    if isinstance(value, Node) and "t" in value.names:
+        yield key, value
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from formulas_in_time(item, f"{key}[{index}]" if len(value) > 1 else key)
+    elif isinstance(value, BaseModel) and key != "exact":
+        for word, item in vars(value).items():
+            yield from formulas_in_time(item, f"{key}.{word}".lstrip("."))
+
+
+def _at(tree: Node, places: Array) -> list[Node]:
+    return [substitute(tree, {X: data(float(x))}) for x in places]
+
+
+def _signals(tree: Node, settings: Settings) -> list[Node]:
+    """Trees in t alone that jump whenever this one does throughout some piece of the domain."""
+    found = largest(tree, lambda node: node.names == {"t"})
+    for switch in walk(tree):
+        if switch.op in (*CONDITIONS, "floor", "step") and switch.names == {"x", "t"}:
+            parts = largest(switch, lambda node: node.names == {"x"})
+            pieces = [Profile(part + ZERO, *settings.grid.domain) for part in parts]
+            if all(each.piecewise_constant for each in pieces):
+                found += _at(switch, np.concatenate([each.samples()[:_PLACES] for each in pieces]))
+    return found
+
+
+@lru_cache(maxsize=8)
+def jumps(case: Case) -> Array:
+    """The times at which anything jumps, in order."""
+    settings, end = case.settings, case.settings.time.end
+    signals = [each for _, tree in formulas_in_time(settings) for each in _signals(tree, settings)]
+    times = [Profile.in_time(signal, end).jumps() for signal in dict.fromkeys(signals)]
+    return merged(np.concatenate([[], *times]), resolution(0, end))
+
+
+def unresolved(case: Case, dt: float) -> Iterator[str]:
+    """A warning for each key that changes too quickly, between its jumps, for steps of dt."""
+    settings, end = case.settings, case.settings.time.end
+    for key, tree in formulas_in_time(settings):
+        parts = largest(tree, lambda node: "t" in node.names and "u" not in node.names)
+        places = np.linspace(*settings.grid.domain, 7)[1::2]
+        signals = [each for p in parts for each in (_at(p, places) if "x" in p.names else [p])]
+        cuts = np.concatenate([[0], jumps(case), [end]])
+        missed = [_first_miss(Profile.in_time(signal, end), dt, cuts) for signal in signals]
+        if (t := min(missed, default=end)) < end:
+            yield (
+                f"{key} changes near t = {t:.4g} too quickly for steps of {dt:.3g}, which read it "
+                "at their middles; refine the grid, or lower scheme.cfl."
+            )
+
+
+def _first_miss(signal: Profile, dt: float, cuts: Array) -> float:
+    if signal.piecewise_constant:
+        return signal.hi
+    # An irrational share keeps the samples from falling in time with the steps or the signal.
+    t = np.concatenate([signal.samples(), signal.hi * (np.arange(1, 2**12) * 2**0.5 % 1)])
+    after = np.searchsorted(cuts, t).clip(1, len(cuts) - 1)
+    start = np.maximum(t // dt * dt, cuts[after - 1] + 4 * resolution(0, signal.hi))
+    stop = np.minimum((t // dt + 1) * dt, cuts[after] - 4 * resolution(0, signal.hi))
+    with np.errstate(all="ignore"):
+        line = signal(start) + (signal(stop) - signal(start)) * (t - start) / (stop - start)
+        strays = np.abs(signal(t) - line) > _TOLERATED * np.ptp(signal.extent)
+    swings = np.ptp(signal.extent) > 1e-9 * max(map(abs, signal.extent))
+    return float(t[strays & (start < t) & (t < stop) & swings].min(initial=signal.hi))
