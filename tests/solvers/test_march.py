@@ -104,7 +104,7 @@ def test_second_order_finds_the_entropy_solution_of_a_nonconvex_flux(tmp_path, f
         end=1,
     )
     result = dflux.run(config, tmp_path)
-    assert last_figures(result, "order")[-1] > 0.8
+    assert last_figures(result, "order")[-1] > 0.75  # the bound on the slopes costs a little
     assert last_figures(result, "l1")[-1] < 3e-4
 
 

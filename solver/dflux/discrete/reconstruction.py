@@ -10,12 +10,19 @@ def states(mesh: Mesh, stretch: int, weights: tuple[Term, Term] = (0.5, 0.5)) ->
     if mesh.order == 1:
         return LEFT, RIGHT
     limiter = mesh.problem.settings.scheme.limiter
-    zones = [(data(low), data(high)) for low, high in mesh.problem.media[stretch].inflections]
-    # A fixed reach leaves an error that refinement cannot remove, so it grows with the grid.
-    reach = data(3 * mesh.grid.cells**0.5)
     u = [cell(U, offset) for offset in (-1, 0, 1, 2)]
-    slopes = [slope(limiter, three, zones, reach) for three in (u[:3], u[1:])]
+    steepest = _steepest(mesh, stretch)
+    slopes = [slope(limiter, three, steepest) for three in (u[:3], u[1:])]
     return LEFT + weights[0] * slopes[0], RIGHT - weights[1] * slopes[1]
+
+
+def _steepest(mesh: Mesh, stretch: int) -> Term | None:
+    """Where the flux has an inflection, any limiter can hold a shock that should open. A bound on
+    the slopes that vanishes with dx leaves the scheme a vanishing distance from a monotone one,
+    and so with its limit. It does not bind where a smooth solution is resolved."""
+    medium = mesh.problem.media[stretch]
+    width = medium.states.hi - medium.states.lo
+    return data(width / mesh.grid.cells**0.5) if medium.inflections else None
 
 
 def sloped_cells(mesh: Mesh, stretch: int, cells: int) -> range:
