@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from dflux.discrete.faces import LEFT, OUTSIDE, RIGHT, Faces, Gap, Mesh
 from dflux.discrete.sites import flux_of
-from dflux.formula.tree import ZERO, Node, Term
+from dflux.formula.tree import ZERO, Node, Term, where
 from dflux.schemes.flux import Flux
 
 
@@ -48,11 +48,17 @@ def wall(end: End, side: str) -> list[Faces]:
 def outflow(end: End, side: str) -> list[Faces]:
     """The last cell's state goes on outwards. Where waves enter, that cell keeps its state."""
     (problem, grid, sites), index = end.mesh, end.at
-    q = end.cell_flux
-    if end.mesh.order == 2 and not grid.staggered and grid.counts[index] > 1:
-        x = problem.media[index].stretch.ends[[index]] + (-1 if index else 1) * grid.widths[index]
-        q = sites[index].moved_to(x).flux(0)  # that of the next face
-    return [replace(end.face, flux=q(end.inside))]
+    q, u = end.cell_flux, end.inside
+    if grid.staggered or grid.counts[index] == 1:
+        return [replace(end.face, flux=q(u))]
+    stretch = problem.media[index].stretch
+    if end.mesh.order == 2:  # the flux of the next face
+        x = stretch.ends[[index]] + (-1 if index else 1) * grid.widths[index]
+        return [replace(end.face, flux=sites[index].moved_to(x).flux(0)(u))]
+    if index and not (stretch.uniform or problem.scheme.varying):
+        # The next face has its left cell's flux, which is all that entering waves meet.
+        return [replace(end.face, flux=where(q.slope(u) < 0, sites[index].flux(-2)(u), q(u)))]
+    return [replace(end.face, flux=q(u))]
 
 
 def held(end: End, state: Node) -> list[Faces]:

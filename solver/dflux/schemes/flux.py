@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from dflux.formula.tree import Term, maximum, minimum, where
+from dflux.formula.calculus import derivative
+from dflux.formula.tree import Node, Term, as_node, maximum, minimum, name, substitute, where
+
+_STATE = name("state")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Flux:
 
     def __call__(self, u: Term) -> Term:
         return self.value(u)
+
+    def slope(self, u: Term) -> Node:
+        """q'(u), as a tree."""
+        return substitute(derivative(as_node(self(_STATE)), _STATE), {_STATE: u})
 
     @property
     def unimodal(self) -> bool:
