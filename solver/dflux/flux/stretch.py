@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from dflux.arrays import BLOCK, Array, blocks
 from dflux.flux.profile import Profile, resolution
+from dflux.flux.repair import bridged, removable_sides, with_clamped_bases
 from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
@@ -35,9 +37,15 @@ def _without_slow_division(node: Node) -> Node:
 
 
 class Stretch:
-    """F on [lo, hi], as a template in u and in `coefficients`: the parts that x alone decides."""
+    """F on [lo, hi], as a template in u and in `coefficients`: the parts that x alone decides.
 
-    def __init__(self, tree: Node, lo: float, hi: float, key: str) -> None:
+    The template is the formula with its removable singularities at `states` removed, and its
+    bases kept from rounding below 0. `strict` lacks the latter, so it shows where F is defined.
+    """
+
+    def __init__(
+        self, tree: Node, lo: float, hi: float, key: str, states: Sequence[float] = ()
+    ) -> None:
         self.lo, self.hi, self.key = lo, hi, key
         tree = rewrite(tree, _without_slow_division)
         self.coefficients: list[Profile] = []
@@ -51,9 +59,23 @@ class Stretch:
                 replacements[part] = symbol = name(f"c{len(self.symbols)}")
                 self.symbols.append(symbol)
                 self.coefficients.append(profile)
-        self.template = substitute(tree, replacements)
-        self.value = Function(self.template, [U, *self.symbols])
-        self.slope = Function(derivative(self.template, U), [U, *self.symbols])
+        strict = substitute(tree, replacements)
+        template = with_clamped_bases(strict, self._surveyed)
+        states = [u for u in dict.fromkeys(states) if math.isfinite(u)]
+        scale = max(map(abs, states), default=0.0) or 1.0
+        flux = self._surveyed(template)
+        for u in np.array(states)[np.isnan(flux(np.array(states))).any(axis=1)].tolist():
+            sides = removable_sides(flux, u, scale)
+            strict, template = bridged(strict, u, sides), bridged(template, u, sides)
+        self.template = template
+        self.strict, self.value, self.slope = (
+            Function(each, [U, *self.symbols])
+            for each in (strict, template, derivative(template, U))
+        )
+
+    def _surveyed(self, tree: Node) -> Callable[[Array], Array]:
+        function = Function(tree, [U, *self.symbols])
+        return lambda u: function(u[:, None], *self.survey.coefficients)
 
     @property
     def uniform(self) -> bool:
@@ -106,6 +128,10 @@ class Rows:
 
     def value(self, u: float | Array) -> Array:
         return self.stretch.value(u, *self.coefficients)
+
+    def strict(self, u: float | Array) -> Array:
+        """The value, or NaN where the formula as typed has none."""
+        return self.stretch.strict(u, *self.coefficients)
 
     def slope(self, u: float | Array) -> Array:
         return self.stretch.slope(u, *self.coefficients)
