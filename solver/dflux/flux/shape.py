@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from dflux import limits
-from dflux.arrays import Array
-from dflux.errors import fault
+from dflux.arrays import Array, Mask
+from dflux.errors import ConfigError, fault
+from dflux.flux.breaks import branch_points
 from dflux.flux.profile import resolution
-from dflux.flux.roots import bisect, branch_points, merged, peak, sign_changes
+from dflux.flux.roots import bisect, merged, peak, sign_changes
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, U
+from dflux.formula.tree import Node, U, walk
 from dflux.schemes.flux import Flux
 
 MONOTONE, BELL, CONVEX, MANY = "monotone", "bell", "convex", "many-humped"
@@ -62,7 +63,16 @@ class Branches:
     def scalar(self, bell: bool | None = None) -> Flux:
         """The flux on plain numbers, for the schemes' formulas."""
         turns, bell = self.turns(bell)
-        return Flux(self.at, tuple(turns), bell)  # type: ignore[arg-type]
+        return Flux(self._held, tuple(turns), bell)  # type: ignore[arg-type]
+
+    def _held(self, u: float) -> float:
+        """The other side of an interface may take states that this one does not."""
+        return self.at(min(max(u, self.lo), self.hi))
+
+    def faces_away(self, side: int) -> bool:
+        """Whether it is monotone, with all its waves leaving an interface that it lies left of
+        (`side` is -1) or right of (1). Its capacity there then lies at or beyond an end."""
+        return not self.turning_points and self.rises_first == (side > 0)
 
     def trace(self, u: float, level: float, side: int) -> float | None:
         """The state at an interface that carries the flux `level`, reached from `u` by waves
@@ -124,6 +134,15 @@ class Shape(Branches):
         return float(ends[1][0]) if sign else start
 
     @cached_property
+    def fragile(self) -> bool:
+        """Whether the formula may fail just outside the interval."""
+        if any(node.op in ("sqrt", "^", "log") and node.names for node in walk(self.tree)):
+            return True
+        beyond = (self.hi - self.lo) * np.array([1e-300, 1e-16, 1e-10])
+        values = self.value(np.concatenate([self.lo - beyond, self.hi + beyond]))
+        return not np.abs(values).max() <= 2 * self.scale + 1e-9 * (self.hi - self.lo) * self.speed
+
+    @cached_property
     def switches(self) -> Array:
         """Where the formula changes branch, strictly inside the interval."""
         points = self._switches
@@ -137,8 +156,11 @@ class Shape(Branches):
     @cached_property
     def knots(self) -> Array:
         """Between two of these, q is smooth and its curvature has one sign."""
-        inner = [u for u in self.inflections if not np.isclose(u, self.switches, 0, self.gap).any()]
-        return np.unique([self.lo, *self.switches, *inner, self.hi])
+        below, above = (
+            np.searchsorted(self.switches, self.inflections + gap) for gap in (-self.gap, self.gap)
+        )
+        inner = self.inflections[below == above]
+        return np.unique(np.concatenate([[self.lo, self.hi], self.switches, inner]))
 
     @cached_property
     def bends(self) -> Array:
@@ -152,12 +174,10 @@ class Shape(Branches):
     @cached_property
     def flats(self) -> list[tuple[float, float]]:
         """The stretches on which q is constant."""
-        found: list[tuple[float, float]] = []
-        for left, right, bend in zip(self.knots.tolist(), self.knots[1:].tolist(), self.bends):
-            if not bend and abs(self.slope((left + right) / 2)) <= 1e-14 * self.speed:
-                joined = found.pop()[0] if found and found[-1][1] == left else left
-                found.append((joined, right))
-        return found
+        level = np.abs(self.slope((self.knots[:-1] + self.knots[1:]) / 2)) <= 1e-14 * self.speed
+        flat = level & (self.bends == 0)
+        ends = self.knots[np.flatnonzero(np.diff(flat, prepend=False, append=False))].tolist()
+        return list(zip(ends[::2], ends[1::2]))
 
     @cached_property
     def _steepest(self) -> tuple[float, float]:
@@ -170,36 +190,23 @@ class Shape(Branches):
 
     def check(self, key: str, place: str = "") -> None:
         """Refuse a flux that is not finite, not continuous or not Lipschitz."""
-
-        def refuse(what: str, u: float, cure: str) -> None:
-            at = 0.0 if abs(u) < 1e-9 * (self.hi - self.lo) else u
-            raise fault(
-                key,
-                f"the flux is not {what} at u = {at:.6g}{place}, within the range "
-                f"[{self.lo:.6g}, {self.hi:.6g}]; {cure}, or keep u away from there by flux.range",
-            )
-
         points = np.concatenate([self.samples, self._switches, self.turning_points])
         for u in points[~np.isfinite(self.value(points))][:1]:
-            refuse("finite", u, "correct the formula")
+            raise self._fault(key, place, "finite", u, "correct the formula")
         steepest = self._steepest[1]
         elsewhere = np.append(np.linspace(self.lo, self.hi, 1001), self._around(steepest, 1e-6))
         pole, usual = (
             np.abs(self.value(u)).max() for u in (self._around(steepest, 1e-12), elsewhere)
         )
         if not pole <= 100 * usual:
-            refuse("finite", steepest, "correct the formula")
-        for u in [self.lo, self.hi, steepest, *self._switches[:1000]]:
-            far, near, nearest = (
-                np.fmax.reduce(np.abs(self.slope(self._around(u, distance))))
-                for distance in (1e-6, 1e-9, 1e-12)
-            )
-            steep = nearest > 1.02 * near > 1.02**2 * far and nearest > 1e-3 * self.speed
-            if steep or np.isinf(self.slope(u)):
-                refuse("Lipschitz", u, "its slope is unbounded; replace it by a line near there")
-            jump = np.ptp(self.value(np.clip(u + self.gap * np.arange(-2, 3), self.lo, self.hi)))
-            if jump > 1e-9 * self.scale + 8 * self.gap * max(nearest, near):
-                refuse("continuous", u, f"it jumps by {jump:.3g}; make the branches meet")
+            raise self._fault(key, place, "finite", steepest, "correct the formula")
+        points = np.concatenate([[self.lo, self.hi, steepest], self._switches])
+        far, near, nearest = (self._slope_near(points, d) for d in (1e-6, 1e-9, 1e-12))
+        steep = (nearest > 1.02 * near) & (near > 1.02 * far) & (nearest > 1e-3 * self.speed)
+        for u in points[(steep & ~self._settled(points)) | np.isinf(self.slope(points))][:1]:
+            cure = "its slope is unbounded; replace it by a line near there"
+            raise self._fault(key, place, "Lipschitz", u, cure)
+        self._check_jumps(key, place, points, 1e-9)
         if len(self.turning_points) > limits.TURNING_POINTS:
             raise fault(
                 key,
@@ -207,8 +214,41 @@ class Shape(Branches):
                 f"{limits.TURNING_POINTS}; narrow flux.range",
             )
 
-    def _around(self, u: float, distance: float) -> Array:
+    def check_steps(self, key: str) -> None:
+        """Refuse branches that plainly do not meet, whatever else the flux does."""
+        self._check_jumps(key, "", self._switches, 1e-3)
+
+    def _check_jumps(self, key: str, place: str, points: Array, share: float) -> None:
+        across = np.clip(points + self.gap * np.arange(-2, 3)[:, None], self.lo, self.hi)
+        with np.errstate(invalid="ignore"):
+            jumps = np.ptp(self.value(across), axis=0)
+        slopes = np.fmax(self._slope_near(points, 1e-9), self._slope_near(points, 1e-12))
+        for index in np.flatnonzero(jumps > share * self.scale + 8 * self.gap * slopes)[:1]:
+            cure = f"it jumps by {jumps[index]:.3g}; make the branches meet"
+            raise self._fault(key, place, "continuous", points[index], cure)
+
+    def _fault(self, key: str, place: str, what: str, u: float, cure: str) -> ConfigError:
+        at = 0.0 if abs(u) < 1e-9 * (self.hi - self.lo) else u
+        return fault(
+            key,
+            f"the flux is not {what} at u = {at:.6g}{place}, within the range "
+            f"[{self.lo:.6g}, {self.hi:.6g}]; {cure}, or keep u away from there by flux.range",
+        )
+
+    def _slope_near(self, u: Array, distance: float) -> Array:
+        return np.fmax(*np.abs(self.slope(self._around(u, distance))))
+
+    def _settled(self, u: Array) -> Mask:
+        """Which states are ends of the range that stop short of an infinite slope."""
+        inwards = u + 64 * np.spacing(np.abs(u)) * np.where(u < self.hi, 1, -1)
+        at, beside = self._slope(u), self._slope(inwards)
+        with np.errstate(invalid="ignore"):
+            steady = np.abs(at - beside) < 0.01 * np.abs(at)
+        return steady & ((u == self.lo) | (u == self.hi))
+
+    def _around(self, u: float | Array, distance: float) -> Array:
+        """The states on both sides of `u`, in shape (2, ...). One inside serves for both."""
         distance = max(distance * (self.hi - self.lo), self.gap)
-        points = u + distance * np.array([-1.0, 1.0])
-        inside = points[(self.lo <= points) & (points <= self.hi)]
-        return inside if inside.size else np.array([u])
+        points = np.stack([u - distance, u + distance])
+        inside = (self.lo <= points) & (points <= self.hi)
+        return np.where(inside, points, np.where(inside[::-1], points[::-1], u))
