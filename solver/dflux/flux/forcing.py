@@ -1,0 +1,58 @@
+"""All that brings states into a stretch, beside its initial data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Held(NamedTuple):
+    """A state that the left (`end` is 0) or right (-1) end of a stretch takes."""
+
+    stretch: int
+    end: int
+    state: float
+
+
+class Load(NamedTuple):
+    """A flux that passes an end of a stretch: always if `forced`, as 0 does at a wall, and else
+    as far as the demand or the supply there allows. Give one for each extreme of a signal."""
+
+    stretch: int
+    end: int
+    level: float
+    forced: bool
+
+
+class Joint(NamedTuple):
+    """The interface at the right end of a stretch.
+
+    viscous: whether vanishing viscosity is asked for. caps: the extremes of a chosen level.
+    gains: the extremes of a forced inlet, by which the flux on the right exceeds that on the left.
+    """
+
+    stretch: int
+    viscous: bool
+    caps: tuple[float, ...] = ()
+    gains: tuple[float, ...] = (0.0,)
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """limits: flux.range. mixing: whether states pass interfaces by diffusion, or in a cell that
+    lies across one. unforeseen: whether a term, such as a source, makes states of its own."""
+
+    held: tuple[Held, ...] = ()
+    loads: tuple[Load, ...] = ()
+    joints: tuple[Joint, ...] = ()
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    mixing: bool = False
+    unforeseen: bool = False
+
+    @property
+    def conservative(self) -> bool:
+        """Whether walls, held states and connections are all that acts. Only then can a theorem
+        hold all stretches in one range."""
+        walls = all(load.forced and not load.level for load in self.loads)
+        return walls and not self.unforeseen and not any(any(j.gains) for j in self.joints)
