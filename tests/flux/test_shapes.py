@@ -78,8 +78,8 @@ def test_named_connections(g, f, holds, optimal, viscous):
         ({"A": 0.75, "B": 0.2500001}, "the B that fits A = 0.75 is 0.25:"),
         ({"A": 0.5}, "choose A in [0.666666666667, 1]"),
         ({"A": 0.75, "B": 0.9}, "choose B in [0, 0.333333333333]"),
-        ({"flux": 0.2}, "[0, 0.148148148148]"),
-        ({"flux": "t"}, "reaches 0.5"),
+        ({"flux": -0.2}, "[0, 0.148148148148]"),
+        ({"flux": "-t"}, "reaches -0.5"),
     ],
 )
 def test_wrong_connections(connection, words):
@@ -89,8 +89,7 @@ def test_wrong_connections(connection, words):
 def test_pairings_without_meaning():
     assert '"engquist-osher"' in refusal(connected(A=0.75), {"scheme.type": "godunov-staggered"})
     assert "vanishing-viscosity" in refusal(connected(W, Q, A=0.9))
-    viscous = connected(W, Q, type="vanishing-viscosity")
-    assert '"godunov"' in refusal(viscous, {"scheme.type": "engquist-osher"})
+    assert "vanishing-viscosity" in refusal(connected(W, Q, type="optimal"))
     assert "remove [viscosity]" in refusal(connected(Q, P, A=0.4), {"viscosity.epsilon": 0.01})
 
 

@@ -84,7 +84,8 @@ class Discrete:
         stencil = assembly.stencil(faces, first, self.terms, self.limit.dx)
         if not faces.stretches:
             return stencil
-        (lo, hi), slack = self.problem.range, self.problem.slack
+        states, slack = [self.problem.media[i].states for i in faces.stretches], self.problem.slack
+        lo, hi = min(each.lo for each in states), max(each.hi for each in states)
         return replace(stencil, bounds=(lo - slack, hi + slack))
 
     @cached_property

@@ -8,16 +8,9 @@ import numpy as np
 from dflux.arrays import Mask
 from dflux.discrete import reconstruction, smoothing
 from dflux.discrete.faces import Faces, Gap, Mesh
-from dflux.formula.tree import Term, cell, data
+from dflux.formula.tree import cell, data
 from dflux.kernel.stencil import sliced
 from dflux.schemes.flux import Flux
-from dflux.schemes.scheme import Scheme
-
-
-def between(scheme: Scheme, left: Flux, right: Flux, a: Term, b: Term) -> Term:
-    if left is right or scheme.varying is None:
-        return scheme.plain(left, a, b)
-    return scheme.varying(left, right, a, b)
 
 
 def _sides(mesh: Mesh, stretch: int) -> tuple[Flux, Flux, Mask | None]:
@@ -51,7 +44,7 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
         if rough is not None:
             weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
         a, b = reconstruction.states(mesh, stretch, (weights[0], weights[1]))
-        flux = between(problem.scheme, left, right, a, b)
+        flux = mesh.sites[stretch].between(problem.scheme, left, right, a, b)
         for reached, share, other in blends:
             if start in reached:
                 flux = (1 - share) * flux + share * problem.scheme.plain(other, a, b)

@@ -1,6 +1,6 @@
 """The face between two stretches: an interface, or the seam of a periodic domain."""
 
-from dflux.discrete import interior, reconstruction, smoothing
+from dflux.discrete import reconstruction, smoothing
 from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
 from dflux.discrete.sites import flux_of
 from dflux.formula.tree import Node, Term, data
@@ -30,7 +30,7 @@ def _seamless(mesh: Mesh, stretch: int, after: int) -> Term:
         q = flux_of(problem.media[stretch].right)
         return problem.scheme.plain(q, *reconstruction.states(mesh, stretch))
     g, f = sites[stretch].flux(-1), sites[after].flux(0)
-    return interior.between(problem.scheme, g, f if g.unimodal and f.unimodal else g, LEFT, RIGHT)
+    return sites[stretch].between(problem.scheme, g, f, LEFT, RIGHT)
 
 
 def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Term:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from dflux.arrays import Array, Mask
 from dflux.flux.medium import Medium
 from dflux.flux.shape import Shape
 from dflux.flux.stretch import Rows
-from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, walk
+from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.schemes.flux import Flux
+from dflux.schemes.scheme import Scheme
 
 
 def _flux(tree: Callable[[Term], Node], shape: Shape, turns: Sequence[Term], bell: bool) -> Flux:
-    if not any(node.op in ("sqrt", "^", "log") and node.names for node in walk(shape.tree)):
+    if not shape.fragile:
         return Flux(tree, tuple(turns), bell)
-    # Rounding can carry u just out of the range, where these may be undefined.
-    lo, hi = data(shape.lo), data(shape.hi)
+    lo, hi = data(shape.lo), data(shape.hi)  # rounding can carry u just out of the range
     return Flux(lambda u: tree(minimum(maximum(u, lo), hi)), tuple(turns), bell)
 
 
@@ -33,12 +33,18 @@ def flux_of(shape: Shape, bell: bool | None = None) -> Flux:
 @dataclass(frozen=True)
 class Sites:
     """A stretch's flux at its cells, or for a staggered grid at its faces. If it does not vary
-    in x, one row stands for all."""
+    in x, one row stands for all.
+
+    Where the optimal connection between two cells means nothing, each face takes the plain
+    flux of F at the face itself. `faces` then has those, and `ends` the two for its ends.
+    """
 
     medium: Medium
     rows: Rows
     turns: Array
     bell: bool
+    faces: Sites | None = None
+    ends: Sites | None = None
 
     @classmethod
     def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
@@ -55,7 +61,19 @@ class Sites:
         for end, interface in zip((0, -1), problem.interfaces_beside(index)):
             if interface and not grid.staggered:
                 x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
-        return cls.at(medium, x, problem.bell)
+        if (bell := problem.analysis.within[index]) is not None:
+            return cls.at(medium, x, bell)
+        sites, inner = cls.at(medium, x, problem.bell), grid.ends(index)[1:-1]
+        inner = inner if inner.size else x
+        # An open end takes the next face's flux, so that a state which flows in stays as it is.
+        ends = medium.stretch.ends if grid.periodic else inner[[0, -1]]
+        return replace(sites, faces=sites.moved_to(inner), ends=sites.moved_to(ends))
+
+    def between(self, scheme: Scheme, left: Flux, right: Flux, a: Term, b: Term) -> Term:
+        """The numerical flux on a face that is no interface, between two fluxes of this stretch."""
+        if left is right or self.faces or not (scheme.varying and left.unimodal and right.unimodal):
+            return scheme.plain(left, a, b)
+        return scheme.varying(left, right, a, b)
 
     def moved_to(self, x: Array) -> Sites:
         return Sites.at(self.medium, x, self.bell)
@@ -65,6 +83,8 @@ class Sites:
         return _flux(lambda u: tree(u, coefficients), self.medium.left, turns, self.bell)
 
     def flux(self, row: int) -> Flux:
+        if self.ends and row in (0, -1):
+            return self.ends.flux(row)
         coefficients = [data(float(values[row])) for values in self.rows.coefficients]
         return self._flux(coefficients, [data(float(values[row])) for values in self.turns])
 
@@ -72,6 +92,8 @@ class Sites:
         """The fluxes of each row, and of the row after it."""
         if self.medium.stretch.uniform:
             return (self.flux(0),) * 2
+        if self.faces:
+            return (self.faces.fluxes()[0],) * 2
         coefficients = [data(values) for values in self.rows.coefficients]
         shared = self.turns.shape[1] < len(self.rows)
         turns = [data(float(values[0]) if shared else values) for values in self.turns]

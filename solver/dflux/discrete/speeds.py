@@ -28,30 +28,31 @@ def cells_of(grid: Grid, index: int, u: Array) -> list[Array]:
     return [u[start:stop], np.append(u[start + 1 : stop], u[stop % len(u)])]
 
 
+def _inner(sites: Sites, turns: Array) -> NDArray[np.bool_]:
+    return (sites.medium.states.lo < turns) & (turns < sites.medium.states.hi)
+
+
 class Enclosure:
     """The stationary states below and above the data and the connections (GTV 2.9), or the
-    ends of the range if one of the first three rules chose it."""
+    ends of each stretch's range if another rule chose it."""
 
     def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array) -> None:
-        self.lo, self.hi = problem.range
         self.stationary = problem.states.rule == STATIONARY
         levels = [*problem.imposed_levels]
         for index, own in enumerate(sites if self.stationary else []):
             found = [own.rows.value(states) for states in cells_of(grid, index, u)]
             found += [
-                own.rows.value(turn)[np.broadcast_to(self._inner(turn), len(own.rows))]
+                own.rows.value(turn)[np.broadcast_to(_inner(own, turn), len(own.rows))]
                 for turn in own.turns
             ]
             levels += [end(values) for values in found if values.size for end in (np.min, np.max)]
         self.levels = min(levels, default=0.0), max(levels, default=0.0)
 
-    def _inner(self, turns: Array) -> NDArray[np.bool_]:
-        return (self.lo < turns) & (turns < self.hi)
-
     def span(self, sites: Sites, index: Index, levels: tuple[float, float] | None = None) -> Span:
         """Some rows with their bounds, or with the stationary states at other flux `levels`."""
         rows = sites.rows.take(index)
-        lo, hi = np.full(len(rows), self.lo), np.full(len(rows), self.hi)
+        states = sites.medium.states
+        lo, hi = np.full(len(rows), states.lo), np.full(len(rows), states.hi)
         if not (self.stationary or levels):
             return rows, lo, hi
         low, high = levels or self.levels
@@ -62,8 +63,8 @@ class Enclosure:
             level = np.where(sign > 0, high, low)
             return bisect(lambda u: sign * (rows.value(u) - level) <= 0, start, end)[1]
 
-        first = np.where(self._inner(turns), turns, hi).min(axis=0)
-        last = np.where(self._inner(turns), turns, lo).max(axis=0)
+        first = np.where(_inner(sites, turns), turns, hi).min(axis=0)
+        last = np.where(_inner(sites, turns), turns, lo).max(axis=0)
         return rows, outermost(first, lo), outermost(last, hi)
 
 
@@ -86,7 +87,7 @@ class Speeds:
         for sites in self.sites:
             index = sites.rows.representatives(2048)
             if len(index) >= 2048:
-                probes = np.linspace(*self.problem.range, 5)
+                probes = np.linspace(sites.medium.states.lo, sites.medium.states.hi, 5)
                 fastest = [np.argmax(np.abs(np.nan_to_num(sites.rows.slope(u)))) for u in probes]
                 index = np.union1d(index, fastest)
             found.append(index)
@@ -103,6 +104,12 @@ class Speeds:
             if not sites.rows.stretch.uniform and not self.problem.scheme.varying:
                 before = np.maximum(self._telling_rows[index] - 1, 0)
                 yield self._outflow(span(sites, before), self._telling_spans[index], index)
+            if faces := sites.faces:
+                after = self._telling_rows[index].clip(max=len(faces.rows) - 1)
+                after = np.union1d(after, np.maximum(after - 1, 0))
+                yield self._outflow(
+                    span(faces, np.maximum(after - 1, 0)), span(faces, after), index
+                )
             if (staggered or self.problem.smoothing) and self.problem.interfaces_beside(index)[0]:
                 last, first = (
                     span(self.sites[index - 1], np.array([-1])),

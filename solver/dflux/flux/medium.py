@@ -63,6 +63,16 @@ class Medium:
         maxima, minima = bool((changes < 0).any()), bool((changes > 0).any())
         return MANY if maxima and minima else BELL if maxima else CONVEX if minima else MONOTONE
 
+    @property
+    def one_way(self) -> bool:
+        """Whether all waves run in one direction."""
+        return bool(self._signs.min() >= 0 or self._signs.max() <= 0)
+
+    @property
+    def turns_everywhere(self) -> bool:
+        """Whether the flux has a turning point in the range at every x."""
+        return bool(np.diff(self._signs, axis=0).any(axis=0).all())
+
     @cached_property
     def samples(self) -> int:
         """How many intervals in u are enough to separate the turning points of every row."""

@@ -1,4 +1,4 @@
-"""The interval of states that the solution can take, on which the fluxes are analysed."""
+"""The states that a flux is analysed on, and the rules that find one range for all fluxes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.errors import fault
+from dflux.flux.forcing import Forcing
 from dflux.flux.roots import peak
 from dflux.flux.stretch import Rows
 
@@ -19,16 +19,21 @@ DATA = "the range of the data"
 UNIT = "the fluxes agree at 0 and at 1"
 AGREED = "the fluxes agree at both ends"
 STATIONARY = "around the stationary states that enclose the data"
+TRACES = "for each stretch, its data and the traces that its ends can make"
 
 
 @dataclass(frozen=True)
 class States:
-    """[lo, hi], the rule that chose it, and whether a monotone scheme must stay in it."""
+    """[lo, hi], the rule that chose it, and whether a monotone scheme must stay in it.
+
+    loose: whether the lower and the upper end may be widened, should the solution pass it.
+    """
 
     lo: float
     hi: float
     rule: str
     invariant: bool
+    loose: tuple[bool, bool] = (False, False)
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Evidence:
         """Every flux at the states `u`, with the fluxes along the last axis."""
         states = np.asarray(u)[..., None]
         return np.concatenate(
-            [rows.value(states + np.zeros(len(rows))) for rows in self.surveys], axis=-1
+            [rows.strict(states + np.zeros(len(rows))) for rows in self.surveys], axis=-1
         )
 
     def mismatch(self, u: Array) -> Array:
@@ -63,14 +68,15 @@ class Evidence:
         return bool(size < math.inf and self.mismatch(np.array([lo, hi])).max() <= 1e-13 * size)
 
 
-def choose_states(
-    evidence: Evidence, given: tuple[float, float] | None, single: bool, named: Sequence[float]
-) -> States:
-    """Apply the first of the four rules that fits. `named` are the states of connections."""
+def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States | None:
+    """One range for all stretches, by the first rule that fits, if any does."""
     lo, hi = evidence.data
-    floor, ceiling = given or (-math.inf, math.inf)
+    floor, ceiling = forcing.limits
     if math.isfinite(ceiling - floor):
-        return States(floor, ceiling, GIVEN, evidence.keeps(floor, ceiling))
+        invariant = forcing.conservative and evidence.keeps(floor, ceiling)
+        return States(floor, ceiling, GIVEN, invariant)
+    if not forcing.conservative:
+        return None
     if single and not evidence.closed:
         least = 1e-9 * (abs(lo) or 1)  # constant data still need an interval to analyse
         if hi - lo < least:
@@ -81,18 +87,13 @@ def choose_states(
         return States(0.0, 1.0, UNIT, True)
     if evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
         return states
+    named = [held.state for held in forcing.held]
     search = _Search(evidence, floor, ceiling)
     start = max(min([lo, *named]), floor), min(max([hi, *named]), ceiling)
     for seek in (1, 0, None):
         if window := search.window(*start, seek):
-            return States(*window, STATIONARY, False)
-    if not evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
-        return states
-    raise fault(
-        "flux.range",
-        "no stationary states enclose the data, so nothing bounds the solution or its speed; "
-        "give a finite range of the states that u may take, as in range = [0, 1]",
-    )
+            return States(*window, STATIONARY, False, (floor < window[0], window[1] < ceiling))
+    return None if evidence.closed else _between_agreements(evidence, floor, ceiling)
 
 
 def _between_agreements(evidence: Evidence, floor: float, ceiling: float) -> States | None:

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.config.case import Case
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, Settings
 from dflux.errors import Faults, fault
+from dflux.flux.forcing import Held
 from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile, resolution
-from dflux.flux.shape import MANY
 from dflux.flux.states import States
-from dflux.flux.stretch import Stretch
+from dflux.flux.stretch import Rows, Stretch
 from dflux.formula.tree import Node
-from dflux.problem.connections import in_time
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.schemes.scheme import Scheme
@@ -45,7 +44,7 @@ def _time_formulas(settings: Settings) -> dict[str, Node]:
     return {key: side for key, side in sides.items() if isinstance(side, Node)}
 
 
-def finite(case: Case, initial: Profile, stretches: Sequence[Stretch]) -> None:
+def finite(case: Case, initial: Profile) -> None:
     """Refuse coefficients and data that are undefined or unbounded somewhere."""
     faults = Faults()
     settings = case.settings
@@ -62,9 +61,15 @@ def finite(case: Case, initial: Profile, stretches: Sequence[Stretch]) -> None:
             )
     levels = [("connection.flux", table.flux) for table in settings.connection]
     for key, tree in [*_time_formulas(settings).items(), *levels]:
-        if tree is not None and (t := in_time(tree, settings.time.end).not_finite_at()) is not None:
+        if (
+            tree is not None
+            and (t := Profile.in_time(tree, settings.time.end).not_finite_at()) is not None
+        ):
             faults.add(key, f"it is not finite at t = {round(t, 9):.6g}; correct the formula")
     faults.raise_any()
+
+
+def finite_coefficients(stretches: Sequence[Stretch]) -> None:
     for stretch in stretches:
         for profile in stretch.coefficients:
             if (x := profile.not_finite_at()) is not None:
@@ -81,7 +86,8 @@ def data_in_range(settings: Settings, initial: Profile) -> None:
     faults = Faults()
     lo, hi = settings.flux.range
     sides = {
-        key: in_time(tree, settings.time.end) for key, tree in _time_formulas(settings).items()
+        key: Profile.in_time(tree, settings.time.end)
+        for key, tree in _time_formulas(settings).items()
     }
     for key, profile in ({"initial.u": initial} | sides).items():
         slack = 1e-12 * max(map(abs, profile.extent))
@@ -95,16 +101,40 @@ def data_in_range(settings: Settings, initial: Profile) -> None:
     faults.raise_any()
 
 
-def flux_at_data(stretches: Sequence[Stretch], initial: Profile) -> None:
-    for stretch in stretches:
+def _undefined(rows: Rows, u: Array) -> Mask:
+    """Where the formula has no value, nor one within rounding error."""
+    near = 1e-13 * np.abs(u).max()
+    beside = np.isfinite(rows.strict(u - near)) | np.isfinite(rows.strict(u + near))
+    return ~(np.isfinite(rows.value(u)) & (np.isfinite(rows.strict(u)) | beside))
+
+
+def flux_at_data(stretches: Sequence[Stretch], initial: Profile, held: Sequence[Held]) -> None:
+    for index, stretch in enumerate(stretches):
         rows = stretch.rows(stretch.samples(initial.tree))
-        u = initial(rows.x)
-        for state in u[~np.isfinite(rows.value(u))][:1]:
-            raise fault(
-                stretch.key,
-                f"the flux is not finite at u = {state:.6g}, which the initial data take; "
-                "correct the formula, or the data",
-            )
+        checked = [(rows, initial(rows.x), "the initial data take")]
+        checked += [
+            (stretch.rows(stretch.ends[[end]]), np.array([u]), "a boundary or a connection holds")
+            for own, end, u in held
+            if own == index
+        ]
+        for rows, u, origin in checked:
+            for state in u[_undefined(rows, u)][:1]:
+                raise fault(
+                    stretch.key,
+                    f"the flux is not finite at u = {state:.6g}, which {origin}; "
+                    "correct the formula, or the data",
+                )
+
+
+def defined(stretch: Stretch, states: States) -> None:
+    """Refuse a gap in the formula between states that it has."""
+    u = np.linspace(states.lo, states.hi, 257)
+    for state in u[_undefined(stretch.survey, u[:, None]).all(axis=1)][:1]:
+        raise fault(
+            stretch.key,
+            f"the flux is not finite at u = {state:.6g}, within the range "
+            f"[{states.lo:.6g}, {states.hi:.6g}]; correct the formula",
+        )
 
 
 def values_in_range(u: Array, grid: Grid, states: States, slack: float) -> None:
@@ -133,21 +163,19 @@ def beta_increases(beta: Node, domain: tuple[float, float], span: tuple[float, f
 
 
 def scheme_fits(
-    settings: Settings, scheme: Scheme, media: Sequence[Medium], interfaces: Sequence[Interface]
+    settings: Settings,
+    scheme: Scheme,
+    media: Sequence[Medium],
+    within: Sequence[bool | None],
+    interfaces: Sequence[Interface],
 ) -> None:
     """Refuse pairings that have no meaning away from the declared interfaces."""
-    varying = [medium for medium in media if not medium.stretch.uniform]
-    if scheme.varying and any(medium.kind == MANY for medium in varying):
-        raise fault(
-            "scheme.type",
-            f"{settings.scheme.type} takes a flux that varies in x only if it has one maximum, "
-            'or one minimum, in u; set scheme.type = "godunov-staggered"',
-        )
     asked = {table.type for table in settings.connection if table.at is None}
-    if varying and not settings.flux.positions and not settings.viscosity:
-        given = OPTIMAL if scheme.varying else VANISHING_VISCOSITY
-        if asked - {None, given} and varying[0].stretch.jumps:
-            other = "godunov-staggered" if scheme.varying else "godunov"
+    if not (settings.flux.positions or settings.viscosity or media[0].stretch.uniform):
+        optimal = scheme.varying and within[0] is not None
+        given = OPTIMAL if optimal else VANISHING_VISCOSITY
+        if asked - {None, given} and (optimal or not scheme.varying) and media[0].stretch.jumps:
+            other = "godunov-staggered" if optimal else "godunov"
             raise fault(
                 "connection.type",
                 f"it acts on declared interfaces alone, and at other jumps {scheme.name} gives "

@@ -10,7 +10,7 @@ from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable, Se
 from dflux.errors import ConfigError, fault
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import constant
-from dflux.formula.tree import Node, T, X, substitute
+from dflux.formula.tree import as_node, data, maximum, minimum
 from dflux.problem.interface import CHOSEN, LEVEL_TOLERANCE, Geometry, Interface
 from dflux.schemes.scheme import Scheme
 
@@ -37,9 +37,7 @@ DEFAULT = Request(ConnectionTable.model_construct(), "connection")
 VISCOUS = Request(ConnectionTable.model_construct(type=VANISHING_VISCOSITY), "connection")
 
 
-def in_time(tree: Node, end: float) -> Profile:
-    """A formula in t, as a profile on [0, end]."""
-    return Profile(substitute(tree, {T: X}), 0.0, end)
+in_time = Profile.in_time
 
 
 def assign(settings: Settings, listed: bool) -> list[Request]:
@@ -90,7 +88,7 @@ def connect(
             f'connection; set scheme.type = "godunov" or "engquist-osher", or {_USE_VISCOUS}'
         )
     if geometry.bell is None:
-        return _without_pair(at, geometry, request, kind, scheme)
+        return _without_pair(at, geometry, request)
     if request.chosen:
         interface = _chosen(at, geometry, request, settings.time.end)
     else:
@@ -110,21 +108,18 @@ def named(at: float, geometry: Geometry, kind: str) -> Interface:
         return Interface(at, geometry, VANISHING_VISCOSITY, None)
     if kind == VANISHING_VISCOSITY and (crossing := geometry.undercompressive) is not None:
         return Interface(at, geometry, kind, geometry.viscous, (crossing, crossing))
+    if kind == VANISHING_VISCOSITY and geometry.capped_by_range:
+        return Interface(at, geometry, kind, None)
     return Interface(at, geometry, kind, geometry.optimal, geometry.pair(geometry.optimal))
 
 
-def _without_pair(
-    at: float, geometry: Geometry, request: Request, kind: str, scheme: Scheme
-) -> Interface:
-    why = (
-        f"the fluxes at x = {at:g} are {geometry.g.kind} and {geometry.f.kind}, and (A,B) "
-        "connections, the optimal one too, need two fluxes with one maximum or one minimum each"
-    )
-    working = 'scheme.type = "godunov" or "godunov-staggered"'
-    if request.chosen or (kind == OPTIMAL and not geometry.identical):
-        raise request.fault(f"{why}; {_USE_VISCOUS}, with {working}")
-    if not (scheme.viscous or geometry.identical):
-        raise fault("scheme.type", f"{scheme.name} needs a connection, but {why}; set {working}")
+def _without_pair(at: float, geometry: Geometry, request: Request) -> Interface:
+    if request.chosen or (request.table.type == OPTIMAL and not geometry.identical):
+        raise request.fault(
+            f"the fluxes at x = {at:g} are {geometry.g.kind} and {geometry.f.kind}, and (A,B) "
+            "connections, the optimal one too, need two fluxes with one maximum or one minimum "
+            f"each; {_USE_VISCOUS}"
+        )
     return named(at, geometry, VANISHING_VISCOSITY)
 
 
@@ -132,7 +127,8 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
     table = request.table
     slack = geometry.slack
     low, high = sorted((geometry.tightest, geometry.optimal))
-    if (geometry.optimal - geometry.tightest) * (1 if geometry.bell else -1) < -slack:
+    sign = 1 if geometry.bell else -1
+    if sign * (geometry.optimal - geometry.tightest) < -slack:
         raise request.fault(
             f"no (A,B) pair at x = {at:g} lies inside the range; widen flux.range, "
             f'or set connection.type = "{OPTIMAL}"'
@@ -140,16 +136,24 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
     levels: Sequence[float]
     if table.flux is not None:
         levels = (
-            (constant(table.flux),) if not table.flux.names else in_time(table.flux, end).extent
+            (constant(table.flux),)
+            if not table.flux.names
+            else Profile.in_time(table.flux, end).extent
         )
         for level in levels:
-            if not low - slack <= level <= high + slack:
+            if sign * (geometry.tightest - level) > slack:
                 raise request.fault(
                     f"the level {'reaches' if table.flux.names else 'is'} {level:.10g}, which no "
                     f"connection at x = {at:g} carries; keep it in [{low:.12g}, {high:.12g}]"
                 )
         if table.flux.names:
-            return Interface(at, geometry, CHOSEN, table.flux)
+            tree = table.flux
+            if max(sign * (level - geometry.optimal) for level in levels) > slack:
+                # A level above the capacity does not bind.
+                tree = as_node(
+                    (minimum if geometry.bell else maximum)(tree, data(geometry.optimal))
+                )
+            return Interface(at, geometry, CHOSEN, tree)
     else:
         levels = _levels_of_states(at, geometry, request, (low - slack, high + slack))
     level = min(max(levels[0], low), high)

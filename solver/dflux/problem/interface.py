@@ -93,6 +93,15 @@ class Geometry:
         """The level of the connection that vanishing viscosity selects."""
         return self.optimal if self.undercompressive is None else self.g.at(self.undercompressive)
 
+    @property
+    def capped_by_range(self) -> bool:
+        """Whether the optimal level is that of an end of the range, and one that can bind."""
+        g, f = self.g, self.f
+        if not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first:
+            return False
+        sides = zip((g, f), (-1, 1), self.thetas)
+        return any(q.faces_away(side) and q.at(theta) == self.optimal for q, side, theta in sides)
+
     def pair(self, level: float) -> Pair:
         """(A, B) of the connection at `level`. A state beyond the range is None."""
         states: list[float | None] = []
@@ -134,11 +143,16 @@ class Interface:
     @cached_property
     def candidates(self) -> list[float]:
         """The states, beside turning points, that the vanishing-viscosity flux tries."""
-        return [self.geometry.g.lo, *self.geometry.crossings, self.geometry.g.hi]
+        g, f = self.geometry.g, self.geometry.f
+        return sorted({g.lo, f.lo, *self.geometry.crossings, g.hi, f.hi})
 
     def flux(self, g: Branches, f: Branches, a: float, b: float) -> float:
         """The exact flux between the states a and b, if the two fluxes are `g` and `f`."""
-        left, right = g.scalar(self.geometry.bell), f.scalar(self.geometry.bell)
+        geometry = self.geometry
+        if self.level is not None:  # a capacity may lie beyond the range
+            g = geometry.g if geometry.g.faces_away(-1) else g
+            f = geometry.f if geometry.f.faces_away(1) else f
+        left, right = g.scalar(geometry.bell), f.scalar(geometry.bell)
         if self.level is None:
             return cast(float, godunov.viscous(left, right, self.candidates, a, b))
         return cast(float, godunov.connected(left, right, self.level, a, b))

@@ -1,0 +1,163 @@
+"""What the connection at each interface means. That belongs to the formulas, not to the range."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from dflux.config.model import OPTIMAL
+from dflux.flux import ladder
+from dflux.flux.medium import Medium
+from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE
+from dflux.flux.states import GIVEN, TRACES
+from dflux.problem.connections import VISCOUS, Request, connect
+from dflux.problem.interface import Geometry, Interface
+from dflux.problem.statement import Statement
+
+
+def default_bell(media: Sequence[Medium]) -> bool:
+    """How to take a monotone flux where nothing depends on it: as the other fluxes are."""
+    kinds = {medium.kind for medium in media}
+    return BELL in kinds or CONVEX not in kinds
+
+
+@dataclass(frozen=True)
+class Meeting:
+    """The stretch `index` and the next. `seen` is their geometry as their ranges show it."""
+
+    statement: Statement
+    index: int
+    left: Medium
+    right: Medium
+    seen: Geometry
+
+    @property
+    def at(self) -> float:
+        return self.left.stretch.hi
+
+    @property
+    def request(self) -> Request:
+        return self.statement.requests[self.index]
+
+    @cached_property
+    def in_doubt(self) -> bool:
+        """Whether other ranges might show another connection."""
+        seen, g, f = self.seen, self.seen.g, self.seen.f
+        if self.statement.forcing.joints[self.index].viscous:
+            return False
+        if seen.bell is None:
+            return bool(self.request.chosen) or not seen.identical
+        if g.turning_points and f.turning_points:
+            asked = self.request.chosen or self.request.table.type
+            return not (asked or self.left.states.invariant or seen.undercompressive is None)
+        if self.request.chosen:
+            return True
+        if g.turning_points or f.turning_points:
+            return g.faces_away(-1) or f.faces_away(1)
+        return g.rises_first != f.rises_first and not seen.identical
+
+    @property
+    def bell(self) -> bool | None:
+        """Whether the fluxes meet as bells or as convex type; None if as neither."""
+        return self.statement.traces.joints[self.index] if self.in_doubt else self.seen.bell
+
+    @property
+    def served(self) -> bool:
+        """Whether these ranges show enough of the fluxes, and no more."""
+        if not self.in_doubt or self.bell is None:
+            return True
+        if Geometry(self.seen.g, self.seen.f, self.bell).bell != self.bell:
+            return False
+        after = (self.index + 1) % len(self.statement.stretches)
+        return self.left.states.rule == GIVEN or (
+            _holds(self.statement, self.index, self.left)
+            and _holds(self.statement, after, self.right)
+        )
+
+    @property
+    def _meaningless(self) -> bool:
+        """Whether the ranges show (A,B) connections that the formulas do not have."""
+        return self.bell is None and self.seen.bell is not None and not self.request.chosen
+
+    def interface(self) -> Interface:
+        statement, request, geometry = self.statement, self.request, self.seen
+        if self._meaningless:
+            if request.table.type is None or self.left.states.rule == TRACES:
+                request = VISCOUS
+        elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
+            geometry = self._with_capacities(Geometry(geometry.g, geometry.f, self.bell))
+        return connect(self.at, geometry, request, statement.settings, statement.scheme)
+
+    def _with_capacities(self, geometry: Geometry) -> Geometry:
+        """Where the end of a range would stand in for a capacity, and so cap the flow, the flux
+        is followed beyond it. A solution that needs those states then leaves the range."""
+        bell, shapes = geometry.bell, {-1: geometry.g, 1: geometry.f}
+        away = [side for side, q in shapes.items() if q.faces_away(side)]
+        if bell is None or not away or (geometry.identical and not self.request.chosen):
+            return geometry
+        if not self.in_doubt and self.left.states.rule != TRACES:
+            return geometry  # all waves run one way, and what such a cap holds back piles up
+        tighter, looser = (min, max) if bell else (max, min)
+        media = {-1: self.left, 1: self.right}
+        beyond = {side: ladder.Beyond(media[side], side, bell) for side in away}
+        levels = [
+            beyond[side].capacity if side in beyond else q.at(q.turns(bell)[0][0])
+            for side, q in shapes.items()
+        ]
+        caps = self.statement.forcing.joints[self.index].caps
+        level = tighter([*levels, looser(caps)] if caps else levels)
+        shapes |= {side: each.shape(level) for side, each in beyond.items()}
+        return Geometry(shapes[-1], shapes[1], bell)
+
+    def notes(self, interface: Interface) -> list[str]:
+        if not (self._meaningless and self.request.table.type == OPTIMAL):
+            return []
+        outcome = (
+            "the solution depends on the range"
+            if interface.kind == OPTIMAL
+            else "vanishing viscosity is used"
+        )
+        return [
+            f"The optimal connection has no meaning at x = {self.at:g}, where the fluxes do not "
+            f"both have one maximum, or one minimum: {outcome}. Remove {self.request.key}.type, "
+            'or set it to "vanishing-viscosity".'
+        ]
+
+
+def meetings(statement: Statement, media: Sequence[Medium]) -> list[Meeting]:
+    bell = default_bell(media)
+    pairs = zip(media[: len(statement.requests)], [*media[1:], media[0]])
+    return [
+        Meeting(statement, index, left, right, Geometry(left.right, right.left, bell))
+        for index, (left, right) in enumerate(pairs)
+    ]
+
+
+def _holds(statement: Statement, index: int, medium: Medium) -> bool:
+    lo, hi = statement.traces.spans[index]
+    slack = 1e-9 * (medium.states.hi - medium.states.lo)
+    return medium.states.lo - slack <= lo and hi <= medium.states.hi + slack
+
+
+def within(statement: Statement, index: int, medium: Medium, default: bool) -> bool | None:
+    """Whether the cells of a stretch meet one another as bells or as convex type. None if the
+    optimal connection means nothing between them."""
+    if medium.stretch.uniform or not statement.scheme.varying:
+        return default
+    if medium.kind == MONOTONE and medium.one_way:
+        return default
+    if medium.kind == MONOTONE:
+        return statement.traces.within[index]
+    return None if medium.kind == MANY else medium.kind == BELL
+
+
+def served_within(statement: Statement, index: int, medium: Medium) -> bool:
+    """Whether the range shows each cell of a stretch its own hump, and no other."""
+    if medium.stretch.uniform or not statement.scheme.varying:
+        return True
+    if medium.kind == MANY:
+        return statement.traces.within[index] is None
+    if medium.turns_everywhere or (medium.kind == MONOTONE and medium.one_way):
+        return True
+    return statement.traces.within[index] is None or _holds(statement, index, medium)

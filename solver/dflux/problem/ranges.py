@@ -1,0 +1,115 @@
+"""The range of each stretch: one for all where a rule gives it, and else each its own."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dflux.errors import Faults, RunError
+from dflux.flux import ladder
+from dflux.flux.medium import Medium
+from dflux.flux.shape import Shape
+from dflux.flux.states import GIVEN, Evidence, States, common_states
+from dflux.problem import checks
+from dflux.problem.interface import Geometry
+from dflux.problem.statement import Statement
+
+_RUNGS = 80
+_RUNGS_IF_PILING = 16  # what piles up in a cell has no limit, and each rung shortens the step
+
+
+class Move(NamedTuple):
+    """One widening of the range of a stretch."""
+
+    stretch: int
+    upwards: bool
+
+
+def common_range(statement: Statement) -> States | None:
+    forcing, initial = statement.forcing, statement.initial
+    levels = [*statement.imposed_levels]
+    for stretch in statement.stretches:
+        rows = stretch.rows(stretch.samples(initial.tree))
+        values = rows.value(initial(rows.x))
+        levels += [float(values.min()), float(values.max())]
+    surveys = [stretch.survey for stretch in statement.stretches]
+    evidence = Evidence(surveys, statement.extent, levels, "closed" in statement.sides)
+    chosen = any(request.chosen for request in statement.requests)
+    single = len(surveys) == 1 and statement.uniform and not chosen
+    return common_states(evidence, forcing, single)
+
+
+def media_on(statement: Statement, states: States) -> list[Medium]:
+    faults = Faults()
+    media = []
+    for stretch in statement.stretches:
+        with faults.gather():
+            own = ladder.where_defined(stretch, states) if states.rule == GIVEN else states
+            media.append(Medium(stretch, own))
+            checks.defined(stretch, own)
+    faults.raise_any()
+    return media
+
+
+def own_media(statement: Statement, moves: Sequence[Move]) -> list[Medium]:
+    """Each flux on the states that can occur in its stretch, widened by `moves`."""
+    lo, hi = statement.extent
+    limits, scale = statement.forcing.limits, max(abs(lo), abs(hi))
+    faults = Faults()
+    media = []
+    for stretch, span in zip(statement.stretches, statement.traces.spans):
+        with faults.gather():
+            if lo < hi:  # so that no range is cut to dodge a mistake among the data
+                Shape(stretch.tree_at(float(stretch.ends[0])), lo, hi).check_steps(stretch.key)
+            media.append(ladder.with_margin(stretch, span, limits, scale))
+    faults.raise_any()
+    media = _shared(statement, media)
+    for count, move in enumerate(moves):
+        media = climbed(statement, media, moves[:count], move)
+    return media
+
+
+def climbed(
+    statement: Statement, media: Sequence[Medium], before: Sequence[Move], move: Move
+) -> list[Medium]:
+    """The media after one more move. Raises RunError if the range cannot be widened so."""
+    medium = media[move.stretch]
+    states, stretch = medium.states, medium.stretch
+    end = states.hi if move.upwards else states.lo
+    place = f"between x = {stretch.lo:g} and {stretch.hi:g}"
+    unbounded = statement.traces.unbounded
+    if not states.loose[move.upwards]:
+        raise RunError(f"the solution passes u = {end:.6g} {place}; give a wider flux.range")
+    if Counter(before)[move] >= (_RUNGS_IF_PILING if unbounded else _RUNGS):
+        raise RunError(
+            f"the solution grows without bound {place}, past u = {end:.6g}; "
+            "to go on, give the states that u may take in flux.range"
+        )
+    wider = ladder.next_rung(medium, move.upwards, statement.forcing.limits)
+    if wider is None:
+        raise RunError(
+            f"the solution passes u = {end:.6g} {place}, and beyond that {stretch.key} is "
+            "undefined, or has no finite slope; extend the formula, or check the data and the ends"
+        )
+    return _shared(statement, [*media[: move.stretch], wider, *media[move.stretch + 1 :]])
+
+
+def _shared(statement: Statement, media: list[Medium]) -> list[Medium]:
+    """Under vanishing viscosity a layer joins the two traces, and both fluxes act all through
+    it. So stretches that meet in that way, or with one flux, take one range."""
+    groups = [[0]]
+    for index, bell in statement.traces.joints.items():
+        after = (index + 1) % len(media)
+        joined = bell is None or Geometry(media[index].right, media[after].left, True).identical
+        if after:
+            groups += [] if joined else [[]]
+            groups[-1].append(after)
+        elif joined and len(groups) > 1:
+            groups[0] += groups.pop()
+    for group in groups:
+        for index, medium in zip(
+            group, ladder.shared([media[i] for i in group], statement.forcing.limits)
+        ):
+            media[index] = medium
+    return media

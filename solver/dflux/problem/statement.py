@@ -1,0 +1,182 @@
+"""What a case states, checked as far as it can be without knowing the shapes of its fluxes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dflux.config.case import Case
+from dflux.config.model import VANISHING_VISCOSITY, Settings
+from dflux.errors import Faults
+from dflux.flux.forcing import Forcing, Held, Joint, Load
+from dflux.flux.profile import Profile
+from dflux.flux.stretch import Stretch
+from dflux.flux.traces import Traces, find_traces
+from dflux.formula.tree import Node, name, substitute
+from dflux.problem import checks
+from dflux.problem.connections import Request, assign
+from dflux.schemes import FRONT_TRACKING, SCHEMES, godunov
+from dflux.schemes.scheme import Scheme
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Everything here follows from `case` alone. Raises ConfigError if that makes no sense."""
+
+    case: Case
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        settings = self.settings
+        with faults.gather():
+            checks.positions(settings, self.knots)
+            checks.finite(self.case, self.initial)
+            checks.finite_coefficients(self.stretches)
+        with faults.gather():
+            self.requests  # noqa: B018
+        faults.raise_any()
+
+    @property
+    def settings(self) -> Settings:
+        return self.case.settings
+
+    @property
+    def tracking(self) -> bool:
+        return self.settings.scheme.type == FRONT_TRACKING
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """A scheme that has no interface flux for vanishing viscosity borrows Godunov's."""
+        scheme = SCHEMES["godunov" if self.tracking else self.settings.scheme.type]
+        return scheme if scheme.viscous else replace(scheme, viscous=godunov.viscous)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return self.settings.grid.domain
+
+    @cached_property
+    def knots(self) -> tuple[float, ...]:
+        """The ends of the stretches."""
+        return (self.domain[0], *self.settings.flux.positions, self.domain[1])
+
+    @property
+    def sides(self) -> tuple[str | Node, str | Node]:
+        return self.settings.grid.boundary.left, self.settings.grid.boundary.right
+
+    @property
+    def periodic(self) -> bool:
+        return self.sides[0] == "periodic"
+
+    @property
+    def epsilon(self) -> float:
+        return self.settings.viscosity.epsilon if self.settings.viscosity else 0.0
+
+    @property
+    def smoothing(self) -> float:
+        return self.settings.viscosity.delta if self.settings.viscosity else 0.0
+
+    @cached_property
+    def initial(self) -> Profile:
+        return Profile(self.settings.initial.u, *self.domain)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        flux = self.settings.flux
+        count = len(self.knots) - 1
+        if flux.pieces:
+            trees = [(f"flux.pieces[{index}]", tree) for index, tree in enumerate(flux.pieces)]
+        elif flux.formula is not None:
+            trees = [("flux.formula", flux.formula)] * count
+        elif flux.g is not None and flux.beta is not None:
+            trees = [("flux.g", substitute(flux.g, {name("z"): flux.beta}))] * count
+        else:
+            assert flux.g is not None and flux.f is not None
+            trees = [("flux.g", flux.g), ("flux.f", flux.f)]
+        states = [0.0, *self.extent, *(flux.range or ())]
+        return [
+            Stretch(tree, lo, hi, key, states)
+            for (key, tree), lo, hi in zip(trees, self.knots, self.knots[1:])
+        ]
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether the flux depends on x through the declared interfaces alone."""
+        return all(stretch.uniform for stretch in self.stretches)
+
+    @cached_property
+    def requests(self) -> list[Request]:
+        """The connection asked for at the right end of each stretch that meets another."""
+        requests = assign(self.settings, isinstance(self.case.tables.get("connection"), list))
+        return requests if self.periodic else requests[:-1]
+
+    @cached_property
+    def boundary_extents(self) -> list[tuple[int, tuple[float, float]]]:
+        """For each side that holds a state: 0 (left) or -1 (right), and the state's extent."""
+        return [
+            (end, Profile.in_time(side, self.settings.time.end).extent)
+            for end, side in zip((0, -1), self.sides)
+            if isinstance(side, Node)
+        ]
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The least and greatest of the initial and boundary states."""
+        extents = [self.initial.extent, *(extent for _, extent in self.boundary_extents)]
+        return min(low for low, _ in extents), max(high for _, high in extents)
+
+    @cached_property
+    def forcing(self) -> Forcing:
+        """All that the range must allow for. A new kind of end, or term, adds its part here."""
+        count = len(self.stretches)
+        held = [Held(end % count, end, u) for end, extent in self.boundary_extents for u in extent]
+        loads = [
+            Load(end % count, end, 0.0, True) for end in (0, -1) if self.sides[end] == "closed"
+        ]
+        mixing = self.scheme.staggered or self.epsilon > 0
+        joints = []
+        for index, request in enumerate(self.requests):
+            table = request.table
+            places = ((index, -1, table.A), ((index + 1) % count, 0, table.B))
+            named = [Held(stretch, end, u) for stretch, end, u in places if u is not None]
+            caps = [self._flux_at(each) for each in named]
+            if table.flux is not None:
+                caps += Profile.in_time(table.flux, self.settings.time.end).extent
+            held += named
+            viscous = mixing or table.type == VANISHING_VISCOSITY
+            joints.append(Joint(index, viscous, tuple(dict.fromkeys(filter(math.isfinite, caps)))))
+        limits = self.settings.flux.range or (-math.inf, math.inf)
+        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing)
+
+    def _flux_at(self, held: Held) -> float:
+        stretch = self.stretches[held.stretch]
+        return float(stretch.rows(stretch.ends[[held.end]]).value(np.array([held.state]))[0])
+
+    @cached_property
+    def imposed_levels(self) -> list[float]:
+        """The flux values that the ends and the chosen connections impose."""
+        forcing = self.forcing
+        levels = [*map(self._flux_at, forcing.held), *(load.level for load in forcing.loads)]
+        levels += [cap for joint in forcing.joints for cap in joint.caps]
+        return [level for level in levels if math.isfinite(level)]
+
+    @cached_property
+    def traces(self) -> Traces:
+        return find_traces(self.stretches, self.initial, self.forcing, max(map(abs, self.extent)))
+
+    @cached_property
+    def times(self) -> list[float]:
+        """The times of the snapshots."""
+        time, exact = self.settings.time, self.settings.exact
+        if isinstance(time.snapshots, list):
+            asked = [*time.snapshots]
+        else:
+            asked = [time.end * index / time.snapshots for index in range(time.snapshots)]
+        asked += [exact.at] if exact and exact.at is not None else []
+        times = [0.0]
+        for t in sorted(asked):
+            if min(t - times[-1], time.end - t) > 1e-12 * time.end:
+                times.append(t)
+        return [*times, time.end]
