@@ -5,13 +5,20 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from dflux import limits
+from dflux.config.fields import Context, choose, count
 from dflux.config.keys import Key, join_key, rivals, split_key
 from dflux.errors import fault
 
 Changes = dict[Key, Any]
+
+_RANGE = ("from", "to", "count", "scale")
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[Key, Any]]:
@@ -22,7 +29,82 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[Key, Any]]:
             yield split_key(prefix + word), value
 
 
-def expand(sweep: Any, fixed: set[Key]) -> list[Changes]:
+def leaves(table: dict[str, Any]) -> dict[Key, Any]:
+    """A table's values by dotted key. A later one, as from --set, replaces what it overlaps."""
+    found: dict[Key, Any] = {}
+    for key, value in _flat(table):
+        for other in [*found]:
+            if other != key and other[: len(key)] == key[: len(other)]:
+                del found[other]
+        found[key] = value
+    return found
+
+
+def is_fixed(key: Key, fixed: set[Key]) -> bool:
+    return any(key[:length] in fixed for length in range(1, len(key) + 1))
+
+
+def _lists(sweep: dict[str, Any], context: Context) -> dict[Key, list[Any]]:
+    """The values of each swept key, whether listed or given as a range."""
+    given: dict[Key, Any] = {}
+    found = leaves(sweep)
+    ranged = {key[:-1] for key in found if key[-1] in _RANGE[:2]}
+    for key, value in found.items():
+        if isinstance(value, list) and value:
+            given[key] = value
+        elif len(key) > 1 and key[:-1] in ranged:
+            given.setdefault(key[:-1], {})[key[-1]] = value
+        else:
+            raise fault(
+                f"sweep.{join_key(key)}",
+                "give a list of values, such as [0.1, 0.2], or { from = 0, to = 1, count = 11 }",
+            )
+    return {
+        key: _range(value, f"sweep.{join_key(key)}", context) if isinstance(value, dict) else value
+        for key, value in given.items()
+    }
+
+
+def _range(table: dict[str, Any], key: str, context: Context) -> list[float]:
+    for word in sorted(table.keys() - _RANGE):
+        raise fault(f"{key}.{word}", "a range has no such key; give from, to, count and scale")
+    for word in sorted({*_RANGE[:3]} - table.keys()):
+        raise fault(f"{key}.{word}", "it is missing; a range needs from, to and count")
+    with blaming(f"{key}.from"):
+        first = context.number(table["from"])
+    with blaming(f"{key}.to"):
+        last = context.number(table["to"])
+    with blaming(f"{key}.count"):
+        size = count(table["count"], context)
+        if size > limits.SWEEP_CASES:
+            raise ValueError(f"it is {size:,} and the limit is {limits.SWEEP_CASES:,}; lower it")
+        if size == 1 and first != last:
+            raise ValueError("one value cannot reach both ends; give 2 or more")
+    with blaming(f"{key}.scale"):
+        by_ratio = choose(table.get("scale", "linear"), ("linear", "log")) == "log"
+        if by_ratio and not (min(first, last) > 0 or max(first, last) < 0):
+            raise ValueError("no ratio leads through 0; give from and to of one sign")
+    # The values are those that one would type: 0.3, and not 0.30000000000000004.
+    shares = [Fraction(index, size - 1) for index in range(1, size - 1)]
+    if by_ratio:
+        inner = [float(f"{value:.13g}") for value in np.geomspace(first, last, size)[1:-1]]
+    else:
+        start, end = Fraction(str(first)), Fraction(str(last))
+        inner = [float(start + (end - start) * share) for share in shares]
+    values = [first, *inner, last][:size]
+    whole = all(value == int(value) and abs(value) < 2**53 for value in values)
+    return [int(value) if whole else value for value in values]
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise fault(key, str(error)) from None
+
+
+def expand(sweep: Any, fixed: set[Key], context: Context) -> list[Changes]:
     """The settings of each case. Keys in `fixed`, which the user has set, do not vary."""
     if not isinstance(sweep, dict):
         raise fault("sweep", 'it is not a table; type [sweep] and then "dotted.key" = [values]')
@@ -31,13 +113,12 @@ def expand(sweep: Any, fixed: set[Key]) -> list[Changes]:
         raise fault("sweep.cases", "it is not a list of tables; start each with [[sweep.cases]]")
 
     def varies(key: Key) -> bool:
-        return not any(key[:length] in fixed for length in range(1, len(key) + 1))
+        return not is_fixed(key, fixed)
 
     paired = [{key: value for key, value in _flat(case) if varies(key)} for case in cases]
     axes = [paired if any(paired) else [{}]]
-    for key, values in _flat({word: item for word, item in sweep.items() if word != "cases"}):
-        if not (isinstance(values, list) and values):
-            raise fault(f"sweep.{join_key(key)}", "give a list of values, such as [0.1, 0.2]")
+    listed = {word: item for word, item in sweep.items() if word != "cases"}
+    for key, values in _lists(listed, context).items():
         if any(key in case for case in paired):
             raise fault(f"sweep.{join_key(key)}", "sweep.cases sets it too; keep one of the two")
         if varies(key):
