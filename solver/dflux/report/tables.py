@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dflux.report.escape import for_latex, for_markdown
-from dflux.store.csv_tables import COLUMNS, Row, Summary, rows_of, to_csv
+from dflux.store.csv_tables import Row, Summary, columns_of, rows_of, to_csv
 
 MISSING, VIOLATED = "-", "VIOLATED"
 
@@ -30,7 +30,7 @@ def number(value: float | None, style: str) -> str:
     return MISSING if value is None else format(value, style)
 
 
-def _variation(value: float) -> str:
+def variation(value: float) -> str:
     return number(value, ".4f" if 0.1 <= value < 1e6 or value == 0 else ".4e")
 
 
@@ -38,10 +38,10 @@ def _measures(snapshots: Sequence[Row]) -> dict[str, list[str]]:
     columns = {
         "L1": [number(each["l1"], ".5e") for each in snapshots],
         "order": [number(each["order"], ".2f") for each in snapshots],
-        "TV": [_variation(each["tv"]) for each in snapshots],
+        "TV": [variation(each["tv"]) for each in snapshots],
     }
     if snapshots[0]["tv_beta"] is not None:
-        columns["TV(beta)"] = [_variation(each["tv_beta"]) for each in snapshots]
+        columns["TV(beta)"] = [variation(each["tv_beta"]) for each in snapshots]
     return columns
 
 
@@ -55,7 +55,23 @@ def judged_snapshot(summary: Summary) -> int:
     return max((index for index, each in snapshots if index and each["l1"] is not None), default=-1)
 
 
+def _spread(summary: Summary) -> Sheet:
+    snapshots = summary["levels"][0]["snapshots"]
+    snapshots = snapshots if len(snapshots) <= 25 else snapshots[-1:]
+    columns = {
+        "t": [f"{each['t']:g}" for each in snapshots],
+        "mass": [number(each["mass"], ".8g") for each in snapshots],
+        "TV": [variation(each["tv"]) for each in snapshots],
+        "std (L1)": [number(each["std"], ".3e") for each in snapshots],
+        "mean error (L1)": [number(each["mean_error"], ".3e") for each in snapshots],
+    }
+    return _sheet(summary["reference_detail"], columns)
+
+
 def convergence(summary: Summary) -> Sheet:
+    """The table of a result: its errors by level, or an ensemble's spread by time."""
+    if "ensemble" in summary:
+        return _spread(summary)
     levels = summary["levels"]
     snapshots = [level["snapshots"][judged_snapshot(summary)] for level in levels]
     columns = {
@@ -113,33 +129,35 @@ def _verdict(check: Row) -> str:
     return "holds" if check["passed"] else VIOLATED
 
 
-def _markdown(summary: Summary) -> str:
-    table = convergence(summary)
-    lines = [table.headings, ["---:"] * len(table.headings), *table.rows]
-    caption = f"Table: {for_markdown(heading(summary))} ({for_markdown(table.caption)})"
-    return "\n".join([caption, "", *(f"| {' | '.join(line)} |" for line in lines), ""])
+def markdown(table: Sheet, title: str) -> str:
+    rule = ["---" if index in table.words else "---:" for index in range(len(table.headings))]
+    head, *body = ([*map(for_markdown, line)] for line in (table.headings, *table.rows))
+    lines = (f"| {' | '.join(line)} |" for line in (head, rule, *body))
+    caption = f"Table: {for_markdown(title)} ({for_markdown(table.caption)})"
+    return "\n".join([caption, "", *lines, ""])
 
 
-def _latex_cell(text: str) -> str:
+def latex_cell(text: str) -> str:
     names = {"dx": r"$\Delta x$", "L1": "$L^1$ error", "TV(beta)": r"TV($\beta$)", MISSING: "--"}
     if power := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text):
         return rf"${power[1]} \times 10^{{{int(power[2])}}}$"
-    return names.get(text, f"${text}$" if text.startswith("-") else text)
+    return names.get(text, f"${text}$" if re.fullmatch(r"-[\d.]+", text) else for_latex(text))
 
 
-def _latex(summary: Summary) -> str:
-    table = convergence(summary)
-    head, *body = (
-        "    " + " & ".join(map(_latex_cell, line)) + r" \\"
-        for line in (table.headings, *table.rows)
-    )
-    caption = for_latex(f"{summary['title'] or heading(summary)} ({table.caption})")
+def latex(caption: str, head: Sequence[Sequence[str]], body: Sequence[Sequence[str]]) -> str:
+    """A float of rows whose cells are LaTeX already."""
+
+    def rows(lines: Sequence[Sequence[str]]) -> list[str]:
+        # After the end of a row, LaTeX would take a bracket or a star for an option.
+        texts = (re.sub(r"^(?=[\[*])", "{}", " & ".join(line).lstrip()) for line in lines)
+        return [*(rf"    {text} \\" for text in texts), r"    \hline"]
+
     lines = [
         r"\begin{table}",
         r"  \centering",
-        rf"  \caption{{{caption}}}",
-        rf"  \begin{{tabular}}{{{'r' * len(table.headings)}}}",
-        *(r"    \hline", head, r"    \hline", *body, r"    \hline"),
+        rf"  \caption{{{for_latex(caption)}}}",
+        rf"  \begin{{tabular}}{{{'r' * len(body[0])}}}",
+        *(r"    \hline", *rows(head), *rows(body)),
         r"  \end{tabular}",
         r"\end{table}",
     ]
@@ -147,8 +165,12 @@ def _latex(summary: Summary) -> str:
 
 
 def table_files(summary: Summary) -> dict[str, str]:
+    table = convergence(summary)
+    head, *body = ([*map(latex_cell, line)] for line in (table.headings, *table.rows))
+    caption = f"{summary['title'] or heading(summary)} ({table.caption})"
+    name = "ensemble" if "ensemble" in summary else "convergence"
     return {
-        "convergence.csv": to_csv(COLUMNS, rows_of(summary)),
-        "convergence.md": _markdown(summary),
-        "convergence.tex": _latex(summary),
+        f"{name}.csv": to_csv(columns_of(summary), rows_of(summary)),
+        f"{name}.md": markdown(table, heading(summary)),
+        f"{name}.tex": latex(caption, [head], body),
     }

@@ -24,11 +24,17 @@ def for_csv(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def columns_of(summary: Summary) -> tuple[str, ...]:
+    """An ensemble has the figures of its mean, and the integrals of its spread."""
+    return (*COLUMNS, "std", "mean_error") if "ensemble" in summary else COLUMNS
+
+
 def rows_of(summary: Summary) -> Iterator[Row]:
     """A row for each time and level, from the first time and the coarsest grid."""
     for figures in zip(*(level["snapshots"] for level in summary["levels"])):
         for level, snapshot in zip(summary["levels"], figures):
-            yield {column: (level | snapshot)[column] for column in COLUMNS}
+            row = level | snapshot
+            yield {column: row[column] for column in columns_of(summary)}
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:

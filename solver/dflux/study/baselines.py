@@ -11,7 +11,7 @@ from pathlib import Path
 from dflux import limits
 from dflux.config.text import read_text
 from dflux.files import write_text
-from dflux.store.csv_tables import COLUMNS, Row, rows_of, to_csv
+from dflux.store.csv_tables import Row, columns_of, rows_of, to_csv
 from dflux.store.folder import writing_to
 from dflux.store.result import Result
 
@@ -63,20 +63,21 @@ def _rows(results: Sequence[Result]) -> list[Row]:
 
 
 def update(path: Path, results: Sequence[Result]) -> None:
-    columns = ("case", *COLUMNS) if results[0].summary["case"] else COLUMNS
+    summary = results[0].summary
+    columns = ["case"] * bool(summary["case"]) + [*columns_of(summary)]
     with writing_to(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, to_csv(columns, _rows(results)))
 
 
-def _read(path: Path) -> list[Row]:
+def _read(path: Path, columns: Sequence[str]) -> list[Row]:
     reader = csv.DictReader(read_text(path, limits.CSV_BYTES).split("\n"))
-    if missing := [column for column in COLUMNS if column not in (reader.fieldnames or [])]:
+    if missing := [column for column in columns if column not in (reader.fieldnames or [])]:
         raise ValueError(f"it has no column {', '.join(missing)}")
     rows = []
     for row in reader:
         try:
-            figures = {key: float(row[key]) if row[key].strip() else None for key in COLUMNS}
+            figures = {key: float(row[key]) if row[key].strip() else None for key in columns}
         except (ValueError, AttributeError):
             raise ValueError(f"line {reader.line_num} is not a full row of numbers") from None
         if figures["t"] is None or figures["cells"] is None or None in row:
@@ -97,8 +98,9 @@ def compare(path: Path, results: Sequence[Result], rtol: float, atol: float) -> 
             f"the baseline {path} is missing; make it with dflux check --update"
         )
         return verdict
+    columns = columns_of(results[0].summary)
     try:
-        stored = _read(path)
+        stored = _read(path, columns)
     except (ValueError, csv.Error) as error:
         verdict.problems.append(f"the baseline {path} cannot be read: {error}; restore it")
         return verdict
@@ -109,7 +111,7 @@ def compare(path: Path, results: Sequence[Result], rtol: float, atol: float) -> 
             verdict.problems.append(f"the row {label} is missing from the run; {_UPDATE}")
             continue
         verdict.rows += 1
-        for column in COLUMNS:
+        for column in columns:
             old, new = expected[column], got[column]
             if old is None or new is None:
                 same = old is new
