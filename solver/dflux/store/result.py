@@ -5,16 +5,23 @@ from __future__ import annotations
 import csv
 import json
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dflux.arrays import Array
 from dflux.errors import RunError
+from dflux.store.ensemble_file import means
 from dflux.store.level_file import PROBE_AXES, PROBE_FIELDS, check_format, open_level
 
-SUMMARY, SWEEP = "summary.json", "sweep.csv"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SUMMARY, SWEEP, SWEEP_INDEX = "summary.json", "sweep.csv", "sweep.json"
+DATA = "data"  # the folder in which a sweep keeps the long tables of all its cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,19 @@ class Solution:
     probe_mass: Array | None = None
     probe_waiting: Array | None = None
     notes: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    def plot(self, t: float | Sequence[float] | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draws u against x at the snapshots `t`, by default up to six, and returns the axes."""
+        from dflux.report.notebook import plot
+
+        return plot(self, t, ax)
+
+    def to_xarray(self) -> Any:
+        """The arrays as an xarray.Dataset, under the same names."""
+        from dflux.report.notebook import to_xarray
+
+        return to_xarray(self)
 
 
 def solution_of(arrays: Mapping[str, Any], notes: Iterable[str] = ()) -> Solution:
@@ -52,7 +72,7 @@ class Result:
     """The folder `path` of one finished case, and the contents of its summary.json."""
 
     path: Path
-    summary: dict[str, Any]
+    summary: dict[str, Any] = field(repr=False)
 
     @property
     def levels(self) -> list[dict[str, Any]]:
@@ -60,13 +80,40 @@ class Result:
         return self.summary["levels"]
 
     def solution(self, cells: int | None = None) -> Solution:
-        """Reads the level with this many cells; by default the finest."""
+        """Reads the level with this many cells; by default the finest. Of an ensemble, it
+        reads the mean."""
         chosen = [level for level in self.levels if cells in (None, level["cells"])]
         if not chosen:
             stored = ", ".join(str(level["cells"]) for level in self.levels)
             raise ValueError(f"no level has {cells} cells; choose from {stored}")
         with open_level(self.path / chosen[-1]["file"]) as file:
-            return solution_of(file, self.summary.get("notes", ()))
+            arrays = means(file) if "ensemble" in self.summary else file
+            solution = solution_of(arrays, self.summary.get("notes", ()))
+        return replace(solution, labels=self.summary.get("labels", {}))
+
+    def statistics(self) -> dict[str, Array]:
+        """All the datasets of an ensemble's file, by name."""
+        if "ensemble" not in self.summary:
+            raise ValueError(f"{self.path} holds no ensemble; use solution()")
+        with open_level(self.path / self.levels[0]["file"]) as file:
+            return {name: dataset[...] for name, dataset in file.items()}
+
+    def config(self) -> str:
+        """The stored TOML. It finds a sweep's data even if the results have been moved."""
+        with open_level(self.path / self.levels[0]["file"]) as file:
+            text = str(file.attrs["config"])
+
+        def mended(match: re.Match[str]) -> str:
+            here = self.path.resolve().parent / DATA / match[1]
+            return json.dumps(str(here), ensure_ascii=False) if here.is_file() else match[0]
+
+        stored = rf'(?<=file = )"[^"]*[/\\]{DATA}/([^"/]+)"'
+        return re.sub(stored, mended, text) if self.summary["case"] else text
+
+    def _repr_html_(self) -> str:
+        from dflux.report.notebook import result_html
+
+        return result_html(self)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -89,11 +136,55 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def read_index(folder: Path) -> dict[str, Any]:
+    """A sweep's `cases`, each with its fingerprint, and the messages of those that `failed`."""
+    path = folder / SWEEP_INDEX
+    try:
+        index = json.loads(path.read_bytes())
+        check_format(index["format_version"], path)
+        return {"cases": dict(index["cases"]), "failed": dict(index["failed"])}
+    except OSError as error:
+        raise RunError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError):
+        raise RunError(f"{path} is damaged or not dflux's; remove it, and run again") from None
+
+
 def load_result(path: str | os.PathLike[str]) -> Result | list[Result]:
-    """The result in a folder that `run` wrote; for a sweep, a list with one for each case."""
+    """The result in a folder that `run` wrote; for a sweep, a list with one for each case.
+    It warns if a sweep is incomplete, or mixes two runs."""
     folder = Path(path)
-    if not (folder / SWEEP).is_file():
+    table, summary = folder / SWEEP, folder / SUMMARY
+    if (folder / SWEEP_INDEX).is_file():
+        return _sweep(folder, **read_index(folder))
+    if not table.is_file() or (summary.is_file() and _changed(summary) > _changed(table)):
         return Result(folder, read_summary(folder))
-    with (folder / SWEEP).open(encoding="utf-8-sig", errors="replace", newline="") as file:
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:  # it has no index
         labels = dict.fromkeys(row.get("case") or "" for row in csv.DictReader(file))
     return [Result(folder / label, read_summary(folder / label)) for label in labels or [""]]
+
+
+def _changed(path: Path) -> float:
+    return path.stat().st_mtime
+
+
+def _sweep(folder: Path, cases: dict[str, str], failed: dict[str, str]) -> list[Result]:
+    results, earlier = [], 0
+    for label, fingerprint in cases.items():
+        if (folder / label / SUMMARY).exists():
+            result = Result(folder / label, read_summary(folder / label))
+            other = result.summary.get("fingerprint") != fingerprint
+            if not (other and label in failed):
+                results.append(result)
+                earlier += other
+    faults = []
+    if len(results) < len(cases):
+        cause = f" ({len(failed)} failed: see {SWEEP_INDEX})" if failed else ""
+        faults.append(f"is incomplete: it has {len(results)} of its {len(cases)} cases{cause}")
+    if earlier:
+        faults.append(f"mixes two runs: {earlier} of its cases come from another")
+    message = f"the sweep in {folder} {', and '.join(faults)}; run its config with --resume"
+    if not results:
+        raise RunError(message)
+    if faults:
+        warnings.warn(message, stacklevel=3)
+    return results
