@@ -34,4 +34,4 @@ def test_cgroup_limits_bind(tmp_path, monkeypatch, membership, files):
     monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(resources, "_cpu_quota", resources._cpu_quota.__wrapped__)
     assert resources.cores() == 1
-    assert "can have 300 MB" in refusal(tables(cells=20_000_000, end=1e-6))
+    assert "has 300 MB" in refusal(tables(cells=20_000_000, end=1e-6))

@@ -77,12 +77,18 @@ def memory_available() -> float:
     return float(min(free))
 
 
+def memory_used() -> float:
+    import psutil
+
+    return float(psutil.Process().memory_info().rss)
+
+
 def check_memory(needed: float, key: str, cure: str) -> None:
     if needed > SMALL and needed > (available := memory_available()):
         raise fault(
             key,
-            f"the run needs about {size_text(needed)} of memory, and it can have "
-            f"{size_text(available)} on this machine; {cure}",
+            f"the run needs about {size_text(needed)} of memory, and this machine has "
+            f"{size_text(available)} free; {cure}",
         )
 
 
