@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ import typer
 
 from dflux.errors import fault, one_line
 from dflux.files import write_text
-from dflux_cli.options import Configs, Jobs, Settings, check_output, load_configs
+from dflux_cli.options import Configs, Jobs, Settings, check_output, load_studies
 from dflux_cli.run import solve_all
 from dflux_cli.terminal import FAILED, exit_statuses, show, show_table
 
@@ -37,15 +38,21 @@ def check(
 ) -> None:
     """Run, and compare every row with the baseline. Leaves results alone."""
     with exit_statuses():
+        from dflux.execution.runner import Runner
         from dflux.store.folder import writing_to
         from dflux.study import baselines as stored
+        from dflux.study.study import check_together
 
         if not math.isfinite(rtol + atol):
             raise fault("--rtol, --atol", "with this tolerance nothing can fail; give a finite one")
         check_output("--junit", junit, ".xml")
-        loaded = load_configs(configs, settings)
-        with writing_to(Path("a temporary folder")), tempfile.TemporaryDirectory() as scratch:
-            results, failures = solve_all(loaded, Path(scratch), False, False, jobs=jobs)
+        with ExitStack() as stack:
+            with writing_to(Path("a temporary folder")):
+                scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            runner = stack.enter_context(Runner(jobs))
+            loaded = load_studies(runner, configs, settings)
+            check_together(loaded, scratch)
+            results, failures = solve_all(runner, loaded, scratch, False, False)
         verdicts = []
         for config in loaded:
             path = baselines / f"{config.name}.csv"

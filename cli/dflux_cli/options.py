@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import dflux
 from dflux.errors import Faults, Issue, fault
 
 if TYPE_CHECKING:
     from dflux import Config
+    from dflux.execution.runner import Runner
+    from dflux.study.study import Study
 
 Configs = Annotated[
     list[Path], typer.Argument(metavar="CONFIG...", help="TOML files, or folders of them.")
@@ -34,8 +35,20 @@ def check_output(flag: str, path: Path | None, *suffixes: str) -> None:
 def load_configs(
     paths: list[Path], settings: list[str] | None, study: bool = True
 ) -> "list[Config]":
+    """Validated in this process."""
+    from dflux.api import Config
+    from dflux.execution.runner import Runner
+
+    with Runner(jobs=1) as runner:
+        return [Config(each.name, each) for each in load_studies(runner, paths, settings, study)]
+
+
+def load_studies(
+    runner: "Runner", paths: list[Path], settings: list[str] | None, study: bool = True
+) -> "list[Study]":
     """Validates every config before any runs, and raises the faults of all together."""
     from dflux.config.keys import parse_setting
+    from dflux.config.source import Source
 
     overrides: dict[str, object] = {}
     for key, value in map(parse_setting, settings or []):
@@ -51,9 +64,9 @@ def load_configs(
                 text = "this folder has no .toml file; name a config, or a folder of them"
                 faults.issues.append(Issue("", text, str(path)))
         files |= {file.absolute(): file for file in found}
-    configs = []
+    studies = []
     for file in files.values():
         with faults.gather():
-            configs.append(dflux.load(file, overrides, study=study))
+            studies.append(runner.validate(Source(file, overrides, study)))
     faults.raise_any()
-    return configs
+    return studies

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import dflux
-from dflux_cli.options import Configs, Jobs, Json, Out, Settings, load_configs
+from dflux_cli.options import Configs, Jobs, Json, Out, Settings, load_studies
+from dflux_cli.results import abridged, shortened, show_results
 from dflux_cli.terminal import (
     FAILED,
     duration,
@@ -19,8 +19,9 @@ from dflux_cli.terminal import (
 )
 
 if TYPE_CHECKING:
-    from dflux import Config, Result
-    from dflux.study.plan import Plan
+    from dflux import Result
+    from dflux.execution.runner import Runner
+    from dflux.study.study import Study
 
 _LONG = 1800  # seconds, from which a run is announced
 
@@ -54,68 +55,65 @@ def run(
 ) -> None:
     """Solve, write the files and print the tables."""
     with exit_statuses("Interrupted. Add --resume to the same command to go on."):
-        from dflux.api import plans_of
+        from dflux.execution.runner import Runner
+        from dflux.study.study import check_together
 
-        loaded = load_configs(configs, settings, study=not no_study)
-        plans = plans_of(loaded, out)
-        if dry_run:
-            _list_cases(plans, verify, as_json)
-            return
-        warned = not quiet and _announce(plans, verify)
-        results, failures = solve_all(
-            loaded,
-            out,
-            quiet,
-            warned or quiet,
-            jobs=jobs,
-            threads=threads,
-            scheduler=scheduler,
-            resume=resume,
-            verify=verify,
-        )
+        with Runner(jobs, threads, None if dry_run else scheduler) as runner:
+            studies = load_studies(runner, configs, settings, study=not no_study)
+            check_together(studies, out)
+            if dry_run:
+                _list_cases(studies, verify, as_json)
+                return
+            warned = quiet or _announce(studies, verify)
+            results, failures = solve_all(runner, studies, out, quiet, warned, resume, verify)
         if as_json:
             summaries = [result.summary for result in results]
-            single = len(plans) == 1 and not plans[0].case.label
+            single = len(studies) == 1 and not studies[0].is_sweep
             show_json(summaries[0] if single and summaries else summaries)
-        if not quiet:
-            for result in results:
-                _show_result(result, as_json)
-        for config in loaded:
-            own = [result for result in results if result.summary["name"] == config.name]
+        for study in studies:
+            own = [result for result in results if result.summary["name"] == study.name]
             if own and not quiet:
-                tell(f"Results are in {out / config.name}")
+                show_results([result.summary for result in own], as_json)
+                tell(f"Results are in {out / study.name}")
             if own and plot:
                 from dflux.report.present import draw
 
-                for path in draw(own, out / config.name, "png", animate=False):
+                for path in draw(own, out / study.name, "png", animate=False):
                     if not quiet:
                         tell(f"Figure: {path}")
         if failures:
-            tell(f"{len(failures)} of {len(plans)} failed:", "bold red")
+            total = sum(len(study.plans) if study.is_sweep else 1 for study in studies)
+            tell(f"{min(len(failures), total)} of {total} failed:", "bold red")
             for name, message in failures.items():
                 tell(f"error: {name}: {message}", "red")
             raise typer.Exit(FAILED)
 
 
 def solve_all(
-    configs: "list[Config]", out: Path, quiet: bool, warned: bool, **options: Any
+    runner: "Runner",
+    studies: "list[Study]",
+    out: Path,
+    quiet: bool,
+    warned: bool,
+    resume: bool = False,
+    verify: bool = False,
 ) -> "tuple[list[Result], dict[str, str]]":
     """The results, and a message for each case that failed."""
-    from dflux.execution.batch import BatchError
+    from dflux.execution.runner import BatchError
 
     try:
         with progress_bar(quiet, warned) as progress:
-            results = dflux.run(configs, out, progress=progress, **options)
+            return runner.run(studies, out, resume, verify, progress), {}
     except BatchError as error:
         return error.results, error.failures
-    assert isinstance(results, list)
-    return results, {}
 
 
-def _announce(plans: "list[Plan]", verify: bool = False) -> bool:
-    """Prints the plans' notes. Returns whether the run is long enough to say so."""
-    for note in dict.fromkeys(f"{plan.case.name}: {note}" for plan in plans for note in plan.notes):
-        tell(f"note: {note}", "yellow")
+def _announce(studies: "list[Study]", verify: bool = False) -> bool:
+    """Prints the notes. Returns whether the run is long enough to say so."""
+    for study in studies:
+        for note in abridged(study.notes):
+            tell(f"note: {study.name}: {note}", "yellow")
+    plans = [plan for study in studies for plan in study.plans]
     seconds = sum(plan.seconds(verify) for plan in plans)
     if seconds > _LONG:
         tell(
@@ -126,51 +124,29 @@ def _announce(plans: "list[Plan]", verify: bool = False) -> bool:
     return seconds > _LONG
 
 
-def _show_result(result: "Result", as_json: bool) -> None:
-    from dflux.config.sweep import shown
-    from dflux.report import tables
-
-    summary = result.summary
-    say = tell if as_json else show
-    say(tables.heading(summary), "bold")
-    for key, value in summary["varied"].items():
-        say(f"{key} = {shown(value)}")
-    for line in summary["connections"]:
-        say(f"Connection: {line}")
-    for note in summary.get("notes", []):
-        say(f"Note: {note}", "yellow")
-    if not as_json:
-        for sheet in (
-            tables.convergence(summary),
-            tables.history(summary),
-            *tables.checks(summary),
-        ):
-            if sheet:
-                show()
-                show_table(sheet)
-        show()
-
-
-def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
+def _list_cases(studies: "list[Study]", verify: bool, as_json: bool) -> None:
     from dflux.report.tables import Sheet
     from dflux.resources import size_text
 
-    _announce(plans, verify)
-    cases: list[dict[str, Any]] = [
-        {
-            "case": plan.case.path,
-            "cells": [plan.costs[level].cells for level in plan.levels],
-            "cell_updates": plan.updates,
-            "disk_bytes": round(plan.disk),
-        }
-        for plan in plans
-    ]
+    _announce(studies, verify)
+    cases: list[dict[str, Any]] = []
+    for study in studies:
+        groups = [[plan] for plan in study.plans] if study.is_sweep else [study.plans]
+        for group, size in zip(groups, study.disks()):
+            first = group[0]
+            case = {
+                "case": first.case.path if study.is_sweep else study.name,
+                "cells": [first.costs[level].cells for level in first.levels],
+                "cell_updates": sum(plan.updates for plan in group),
+                "disk_bytes": round(size),
+            }
+            cases.append(case | ({"samples": len(group)} if study.source.ensemble else {}))
     if as_json:
         show_json(cases)
         return
     rows = [
         [
-            case["case"],
+            case["case"] + (f" ({case['samples']} samples)" if "samples" in case else ""),
             str(len(case["cells"])),
             str(case["cells"][-1]),
             f"{case['cell_updates']:.3g}",
@@ -178,8 +154,10 @@ def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
         ]
         for case in cases
     ]
-    show_table(Sheet("", ["case", "levels", "cells", "cell updates", "disk"], rows, words=(0,)))
-    updates, disk = sum(plan.updates for plan in plans), sum(plan.disk for plan in plans)
+    headings = ["case", "levels", "cells", "cell updates", "disk"]
+    show_table(shortened(Sheet("", headings, rows, words=(0,))))
+    plans = [plan for study in studies for plan in study.plans]
+    updates, disk = sum(plan.updates for plan in plans), sum(case["disk_bytes"] for case in cases)
     seconds = sum(plan.seconds(verify) for plan in plans)
     show(
         f"In all: {len(plans)} case(s), {updates:.3g} cell updates, {size_text(disk)} of disk, "
@@ -190,11 +168,15 @@ def _list_cases(plans: "list[Plan]", verify: bool, as_json: bool) -> None:
 def validate(configs: Configs, settings: Settings = None) -> None:
     """Check all that can be checked without stepping."""
     with exit_statuses():
-        from dflux.api import plans_of
+        from dflux.execution.runner import Runner
+        from dflux.study.study import check_together
 
-        for config in load_configs(configs, settings):
-            plans = plans_of([config], Path("results"))
-            _announce(plans)
-            show(f"{config.name}: valid, {len(plans)} case(s) of {len(plans[0].levels)} level(s)")
-            for line in dict.fromkeys(line for plan in plans for line in plan.connections):
-                show(f"  Connection: {line}")
+        with Runner() as runner:
+            studies = load_studies(runner, configs, settings)
+        for study in studies:
+            check_together([study], Path("results"))
+            _announce([study])
+            plans, kind = study.plans, "sample" if study.source.ensemble else "case"
+            show(f"{study.name}: valid, {len(plans)} {kind}(s) of {len(plans[0].levels)} level(s)")
+            for line in abridged(f"Connection: {each}" for p in plans for each in p.connections):
+                show(f"  {line}")

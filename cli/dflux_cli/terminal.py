@@ -4,6 +4,7 @@ nothing that a user wrote is read as markup, and no number is cut to fit."""
 from __future__ import annotations
 
 import json
+import logging
 import sys
 import time
 import warnings
@@ -50,12 +51,14 @@ def show_table(sheet: Sheet) -> None:
     rows = [[one_line(cell) for cell in row] for row in sheet.rows]
     needed = 0
     for index, heading in enumerate(sheet.headings):
-        cells = [heading, *(row[index] for row in rows)]
+        lines = heading.split("\n")
+        cells = [*lines, *(row[index] for row in rows)]
         wraps = index in sheet.words
         pieces = [word for cell in cells for word in cell.split()] if wraps else cells
         least = max(map(len, pieces), default=0)
         needed += least + 3
-        table.add_column(heading, justify="left" if wraps else "right", no_wrap=not wraps)
+        text = Text("\n".join(map(one_line, lines)))
+        table.add_column(text, justify="left" if wraps else "right", no_wrap=not wraps)
         table.columns[index].min_width = least
     for row in rows:
         table.add_row(*(Text(cell, "bold red" if cell == VIOLATED else "") for cell in row))
@@ -93,6 +96,14 @@ def progress_bar(quiet: bool, warned: bool = False) -> Iterator[Callable[[float]
 
     with ExitStack() as shown:
         yield update
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage(), "yellow")
+
+
+logging.getLogger("dflux").addHandler(_Notes())
 
 
 @contextmanager

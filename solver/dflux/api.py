@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from dflux.config.case import Case
 from dflux.config.source import Source
-from dflux.errors import ConfigError, Faults, Issue, fault
-from dflux.execution.batch import Batch, Options
-from dflux.execution.executors import Executor
-from dflux.resources import check_disk, check_memory
+from dflux.errors import fault
+from dflux.execution.runner import Runner
+from dflux.execution.workers import Workers
+from dflux.resources import check_memory
 from dflux.store.result import Result, Solution
-from dflux.study.plan import Plan, make_plan, problem_of
+from dflux.study.plan import Plan
 from dflux.study.solve import solve_level
+from dflux.study.study import Study, check_together, load_study
 
 Loadable = str | os.PathLike[str] | Mapping[str, Any]
 
-_SHOWN_FAULTS = 50
+_LOGGED_NOTES = 20
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,16 @@ class Config:
     """A validated config, made by `load`. `name` is the folder that its results go to."""
 
     name: str
-    _plans: list[Plan] = field(repr=False)
-    _source: Source = field(repr=False)
+    _study: Study = field(repr=False)
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings that `dflux validate` prints."""
+        return self._study.notes
+
+    @property
+    def _plans(self) -> list[Plan]:
+        return self._study.plans
 
 
 def load(
@@ -40,65 +50,37 @@ def load(
     `overrides` maps dotted keys to values, as `--set` does. With `study=False` the config
     keeps its own grid alone. Raises ConfigError with every fault that it finds.
     """
-    if not isinstance(overrides or {}, Mapping):
-        raise TypeError('overrides must be a dict, such as {"grid.cells": 800}')
-    source = Source(config, overrides or {})
-    faults, plans = Faults(), []
-    for case in source.cases():
-        with faults.gather(), source.located(case):
-            plans.append(make_plan(case if study else _without_study(case)))
-        if len(set(faults.issues)) > _SHOWN_FAULTS:
-            break
-    faults.raise_any()
-    return Config(source.name, plans, source)
+    source = Source(config, overrides or {}, study)
+    return Config(source.name, load_study(source))
 
 
-def _without_study(case: Case) -> Case:
-    grid, study = case.tables.get("grid"), case.tables.get("study")
-    if isinstance(grid, dict) and isinstance(study, dict):
-        study.pop("levels", None)
-        for key in ("cells", "dx"):
-            listed = study.pop(key, None)
-            if isinstance(listed, list) and listed and not grid.keys() & {"cells", "dx"}:
-                grid[key] = listed[0]
-    return case
+@lru_cache(maxsize=1000)
+def _log_once(text: str) -> None:
+    logging.getLogger("dflux").warning("note: %s", text)
 
 
-def _loaded(config: Config | Loadable) -> Config:
-    return config if isinstance(config, Config) else load(config)
+def _log(name: str, notes: Iterable[str]) -> None:
+    """Not by `warnings`, which a program may have turned into errors."""
+    for note in list(dict.fromkeys(notes))[:_LOGGED_NOTES]:
+        _log_once(f"{name}: {note}")
 
 
 def solve(config: Config | Loadable, *, threads: int | None = None) -> Solution:
     """Solves a config on its own grid, in memory. It writes no result."""
-    config = _loaded(config)
-    plan = config._plans[0]
-    problem = problem_of(plan.case)
-    with config._source.located():
-        if len(config._plans) > 1:
-            raise fault(
-                "sweep", "solve takes one case; use run, or fix the swept keys by overrides"
-            )
+    study = (config if isinstance(config, Config) else load(config))._study
+    plan = study.plans[0]
+    with study.source.located():
+        if len(study.plans) > 1:
+            key, which = ("ensemble", "sampled") if study.source.ensemble else ("sweep", "swept")
+            raise fault(key, f"solve takes one case; use run, or fix the {which} keys by overrides")
         size = sum(plan.own.counts) * (100 + 8 * plan.snapshots)
         check_memory(size, "time.snapshots", "store fewer, or use run, which streams them to disk")
-        return solve_level(problem, plan.own, Executor().threads(threads, 1))
-
-
-def plans_of(configs: Sequence[Config], out: Path) -> list[Plan]:
-    """The cases of configs that are to run together into `out`."""
-    seen: dict[str, Config] = {}
-    for config in configs:
-        if (first := seen.get(config.name.casefold())) is not None:
-            text = f"it would share the results of {first._source.path or 'another config'}"
-            where = str(config._source.path or "config")
-            raise ConfigError(Issue("", f"{text}; rename one, or run them apart", where))
-        seen[config.name.casefold()] = config
-    plans = [plan for config in configs for plan in config._plans]
-    if not plans:
-        raise fault("", "there is no config to run; name at least one")
-    largest = max(configs, key=lambda config: sum(plan.disk for plan in config._plans))
-    with largest._source.located():
-        check_disk(sum(plan.disk for plan in plans) + max(plan.scratch for plan in plans), out)
-    return plans
+        problem = plan.problem
+        solution = solve_level(problem, plan.own, Workers().threads(threads, 1))
+    notes = (*study.notes, *plan.remarks, *solution.notes)
+    _log(study.name, notes)
+    labels = problem.settings.labels.model_dump(exclude_none=True)
+    return replace(solution, notes=notes, labels=labels)
 
 
 def run(
@@ -118,12 +100,18 @@ def run(
     with the share of the work that is done. If cases fail, the others still run, and then a
     RunError lists the failures.
     """
-    for flag, count in {"jobs": jobs, "threads": threads}.items():
-        if count is not None and count < 1:
-            raise fault(flag, f"it is {count}; give 1 or more, or None to let dflux choose")
     several = isinstance(config, list | tuple)
     configs: Any = config if several else [config]
-    plans = plans_of([_loaded(each) for each in configs], Path(out))
-    options = Options(jobs, threads, scheduler, resume, verify)
-    results = Batch(plans, Path(out), options, progress or (lambda _: None)).run()
-    return results if several or plans[0].case.label else results[0]
+    with Runner(jobs, threads, scheduler) as runner:
+        studies = [
+            each._study if isinstance(each, Config) else runner.validate(Source(each, {}))
+            for each in configs
+        ]
+        check_together(studies, Path(out))
+        for study in studies:
+            _log(study.name, study.notes)
+        results = runner.run(studies, Path(out), resume, verify, progress)
+    for study in studies:
+        own = (result.summary for result in results if result.summary["name"] == study.name)
+        _log(study.name, (note for summary in own for note in summary["notes"]))
+    return results if several or studies[0].is_sweep else results[0]

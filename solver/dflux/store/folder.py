@@ -9,6 +9,7 @@ from __future__ import annotations
 import errno
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,12 +18,13 @@ from pathlib import Path
 from typing import Any
 
 from dflux.errors import RunError
-from dflux.files import flush, replacing, write_text
+from dflux.files import replacing, write_text
 from dflux.store.csv_tables import Summary
 from dflux.store.level_file import check_format
 from dflux.store.lock import acquire
-from dflux.store.result import SUMMARY, read_summary
+from dflux.store.result import SUMMARY, SWEEP_INDEX, read_summary
 
+_TABLE = re.compile(r"(convergence|ensemble|probes)\.(csv|md|tex)")
 _ASIDE = "earlier-result-"  # outside .dflux, which may be removed
 
 
@@ -94,7 +96,7 @@ class Folder:
         if not keep:
             shutil.rmtree(work, ignore_errors=True)
         work.mkdir(exist_ok=True)
-        for draft in work.glob(".*.draft"):
+        for draft in work.rglob(".*.draft"):
             draft.unlink()
         return work
 
@@ -103,10 +105,15 @@ class Folder:
             return dict(json.loads((self._own / "written.json").read_bytes()))
         return {}
 
-    def unchanged(self, names: Iterable[str]) -> bool:
-        """Whether these files are as dflux wrote them."""
-        written = self._written()
-        return all(written.get(name, []) == _stamp(self.path / name) for name in names)
+    def whole(self, fingerprint: str) -> Summary | None:
+        """The summary that stands here, if it is of this work and its files are as written."""
+        summary, written = self.summary(), self._written()
+        if not summary or summary.get("fingerprint") != fingerprint:
+            return None
+        names = [level["file"] for level in summary["levels"]]
+        names += [name for name in written if _TABLE.fullmatch(name)]
+        intact = all(written.get(name, []) == _stamp(self.path / name) for name in names)
+        return summary if intact else None
 
     def claim(self, names: Iterable[str], others: bool = True) -> None:
         """Notes files as written by dflux. With `others` false, deletes those noted before,
@@ -119,7 +126,7 @@ class Folder:
                 stamps[name] = stamp
             else:
                 (self.path / name).unlink(missing_ok=True)
-        write_text(self._own / "written.json", json.dumps(stamps))
+        write_text(self._own / "written.json", json.dumps(stamps), durable=False)
 
     def preview(self, level: Path) -> None:
         """Shows a finished level of an unfinished run, if no earlier result is in the way."""
@@ -127,20 +134,34 @@ class Folder:
             _duplicate(level, self.path / level.name)
             self.claim([level.name])
 
-    def publish(self, work: Path, summary: dict[str, Any], tables: Mapping[str, str]) -> None:
-        """Replaces the result here by the one whose level files are in `work`."""
-        for name, text in {**tables, SUMMARY: _json(summary)}.items():
-            write_text(work / name, text)
+    def stage(self, files: Mapping[str, bytes], present: Iterable[str] = ()) -> None:
+        """Makes a result here, in a workspace, from these files and those `present` already.
+        It counts as whole once they are listed, which comes last."""
+        self._own.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (self.path / name).unlink(missing_ok=True)  # it may have a second name in a result
+            (self.path / name).write_bytes(content)
+        stamps = {name: _stamp(self.path / name) for name in (*files, *present)}
+        (self._own / "written.json").write_text(json.dumps(stamps))
+
+    def files(self) -> list[Path]:
+        return [self.path / name for name in self._written()]
+
+    def publish(self, staged: Folder, summary: Summary) -> None:
+        """Replaces the result here by a staged one."""
         earlier = self.summary()
-        names = [*tables, *(level["file"] for level in summary["levels"]), SUMMARY]
-        if earlier:
-            flush([work / name for name in names])
-        self.replace(work, names, earlier)
-        self.claim(names, others=bool(earlier and earlier.get("digest") == summary["digest"]))
-        # The latest interrupted work of another config stays, for --resume.
-        unfinished = sorted(set(self._own.glob("work-*")) - {work}, key=os.path.getmtime)
-        for done in [work, *unfinished[:-1]]:
-            shutil.rmtree(done, ignore_errors=True)
+        names = sorted((path.name for path in staged.files()), key=lambda name: name == SUMMARY)
+        self.replace(staged.path, names, earlier)
+        with writing_to(self.path, "The new result is in place"):
+            (self.path / SWEEP_INDEX).unlink(missing_ok=True)
+            self.claim(names, others=bool(earlier and earlier.get("digest") == summary["digest"]))
+
+    def tidy(self, work: Path) -> None:
+        """Removes a finished workspace. The latest of another config stays, for --resume."""
+        with suppress(OSError):
+            unfinished = sorted(set(self._own.glob("work-*")) - {work}, key=os.path.getmtime)
+            for done in [work, *unfinished[:-1]]:
+                shutil.rmtree(done, ignore_errors=True)
 
     def replace(self, source: Path, names: list[str], earlier: Summary | None = None) -> None:
         """Takes over all these files of `source`, or none. Until the last is in place, those
@@ -157,7 +178,7 @@ class Folder:
                         _duplicate(self.path / name, aside / name)
             if earlier:
                 with writing_to(self.path / SUMMARY):
-                    write_text(self.path / SUMMARY, _json(_moved(earlier, aside)), durable=False)
+                    write_text(self.path / SUMMARY, as_json(_moved(earlier, aside)), durable=False)
                 changed.append(SUMMARY)
             for name in names:
                 with writing_to(self.path / name):
@@ -183,10 +204,9 @@ def _moved(summary: Summary, aside: Path) -> Summary:
     def moved(name: str) -> str:
         return f"{aside.name}/{name}" if Path(name).name == name else name
 
-    return summary | {
-        "levels": [each | {"file": moved(each["file"])} for each in summary["levels"]]
-    }
+    levels = [level | {"file": moved(level["file"])} for level in summary["levels"]]
+    return summary | {"levels": levels}
 
 
-def _json(summary: dict[str, Any]) -> str:
+def as_json(summary: dict[str, Any]) -> str:
     return json.dumps(summary, indent=2, allow_nan=False, ensure_ascii=False) + "\n"

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -31,7 +33,11 @@ _TRIAL_CELLS = 2**14  # a finer level is validated on a grid of this size
 _SLOW_FUNCTIONS = {"^", "exp", "log", "sin", "cos", "tan", "tanh"}
 
 
-@lru_cache(maxsize=32)
+# Problems that someone still holds, so that a plan finds the one that it was made from.
+_analysed: WeakValueDictionary[tuple[str, str], Problem] = WeakValueDictionary()
+
+
+@lru_cache(maxsize=4)
 def problem_of(case: Case) -> Problem:
     return Problem(case)
 
@@ -55,6 +61,10 @@ class Plan:
 
     reference: FORMULA, RIEMANN, FINEST, FINER, FRONT_TRACKING or NONE.
     notes: warnings to print before the run. remarks: what belongs beside the result's table.
+    repeats: how many cases of its config differ from it in numbers alone, and share its kernel.
+    data: the bytes of each long table that it uses, by the name that it is stored under.
+    config_bytes: the bytes that the config takes in each level's file.
+    frame: a hash of its domain and its times, which the samples of an ensemble must share.
     """
 
     case: Case
@@ -67,6 +77,16 @@ class Plan:
     costs: dict[Level, Cost] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    digest: str = ""
+    repeats: int = 1
+    data: dict[str, int] = field(default_factory=dict)
+    config_bytes: int = 0
+    frame: int = 0
+
+    @property
+    def problem(self) -> Problem:
+        # A copy, or else the case would hold its parsed settings for as long as the plan lives.
+        return _analysed.get((self.case.path, self.digest)) or problem_of(copy(self.case))
 
     @property
     def updates(self) -> float:
@@ -79,7 +99,8 @@ class Plan:
     def disk(self) -> float:
         """The bytes of the finished result."""
         arrays = self.snapshots * (1 + (self.reference != NONE)) + 2
-        return sum(8 * arrays * self.costs[level].cells + 2e4 for level in self.levels)
+        each = 1.5e4 + 400 * self.snapshots + self.config_bytes  # with its rows in the tables
+        return sum(8 * arrays * self.costs[level].cells + each for level in self.levels)
 
     @property
     def scratch(self) -> float:
@@ -106,6 +127,9 @@ def make_plan(case: Case) -> Plan:
             _choose_reference(problem, plan)
         _estimate(problem, plan)
     faults.raise_any()
+    plan.digest = case.digest
+    _analysed[case.path, plan.digest] = problem
+    plan.data = {name: table.csv_bytes for name, table in case.data.items()}
     plan.notes += [*case.context.notes, *getattr(problem, "notes", ())]
     plan.notes += _unresolved(problem, problem.grid(levels[-1].counts).dx)
     if own not in levels:

@@ -1,4 +1,4 @@
-"""A level's snapshots so far, and the checkpoint that says how many of them count."""
+"""A level's snapshots so far, and the progress that says how many of them count."""
 
 from __future__ import annotations
 
@@ -16,14 +16,31 @@ from dflux.files import replacing
 from dflux.solvers.solver import Progress
 
 
-class LevelWork:
+class Record:
+    """Held in memory."""
+
+    def __init__(self) -> None:
+        self.progress = Progress()
+        self.snapshots: list[Array] = []
+
+    def add(self, progress: Progress, snapshots: Sequence[Array]) -> None:
+        """`snapshots` are the last of those that `progress` counts. They may replace others."""
+        self.snapshots[progress.stored - len(snapshots) :] = snapshots
+        self.progress = progress
+
+    def snapshot(self, index: int) -> Array:
+        return self.snapshots[index]
+
+
+class StoredRecord(Record):
     """Snapshots are appended to a plain file, which no kill can damage beyond its end. The
     checkpoint then replaces the last by atomic rename, with a checksum of all snapshots."""
 
-    def __init__(self, folder: Path, name: str, cells: int) -> None:
+    def __init__(self, folder: Path, cells: int) -> None:
+        super().__init__()
+        name = f"cells-{cells}"
         self._raw, self._checkpoint = folder / f"{name}.snapshots", folder / f"{name}.checkpoint"
         self.cells = cells
-        self.progress = Progress()
         self._checksums = [0]  # of the first 0, 1, 2... snapshots
 
     def restore(self) -> None:
@@ -40,8 +57,7 @@ class LevelWork:
         if checksums[-1] == expected:
             self.progress, self._checksums = Progress(**facts, arrays=arrays), checksums
 
-    def record(self, progress: Progress, snapshots: Sequence[Array]) -> None:
-        """`snapshots` are the last of those that `progress` counts. They may replace others."""
+    def add(self, progress: Progress, snapshots: Sequence[Array]) -> None:
         first = progress.stored - len(snapshots)
         del self._checksums[first + 1 :]
         self._raw.touch()
@@ -59,3 +75,8 @@ class LevelWork:
 
     def snapshot(self, index: int) -> Array:
         return np.fromfile(self._raw, count=self.cells, offset=8 * self.cells * index)
+
+    def in_memory(self) -> Record:
+        record = Record()
+        record.add(self.progress, [*map(self.snapshot, range(self.progress.stored))])
+        return record

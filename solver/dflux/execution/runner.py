@@ -1,0 +1,168 @@
+"""Validating and running configs: which workers to start, and what comes of it all."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from dflux.config.source import Source
+from dflux.errors import RunError, fault
+from dflux.execution import tasks
+from dflux.execution.destination import Destination
+from dflux.execution.dispatch import Job, dispatch
+from dflux.execution.jobs import Setting, Tally, case_jobs, is_small
+from dflux.execution.sampling import sample_jobs
+from dflux.execution.validation import Validation, read_data
+from dflux.execution.workers import Slot, Workers
+from dflux.resources import SMALL, cores, memory_available
+from dflux.store.result import Result
+from dflux.study.plan import Plan
+from dflux.study.study import Planner, Study, make_study
+
+_WORTH_WORKERS = 4.0  # seconds of work; starting them takes about one
+_WORTH_FORKS, _WORTH_SPAWNS = 24, 100  # cases to validate
+_WORTH_SENDING = 4  # cases, to workers that were asked for
+
+
+class BatchError(RunError):
+    """Some cases failed. `failures` has a message for each, and `results` all that finished."""
+
+    def __init__(self, failures: dict[str, str], results: list[Result]) -> None:
+        super().__init__("\n".join(f"{name}: {text}" for name, text in failures.items()))
+        self.failures, self.results = failures, results
+
+
+@dataclass
+class Runner:
+    """A context manager. The workers that validate a config stay, to run what they analysed."""
+
+    jobs: int | None = None
+    threads: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, count in {"jobs": self.jobs, "threads": self.threads}.items():
+            if count is not None and count < 1:
+                raise fault(flag, f"it is {count}; give 1 or more, or None to let dflux choose")
+        self._workers = Workers()
+        self._homes: dict[str, Slot | None] = {}
+        self._token = secrets.token_hex(8)
+
+    def __enter__(self) -> Runner:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._workers.close()
+        tasks.forget()
+
+    @property
+    def _most_workers(self) -> int:
+        return min(self.jobs or cores() // (self.threads or 1), cores())
+
+    def _engage(self, local: int) -> Workers:
+        """The cluster if there is one, and else so many local workers."""
+        if self.scheduler:
+            from dflux.execution.cluster import DaskWorkers
+
+            if not self._workers.remote:
+                self._workers = DaskWorkers(self.scheduler)
+        elif local > 1 or self._workers.remote:
+            from dflux.execution.local import LocalWorkers
+
+            if not isinstance(self._workers, LocalWorkers):
+                self._workers = LocalWorkers(local)
+            self._workers.resize(max(local, 1))
+        return self._workers
+
+    def validate(self, source: Source) -> Study:
+        """Raises ConfigError with the faults of all its cases."""
+        planner, cases = Planner(), source.cases()
+        validation = Validation(cases, self._token)
+        # A fault of the whole config shows in its first case, before any worker is waited for.
+        validation.checked[0] = first = planner.check(cases[0])
+        if isinstance(first, Plan) and self._repays_sending(len(cases)) and read_data(cases):
+            validation.on(self._engage(min(self._most_workers, len(cases))), start=1)
+            self._homes |= validation.homes
+        checked = (
+            (case, validation.checked.get(number) or planner.check(case))
+            for number, case in enumerate(cases)
+        )
+        return make_study(source, checked, planner)
+
+    def _repays_sending(self, cases: int) -> bool:
+        if cases < _WORTH_SENDING or not (self.scheduler or self._most_workers > 1):
+            return False
+        if self.scheduler or self.jobs or self._workers.remote:
+            return True
+        from dflux.execution.local import can_fork
+
+        return cases >= (_WORTH_FORKS if can_fork() else _WORTH_SPAWNS)
+
+    def _local_workers(self, plans: Sequence[Plan], verify: bool) -> int:
+        costs = [cost for plan in plans for cost in plan.costs.values()]
+        count = sum(1 if is_small(plan, verify) else len(plan.costs) for plan in plans)
+        count = min(count, self._most_workers)
+        if (largest := max(cost.memory for cost in costs)) > SMALL:
+            count = min(count, int(memory_available() // largest))
+        if self.jobs is None and not self._workers.remote:
+            # Where one level is most of the work, threads serve it better than workers do.
+            seconds = [cost.time(verify) for cost in costs]
+            count *= sum(seconds) > max(_WORTH_WORKERS, 1.6 * max(seconds))
+        return count
+
+    def run(
+        self,
+        studies: Sequence[Study],
+        out: Path,
+        resume: bool = False,
+        verify: bool = False,
+        progress: Callable[[float], None] | None = None,
+    ) -> list[Result]:
+        """The results, in the order of the cases. Raises BatchError if any failed."""
+        plans = [plan for study in studies for plan in study.plans]
+        workers = self._engage(self._local_workers(plans, verify))
+        destinations = [Destination(study, out, verify) for study in studies]
+        tally, total = Tally(verify), sum(plan.seconds(verify) for plan in plans)
+        opened: list[Destination] = []
+
+        def size(destination: Destination) -> float:
+            return sum(plan.seconds(verify) for plan in destination.study.plans)
+
+        def jobs() -> Iterator[Sequence[Job]]:
+            for destination in sorted(destinations, key=lambda each: -size(each) * workers.remote):
+                held.callback(destination.close)
+                try:
+                    destination.open(resume)
+                except RunError as error:
+                    destination.fail("", str(error))
+                    destination.close()
+                    continue
+                opened.append(destination)
+                study = destination.study
+                data = str(destination.data) if study.is_sweep else None
+                terms = tasks.Terms(verify, workers.seconds, data)
+                setting = Setting(destination, workers, terms, tally, self._homes)
+                yield from (sample_jobs if study.source.ensemble else case_jobs)(setting)
+                update()
+
+        def update() -> None:
+            for destination in opened:
+                destination.update()
+            opened[:] = [destination for destination in opened if destination.pending]
+            if progress:
+                progress(min(tally.seconds / total, 1.0))
+
+        with ExitStack() as held:
+            dispatch(jobs(), workers, self.threads, update)
+        results = [result for destination in destinations for result in destination.results]
+        failures = {
+            f"{each.study.name}/{label}" if label else each.study.name: each.failures[label]
+            for each in destinations
+            for label in sorted(each.failures)
+        }
+        if failures:
+            raise BatchError(failures, results)
+        return results

@@ -1,0 +1,174 @@
+"""All that one config asks for: its cases, each validated."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from dflux.config.case import Case
+from dflux.config.source import Source
+from dflux.errors import ConfigError, Faults, Issue, fault
+from dflux.problem.problem import Problem
+from dflux.resources import check_disk, memory_used
+from dflux.study import ensemble
+from dflux.study.plan import Plan, make_plan
+
+MOST_INVALID = 50  # cases, after which validation stops
+
+_KEPT_BYTES = 1.5e8
+_KEPT_DATA = 1e5  # bytes. The analysis of longer data may hold arrays as long, for each case
+
+Checked = Plan | ConfigError
+
+
+class Planner:
+    """Validates cases. While memory allows it keeps their problems, so that a case which runs
+    in this process is not analysed again."""
+
+    def __init__(self) -> None:
+        self._kept: list[Problem] = []
+        self._limit = float("inf")
+
+    def check(self, case: Case) -> Checked:
+        try:
+            # The copy takes the parsed settings, which then live only as long as the problem.
+            plan = make_plan(copy(case))
+        except ConfigError as error:
+            return ConfigError(*error.issues)  # its traceback would hold the analysis
+        problem = plan.problem
+        plan.frame = hash((*problem.domain, *problem.times))
+        plan.config_bytes = plan.case.toml_bytes
+        if case.label and plan.data:
+            plan.config_bytes = len(plan.case.toml_beside(""))
+        if not self._kept or (sum(plan.data.values()) < _KEPT_DATA and self._has_room()):
+            self._kept.append(problem)
+        return replace(plan, case=case)
+
+    def _has_room(self) -> bool:
+        used = memory_used()
+        self._limit = min(self._limit, used + _KEPT_BYTES)
+        return used < self._limit
+
+
+@dataclass
+class Study:
+    """The plans of a config's one case, of its sweep, or of its ensemble's samples."""
+
+    source: Source
+    plans: list[Plan]
+    planner: Planner = field(repr=False, compare=False)
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.plans[0].case.label) and not self.source.ensemble
+
+    @property
+    def notes(self) -> list[str]:
+        notes = (note for plan in self.plans for note in plan.notes)
+        return list(dict.fromkeys([*self.source.notes, *notes]))
+
+    def disks(self) -> Iterator[float]:
+        """The bytes of each result. A sweep's data count for the first case that uses them."""
+        if self.source.ensemble:
+            yield ensemble.disk(self.plans)
+            return
+        stored: dict[str, int] = {}
+        for plan in self.plans:
+            new = {name: size for name, size in plan.data.items() if name not in stored}
+            stored |= new
+            yield plan.disk + self.is_sweep * sum(new.values())
+
+    @property
+    def scratch(self) -> float:
+        """The bytes that it needs beside those, until it has finished."""
+        if self.source.ensemble:
+            return len(self.plans) * ensemble.sample_bytes(self.plans)
+        return max(plan.scratch for plan in self.plans)
+
+
+def check_together(studies: Sequence[Study], out: Path) -> None:
+    """Whether these configs can run into one folder."""
+    seen: dict[str, Source] = {}
+    for source in (study.source for study in studies):
+        if (first := seen.get(source.name.casefold())) is not None:
+            text = f"it would share the results of {first.path or 'another config'}"
+            where = str(source.path or "config")
+            raise ConfigError(Issue("", f"{text}; rename one, or run them apart", where))
+        seen[source.name.casefold()] = source
+    if not studies:
+        raise fault("", "there is no config to run; name at least one")
+    disks = [sum(study.disks()) for study in studies]
+    with studies[disks.index(max(disks))].source.located():
+        check_disk(sum(disks) + max(study.scratch for study in studies), out)
+
+
+def load_study(source: Source) -> Study:
+    """Validates every case in this process."""
+    planner, cases = Planner(), source.cases()
+    return make_study(source, ((case, planner.check(case)) for case in cases), planner)
+
+
+def make_study(source: Source, checked: Iterable[tuple[Case, Checked]], planner: Planner) -> Study:
+    """Raises ConfigError with the faults of all invalid cases."""
+    plans, invalid = [], []
+    for case, outcome in checked:
+        if isinstance(outcome, Plan):
+            plans.append(outcome)
+        else:
+            invalid.append((case, outcome))
+        if len(invalid) == MOST_INVALID:
+            break
+    if invalid:
+        raise _refusal(source, invalid, len(plans) + len(invalid))
+    kinds = [_formulas(plan.case.varied) for plan in plans]
+    counts = Counter(kinds)
+    for plan, kind in zip(plans, kinds):
+        plan.repeats = counts[kind]
+    if source.ensemble:
+        with source.located():
+            if len({plan.frame for plan in plans}) > 1:
+                raise fault(
+                    "ensemble",
+                    "its samples differ in grid.domain or in their times, so they have no mean; "
+                    "keep those fixed",
+                )
+            ensemble.check_room(plans)
+    return Study(source, plans, planner)
+
+
+def _formulas(varied: dict[str, Any]) -> str:
+    """The swept values that may take another kernel."""
+    others = {
+        key: value
+        for key, value in varied.items()
+        if not (isinstance(value, int | float) or key.startswith("parameters."))
+    }
+    return json.dumps(others, sort_keys=True, default=str)
+
+
+def _refusal(source: Source, invalid: list[tuple[Case, ConfigError]], checked: int) -> ConfigError:
+    """A fault that every case has is the config's, and is given once."""
+    having: dict[Issue, list[Case]] = defaultdict(list)
+    for case, error in invalid:
+        for issue in error.issues:
+            having[issue].append(case)
+    faults, blamed = Faults(), False
+    for issue, cases in having.items():
+        common = len(cases) == checked and not (checked == 1 and cases[0].label)
+        blamed |= not common
+        for each in [None] if common else cases:
+            with faults.gather(), source.located(each):
+                raise ConfigError(issue)
+    if blamed and len(invalid) == MOST_INVALID:
+        with faults.gather(), source.located():
+            raise fault("", f"validation stopped after {MOST_INVALID} invalid cases; more may be")
+    return ConfigError(*faults.issues)
