@@ -1,16 +1,20 @@
 import csv
 import json
-import socket
-import subprocess
-import sys
-from contextlib import ExitStack
+import os
+import signal
+from contextlib import closing
+from functools import partial
 
+import h5py
 import numpy as np
 import pytest
-from distributed import Client
 
 import dflux
-from helpers import COMMAND, cli, tables, wait_for, write_config
+from dflux.execution import local, runner
+from dflux.execution.dispatch import Job, dispatch
+from dflux.execution.workers import Workers
+from dflux.study import plan
+from helpers import cli, command, tables, write_config
 
 SWEEP = tables(sweep={"connection.flux": [0.1, 0.15], "scheme.order": [1, 2]}, study={"levels": 2})
 
@@ -33,10 +37,11 @@ def test_a_sweep_gives_each_case_its_own_numbers(tmp_path):
     ]
 
 
-def test_local_workers_give_the_serial_numbers(tmp_path):
-    dflux.run(SWEEP, tmp_path / "serial", jobs=1)
-    dflux.run(SWEEP, tmp_path / "local", jobs=2)
-    assert numbers(tmp_path / "local/config") == numbers(tmp_path / "serial/config")
+def test_the_commands_workers_give_the_serial_numbers(tmp_path):
+    path = write_config(tmp_path / "a.toml", SWEEP)
+    dflux.run(path, tmp_path / "serial", jobs=1)
+    assert command("run", path, "--out", tmp_path / "local", "--jobs", 2).returncode == 0
+    assert numbers(tmp_path / "local/a") == numbers(tmp_path / "serial/a")
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -51,10 +56,11 @@ def test_a_failing_case_does_not_stop_the_rest(tmp_path, jobs):
     assert [each["varied"]["initial.u"] for each in json.loads(done.stdout)] == [0.1, 0.2]
 
 
-def test_all_cases_are_validated_before_any_runs(tmp_path):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_all_cases_are_validated_before_any_runs(tmp_path, jobs):
     write_config(tmp_path / "a.toml", tables())
-    write_config(tmp_path / "b.toml", tables(sweep={"scheme.lambda": [0.5, 5]}))
-    done = cli("run", tmp_path, "--out", tmp_path / "out")
+    write_config(tmp_path / "b.toml", tables(sweep={"scheme.lambda": [0.5, 5, 0.6, 0.7]}))
+    done = cli("run", tmp_path, "--out", tmp_path / "out", "--jobs", jobs)
     assert done.exit_code == 2
     assert "(case 02_lambda-5): scheme.lambda" in done.stderr
     assert not (tmp_path / "out").exists()
@@ -66,7 +72,7 @@ def test_configs_of_one_name_are_refused(tmp_path):
 
 
 def test_a_dry_run_predicts_the_work_and_the_disk(tmp_path):
-    path = write_config(tmp_path / "a.toml", tables(cells=2000, study={"levels": 2}))
+    path = write_config(tmp_path / "a.toml", tables(cells=2000, end=0.02, study={"levels": 2}))
     arguments = ["run", path, "--out", tmp_path / "out", "--json"]
     (case,) = json.loads(cli(*arguments, "--dry-run").stdout)
     assert not (tmp_path / "out").exists()
@@ -74,46 +80,87 @@ def test_a_dry_run_predicts_the_work_and_the_disk(tmp_path):
     assert case["cell_updates"] == sum(level["cells"] * level["steps"] for level in levels)
     size = sum(file.stat().st_size for file in tmp_path.glob("out/a/*.*") if file.is_file())
     assert case["disk_bytes"] == pytest.approx(size, rel=0.4)
-    assert "hours" in cli("run", path, "--dry-run", "--set", "grid.cells=3e6").stderr
+    assert "hours" in cli("run", path, "--dry-run", "--set", "grid.cells=2e7").stderr
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_serial_numbers(tmp_path):
-    """The workers run in another folder, and never see the config, its data or the results."""
-    (tmp_path / "u.csv").write_text("-1,0.1\n0.3,0.9\n1,0.2\n")
+def test_workers_validate_measure_and_make_the_files(tmp_path, monkeypatch):
+    """The calling process analyses the first case alone, and opens no HDF5 file."""
+    analysed = counting(monkeypatch)
+    monkeypatch.setattr(runner, "cores", lambda: 2)
+    monkeypatch.setattr(h5py, "File", None)
+    monkeypatch.setattr(local, "can_fork", lambda: False)
+    states = [0.11, 0.21, 0.31, 0.41]
+    results = dflux.run(tables(sweep={"initial.u": states}), tmp_path, jobs=2)
+    assert [result.levels[0]["snapshots"][0]["max"] for result in results] == states
+    assert len(analysed) == 1
+
+
+def counting(monkeypatch):
+    analysed, problem = [], plan.Problem
+    monkeypatch.setattr(plan, "Problem", lambda case: analysed.append(case) or problem(case))
+    return analysed
+
+
+def test_each_case_is_analysed_once(tmp_path, monkeypatch):
+    analysed = counting(monkeypatch)
+    sweep = {"initial.u": {"from": 0.12, "to": 0.92, "count": 9}}
+    dflux.run(tables(cells=8, sweep=sweep), tmp_path, jobs=1)
+    assert len(analysed) == 9
+
+
+def test_a_case_that_proves_long_goes_on_from_checkpoints(tmp_path, monkeypatch):
+    dflux.run(SWEEP, tmp_path / "whole", jobs=1)
+    monkeypatch.setattr(Workers, "seconds", 0)
+    dflux.run(SWEEP, tmp_path / "cut", jobs=2)
+    assert numbers(tmp_path / "cut/config") == numbers(tmp_path / "whole/config")
+
+
+def test_a_sweep_stores_its_data_once_and_says_how_much(tmp_path):
+    x = np.linspace(-1, 1, 3001)
+    np.savetxt(tmp_path / "u.csv", np.c_[x, 0.5 + 0.3 * np.sin(x)], delimiter=",")
     sweep = {"connection.flux": [0.1, 0.12, 0.14, 0.16]}
-    config = tables(u={"file": "u.csv"}, cells=50_000, sweep=sweep)
-    path = write_config(tmp_path / "a.toml", config)
-    dflux.run(path, tmp_path / "serial", jobs=1)
-    (tmp_path / "elsewhere").mkdir()
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
-    with ExitStack() as stack:
+    path = write_config(tmp_path / "a.toml", tables(u={"file": "u.csv"}, cells=20, sweep=sweep))
+    arguments = ["run", path, "--out", tmp_path / "out", "--json"]
+    promised = sum(case["disk_bytes"] for case in json.loads(cli(*arguments, "--dry-run").stdout))
+    assert cli(*arguments).exit_code == 0
+    size = sum(file.stat().st_size for file in tmp_path.glob("out/**/*") if file.is_file())
+    (stored,) = tmp_path.glob("out/a/data/*")
+    assert size < 2 * stored.stat().st_size
+    assert promised == pytest.approx(size, rel=0.3)
 
-        def start(*arguments, cwd=tmp_path / "elsewhere"):
-            process = stack.enter_context(subprocess.Popen(arguments, cwd=cwd))
-            stack.callback(process.kill)
-            return process
+    (tmp_path / "u.csv").unlink()
+    with h5py.File(tmp_path / "out/a/04_flux-0.16/cells-20.h5") as file:
+        path.write_text(file.attrs["config"])
+        assert np.array_equal(dflux.solve(path).u, file["u"])
+    moved = dflux.load_result((tmp_path / "out").rename(tmp_path / "moved") / "a")[1]
+    path.write_text(moved.config())
+    assert np.array_equal(dflux.solve(path).u, moved.solution().u)
 
-        dask = [sys.executable, "-m", "dask"]
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        start(*dask, "scheduler", "--port", str(port), *local)
-        workers = {
-            name: start(
-                *dask, "worker", address, "--nthreads=1", "--no-nanny", "--name", name, *local
-            )
-            for name in ("one", "two")
-        }
-        client = stack.enter_context(Client(address, timeout=60))
-        client.wait_for_workers(2, timeout=60)
-        names = {at: info["name"] for at, info in client.scheduler_info()["workers"].items()}
-        arguments = ["run", "a.toml", "--out", "cluster", "--scheduler", address, "--quiet"]
-        run = start(*COMMAND, *arguments, cwd=tmp_path)
-        busy = []
-        wait_for(
-            lambda: busy.extend(at for at, tasks in client.processing().items() if tasks) or busy
-        )
-        workers[names[busy[0]]].kill()
-        assert run.wait(timeout=300) == 0
-    assert numbers(tmp_path / "cluster/a") == numbers(tmp_path / "serial/a")
+
+class Crashing(Job):
+    """Its task kills its worker if it holds the number 2."""
+
+    def __init__(self, numbers, outcomes):
+        self.numbers, self.outcomes = numbers, outcomes
+
+    def task(self, threads):
+        return partial(signal.raise_signal, signal.SIGUSR1) if 2 in self.numbers else os.getpid
+
+    def done(self, answer):
+        self.failed("done")
+        return []
+
+    def failed(self, message):
+        self.outcomes |= dict.fromkeys(self.numbers, message)
+
+    def parts(self):
+        return [Crashing([number], self.outcomes) for number in self.numbers]
+
+
+def test_a_crash_fails_one_case_of_a_batch_and_is_not_blamed_on_memory():
+    outcomes = {}
+    with closing(local.LocalWorkers(2)) as workers:
+        dispatch(iter([[Crashing([1, 2, 3], outcomes)]]), workers)
+    assert outcomes[1] == outcomes[3] == "done"
+    assert "crashed (User defined signal" in outcomes[2]
+    assert "memory" not in outcomes[2]

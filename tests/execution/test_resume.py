@@ -1,21 +1,38 @@
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import psutil
 import pytest
 
 import dflux
-from dflux.execution import batch, case_run
-from dflux.execution.executors import Executor
-from helpers import COMMAND, command, tables, wait_for, write_config
+from dflux.execution import destination, jobs, tasks
+from dflux.execution.workers import Workers
+from helpers import cli, command, tables, wait_for, write_config
 
-LONG = tables(study={"cells": [100, 200_000]}, time={"end": 0.4, "snapshots": [0.01, 0.3]})
+LONG = tables(study={"cells": [100, 8000]}, time={"end": 0.1, "snapshots": 12})
+
+# The command, with a checkpoint at every snapshot, after which it lingers to be killed.
+LINGERING = """
+import time, dflux_cli
+from dflux.execution import jobs, workers
+from dflux.store.records import StoredRecord as Record
+
+jobs._SMALL_SECONDS = jobs._SECONDS_PER_CELL = workers.Workers.seconds = 0
+add = Record.add
+Record.add = lambda self, *new: (add(self, *new), time.sleep(0.2 * (self.cells > 100)))
+dflux_cli.main()
+"""
 
 
 @pytest.fixture(scope="module")
 def uninterrupted(tmp_path_factory):
     return dflux.run(LONG, tmp_path_factory.mktemp("whole"), jobs=1)
+
+
+def lingering(arguments):
+    return subprocess.Popen([sys.executable, "-c", LINGERING, *arguments], stderr=-1, text=True)
 
 
 def same(result, other):
@@ -26,37 +43,37 @@ def same(result, other):
 
 
 @pytest.mark.parametrize(
-    ("how", "status", "jobs"),
+    ("how", "status", "workers"),
     [("SIGKILL", -9, 1), ("SIGINT", 130, 1), ("SIGKILL", -9, 2), ("SIGINT", 130, 2)],
 )
-def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, uninterrupted, how, status, jobs):
+def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, uninterrupted, how, status, workers):
     path = write_config(tmp_path / "a.toml", tables(title="earlier"))
     earlier = dflux.run(path, tmp_path)
     before = earlier.solution().u
-    arguments = ["run", write_config(path, LONG), "--out", tmp_path, "--jobs", str(jobs)]
-    with subprocess.Popen([*COMMAND, *arguments, "--threads", "1"], stderr=-1, text=True) as run:
+    arguments = ["run", write_config(path, LONG), "--out", tmp_path, "--jobs", str(workers)]
+    with lingering(arguments) as run:
         try:
-            wait_for(lambda: any(tmp_path.glob("a/.dflux/*/cells-200000.checkpoint")))
-            workers = psutil.Process(run.pid).children()
+            wait_for(lambda: any(tmp_path.glob("a/.dflux/*/*/cells-8000.checkpoint")))
+            children = psutil.Process(run.pid).children()
             run.send_signal(getattr(signal, how))
             assert "Traceback" not in run.communicate(timeout=60)[1]
         finally:
             run.kill()
     assert run.returncode == status
-    wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
+    wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in children))
     assert dflux.load_result(earlier.path).summary == earlier.summary
     assert np.array_equal(earlier.solution().u, before)
-    assert command(*arguments, "--resume").returncode == 0
+    assert cli(*arguments[:-2], "--resume").exit_code == 0
     assert same(dflux.load_result(earlier.path), uninterrupted)
 
 
 def test_a_local_worker_that_dies_is_replaced(tmp_path, uninterrupted):
     arguments = ["run", write_config(tmp_path / "a.toml", LONG), "--out", tmp_path, "--jobs", "2"]
-    with subprocess.Popen([*COMMAND, *arguments, "--threads", "1"]) as run:
+    with lingering(arguments) as run:
         try:
-            wait_for(lambda: any(tmp_path.glob("a/.dflux/*/cells-200000.checkpoint")))
+            wait_for(lambda: any(tmp_path.glob("a/.dflux/*/*/cells-8000.checkpoint")))
             for child in psutil.Process(run.pid).children():
-                if "popen_loky" in " ".join(child.cmdline()):
+                if "resource_tracker" not in " ".join(child.cmdline()):
                     child.kill()
             assert run.wait(timeout=120) == 0
         finally:
@@ -64,22 +81,22 @@ def test_a_local_worker_that_dies_is_replaced(tmp_path, uninterrupted):
     assert same(dflux.load_result(tmp_path / "a"), uninterrupted)
 
 
-class Legs:
-    """Makes every stage a leg of its own, and notes the step at which each starts."""
+class Stages:
+    """Makes every stage a task of its own, and notes the snapshot at which each starts."""
 
     def __init__(self, monkeypatch):
         self.starts, self.stop_after = [], None
-        submit = Executor.submit
+        advance = tasks.advance_level
 
-        def counted(executor, job, leg):
+        def counted(plan, level, progress, terms):
             if len(self.starts) == self.stop_after:
                 raise KeyboardInterrupt
-            self.starts.append((sum(leg.level.counts), leg.progress.stored))
-            return submit(executor, job, leg)
+            self.starts.append((sum(level.counts), progress.stored))
+            return advance(plan, level, progress, terms)
 
-        monkeypatch.setattr(Executor, "submit", counted)
-        monkeypatch.setattr(Executor, "leg_seconds", 0)
-        monkeypatch.setattr(batch, "_SECONDS_PER_CELL", 0)
+        monkeypatch.setattr(tasks, "advance_level", counted)
+        monkeypatch.setattr(Workers, "seconds", 0)
+        monkeypatch.setattr(jobs, "_SECONDS_PER_CELL", 0)
 
     def interrupt(self, config, out, after, **options):
         self.stop_after = after
@@ -89,8 +106,8 @@ class Legs:
 
 
 @pytest.fixture
-def legs(monkeypatch):
-    return Legs(monkeypatch)
+def stages(monkeypatch):
+    return Stages(monkeypatch)
 
 
 def short(**changes):
@@ -98,42 +115,77 @@ def short(**changes):
 
 
 @pytest.mark.parametrize("scheme", ["godunov", "front-tracking"])
-def test_resume_skips_what_is_done(tmp_path, legs, scheme):
+def test_resume_skips_what_is_done(tmp_path, stages, scheme):
     config = short(scheme=scheme)
-    legs.interrupt(config, tmp_path, after=8, verify=True)
+    stages.interrupt(config, tmp_path, after=8, verify=True)
     resumed = dflux.run(config, tmp_path, resume=True, verify=True)
-    assert legs.starts == [(40, 3), (40, 4)]
+    assert stages.starts == [(40, 3), (40, 4)]
     assert dflux.run(config, tmp_path, resume=True, verify=True) == resumed
-    assert len(legs.starts) == 2
+    assert len(stages.starts) == 2
     whole = dflux.run(config, tmp_path / "whole", verify=True)
     assert same(resumed, whole)
     assert resumed.summary["verification"] == whole.summary["verification"]
 
 
 @pytest.mark.parametrize("change", ["config", "data", "version", "snapshots", "checkpoint"])
-def test_resume_never_reuses_other_or_damaged_work(tmp_path, legs, monkeypatch, change):
+def test_resume_never_reuses_other_or_damaged_work(tmp_path, stages, monkeypatch, change):
     data = tmp_path / "u.csv"
     data.write_text("-1,0.1\n1,0.9\n")
     config = short(u={"file": str(data)})
-    legs.interrupt(config, tmp_path, after=3)
+    stages.interrupt(config, tmp_path, after=3)
     if change == "config":
         config["flux"]["f"] = "0.9*u*(1-u)"
     elif change == "data":
         data.write_text("-1,0.1\n1,0.8\n")
     elif change == "version":
-        monkeypatch.setattr(case_run, "code_digest", lambda: "another")
+        monkeypatch.setattr(destination, "code_digest", lambda: "another")
     else:
-        (file,) = tmp_path.glob(f"config/.dflux/*/*.{change}")
+        (file,) = tmp_path.glob(f"config/.dflux/*/*/cells-20.{change}")
         file.write_bytes(file.read_bytes()[:150] + bytes(50) + file.read_bytes()[200:])
     resumed = dflux.run(config, tmp_path, resume=True)
-    assert legs.starts[0] == (20, 0)
+    assert stages.starts[0] == (20, 0)
     assert same(resumed, dflux.run(config, tmp_path / "whole"))
+
+
+class StartsAgain:
+    """A solver that goes back to t = 0 after three snapshots, and ends with totals and probes."""
+
+    def go_on(self, progress, threads):
+        while progress.stored < 5:
+            if progress.steps == progress.stored == 3:
+                progress.stored = 0
+                yield None
+            progress.steps += 1
+            progress.stored += 1
+            t, x = np.array([0, 0.2]), np.array([-0.5, 0, 0.5])
+            progress.arrays = {"probe_t": t, "probe_x": x, "probe_mass": t + 1, "probe_waiting": t}
+            progress.arrays |= dict.fromkeys(("probe_u", "probe_passed"), t[:, None] + x)
+            progress.arrays["probe_flux"] = np.array([[np.nan] * 3, [1, 2, 3]])
+            progress.totals, progress.notes = {"turned_away": 0.25}, ["0.25 was turned away."]
+            yield np.full(20, float(progress.steps))
+
+
+@pytest.mark.parametrize("seconds", [0, 10])
+def test_what_a_solver_reports_reaches_the_result(tmp_path, monkeypatch, caplog, seconds):
+    monkeypatch.setattr(tasks, "make_solver", lambda *_: StartsAgain())
+    monkeypatch.setattr(Workers, "seconds", seconds)
+    monkeypatch.setattr(jobs, "_SECONDS_PER_CELL", 0)
+    config = tables(cells=20, time={"end": 0.2, "snapshots": 4})
+    result = dflux.run(write_config(tmp_path / f"after{seconds}.toml", config), tmp_path)
+    assert result.solution().u[:, 0].tolist() == [4, 5, 6, 7, 8]
+    assert result.solution().probe_u[1].tolist() == [-0.3, 0.2, 0.7]
+    assert result.levels[0]["turned_away"] == 0.25
+    assert result.summary["notes"] == ["0.25 was turned away."]
+    assert "0.25 was turned away." in caplog.text
+    lines = (result.path / "probes.csv").read_text().splitlines()
+    assert lines[:2] == ["t,x,u,flux,passed,mass,waiting", "0.0,-0.5,-0.5,,-0.5,1.0,0.0"]
+    assert lines[-1] == "0.2,0.5,0.7,3.0,0.7,1.2,0.2"
 
 
 def test_an_unwritable_folder_gives_a_clear_error(tmp_path):
     path = write_config(tmp_path / "a.toml", tables())
-    done = command("run", path, "--out", path / "below a file")
-    assert done.returncode == 1
+    done = cli("run", path, "--out", path / "below a file")
+    assert done.exit_code == 1
     assert "cannot write to" in done.stderr
     assert "Traceback" not in done.stderr
 

@@ -13,6 +13,7 @@ import pytest
 import xarray
 
 import dflux
+from dflux.execution import tasks
 from dflux.store import lock
 from dflux.store.folder import Folder
 from helpers import cli, example, tables, write_config
@@ -178,13 +179,14 @@ def test_a_second_run_into_the_folder_is_turned_away(tmp_path, monkeypatch):
     assert check_whole(tmp_path / "config") == "first"
 
 
-def test_memory_does_not_grow_with_the_snapshots(tmp_path):
-    config = dflux.load(tables(u=0.5, cells=50_000, time={"end": 2e-3, "snapshots": 300}))
-    dflux.solve(tables(u=0.5, cells=50_000, end=2e-3))  # compile beforehand
+def test_memory_does_not_grow_with_the_snapshots(tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "TASK_BYTES", 2**20)
+    time = {"end": 1e-4, "snapshots": 120}
+    config = dflux.load(tables(u=0.5, cells=20_000, time=time, study={"reference": "none"}))
     tracemalloc.start()
     try:
         dflux.run(config, tmp_path)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 8 * 50_000 * 300 / 3
+    assert peak < 8 * 20_000 * 120 / 3
