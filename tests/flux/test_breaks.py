@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dflux import ConfigError, limits
+from dflux.config.data.measured import Measured
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
 from dflux.formula.intervals import enclose
@@ -97,3 +98,13 @@ def test_bounds_hold_every_value(text):
     slack = 1e-12 * np.abs(values)
     assert (((least <= values + slack) & (values - slack <= most)) | ~np.isfinite(values)).all()
     assert np.isfinite(most - least).mean() > 0.3
+
+
+def test_the_samples_of_a_long_table_keep_its_spikes():
+    x = np.linspace(0, 1, 140_000)
+    values = np.sin(3 * x)
+    values[[70_001, 99_998]] = 5, -2
+    profile = Profile(Measured.of(x, values, "").tree("linear"), 0, 1)
+    sampled = profile(profile.samples())
+    assert len(sampled) < len(x) / 2
+    assert (sampled.min(), sampled.max()) == pytest.approx((-2, 5), abs=1e-7)

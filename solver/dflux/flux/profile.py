@@ -15,6 +15,7 @@ from dflux.formula.evaluate import Function
 from dflux.formula.tree import ZERO, Node, T, X, substitute
 
 _SAMPLES = 2**14 + 1
+_LONG, _THINNING = 2**17, 16  # breaks beyond which samples are thinned, and by how much
 _PANELS = 2**11  # at least this many for quadrature, so that a coarse cell hides no narrow bump
 _GAUSS_3, _GAUSS_5 = (np.polynomial.legendre.leggauss(n) for n in (3, 5))
 
@@ -76,7 +77,25 @@ class Profile:
     def samples(self, count: int | None = None) -> Array:
         """Points that visit every piece. With `count`, or if it varies on its pieces, also an
         even spread and both sides of every break."""
-        return np.concatenate(list(self._samples(count)))
+        parts = self._samples(count)
+        if len(self.breaks) > _LONG and not self.piecewise_constant:
+            parts = map(self._thinned, parts)
+        return np.concatenate(list(parts))
+
+    def _thinned(self, points: Array) -> Array:
+        """Of the samples of very many pieces, a spread, and those where it turns or jumps."""
+        values = self(points)
+        steps = np.diff(values)
+        keep = ~np.isfinite(values)
+        keep[::_THINNING] = keep[-1] = True
+        # The two sides of a break at which it is continuous count as one point.
+        close = np.diff(points) <= 8 * resolution(self.lo, self.hi)
+        jumps = close & ~(np.abs(steps) <= 1e-9 * np.abs(values).max())
+        moves = np.flatnonzero(~close | jumps)
+        keep[moves[1:][np.diff(np.sign(steps[moves])) != 0]] = True
+        keep[:-1] |= jumps
+        keep[1:] |= jumps
+        return points[keep]
 
     def _samples(self, count: int | None = None) -> Iterator[Array]:
         """The samples in order, for a block of pieces at a time."""
