@@ -85,8 +85,9 @@ class Sites:
     def flux(self, row: int) -> Flux:
         if self.ends and row in (0, -1):
             return self.ends.flux(row)
+        turns = np.broadcast_to(self.turns, (len(self.turns), len(self.rows)))[:, row]
         coefficients = [data(float(values[row])) for values in self.rows.coefficients]
-        return self._flux(coefficients, [data(float(values[row])) for values in self.turns])
+        return self._flux(coefficients, [*map(data, turns.tolist())])
 
     def fluxes(self) -> tuple[Flux, Flux]:
         """The fluxes of each row, and of the row after it."""
