@@ -52,6 +52,12 @@ class Outline:
         self.u = np.union1d(u, self.stops[(u[0] <= self.stops) & (self.stops <= u[-1])])
         self.values = row.value(self.u)
 
+    @cached_property
+    def _size(self) -> float:
+        """A typical flux: that of the data, or of the turning point nearest to them."""
+        nearest = self.turns[np.argsort(np.abs(self.turns - self.lo))[:1]]
+        return float(np.abs(self.row.value(np.append(nearest, [self.lo, self.hi]))).max())
+
     def at(self, u: float) -> float:
         return float(self.row.value(np.array([u]))[0])
 
@@ -154,7 +160,7 @@ class Outline:
         u = np.append(start, self.u[ahead][::way])
         values = np.append(self.at(start), self.values[ahead][::way])
         short = sign * (level - values)
-        noise = NOISE * np.maximum.accumulate(np.maximum(np.abs(values), abs(level)))
+        noise = NOISE * np.maximum.accumulate(np.abs(values).clip(max(abs(level), self._size)))
         # Only where the flux stops can it touch the level and not cross it.
         touches = (short <= noise) & np.append(True, np.isin(u[1:], self.stops))
         if u[-1] not in self.stops:  # or it may fade to the level, as u exp(-u) does to 0
