@@ -32,7 +32,7 @@ def plot(solution: Solution, t: float | Sequence[float] | None, ax: Axes | None)
         from matplotlib import pyplot  # a notebook shows only the figures that pyplot knows
 
         ax = pyplot.subplots(layout="constrained")[1]
-    labels = Labels.of(getattr(solution, "labels", {}))
+    labels = Labels.of(solution.labels)
     for order, index in enumerate(chosen):
         points = thinned(solution.x, solution.u[index])
         ax.plot(*points, label=labels.at("t", solution.t[index]), **style_of(order, len(chosen)))
@@ -57,7 +57,7 @@ def to_xarray(solution: Solution) -> Any:
         import xarray
     except ImportError as error:
         raise ImportError("to_xarray needs xarray; run: pip install xarray") from error
-    labels = getattr(solution, "labels", {})
+    labels = solution.labels
 
     def variable(name: str, axes: tuple[str, ...]) -> tuple[Any, ...]:
         label = labels.get(name.removeprefix("probe_").removesuffix("_ref"))
