@@ -2,7 +2,6 @@
 
 from xml.etree import ElementTree
 
-import h5py
 import matplotlib
 import numpy as np
 import pytest
@@ -32,6 +31,11 @@ def _styled():
 
 def lines(axis):
     return {line.get_label(): line.get_xydata().T for line in axis.lines}
+
+
+def band(axis):
+    heights = axis.collections[0].get_paths()[0].vertices[:, 1]
+    return [heights.min(), heights.max()]
 
 
 def test_two_spikes_fill_their_figures(tmp_path):
@@ -130,24 +134,34 @@ def test_probes_show_each_flow_over_the_time_before_it():
 
 
 def test_an_ensemble_shows_its_mean_in_a_band(tmp_path):
-    result = dflux.run(tables(cells=10), tmp_path)
-    result.summary["ensemble"] = {"samples": 64}
-    with h5py.File(result.path / result.levels[0]["file"], "r+") as file:
-        file.move("u", "mean")
-        mean = file["mean"][...]
-        file["quantile"], file["quantiles"] = [0.05, 0.5, 0.95], [mean - 1, mean, mean + 2]
-        file["probe_t"], file["probe_x"] = [0.0, 1], [0.0]
-        for name, shape in {"u": (2, 1), "flux": (2, 1), "waiting": (2,)}.items():
-            file[f"probe_{name}_mean"] = np.ones(shape)
-            file[f"probe_{name}_quantiles"] = [k * np.ones(shape) for k in (0, 1, 3)]
+    sampled = {"samples": 16, "parameters": {"k": {"uniform": [0.1, 0.3]}}}
+    result = dflux.run(tables(u="k", cells=10, ensemble=sampled), tmp_path, jobs=1)
     figures = {name: figure for name, figure in figures_of(Stored(result)) if figure}
-    assert list(figures) == ["ensemble", "probes"]
-    final = figures["ensemble"].axes[-1]
-    assert np.array_equal(lines(final)["mean of 64"][1], mean[-1])
-    bands = [(final, [mean[-1].min() - 1, mean[-1].max() + 2])]
-    for axis, ends in bands + [(axis, [0, 3]) for axis in figures["probes"].axes]:
-        heights = axis.collections[0].get_paths()[0].vertices[:, 1]
-        assert [heights.min(), heights.max()] == ends
+    assert list(figures) == ["ensemble"]
+    start = figures["ensemble"].axes[0]
+    assert lines(start)["mean of 16"][1] == pytest.approx(0.2, abs=0.01)
+    assert band(start) == pytest.approx([0.11, 0.29], abs=0.015)
+    assert "each sample has its own" in cli("plot", result.path, "--paths").stderr
+    cli("export", result.path)
+    headings = (result.path / "profiles.csv").read_text().splitlines()[0]
+    assert headings == "x,mean t=0,mean t=0.5,std t=0,std t=0.5"
+
+
+def test_the_probes_of_an_ensemble_have_bands():
+    recorded = {"t": np.arange(2.0), "x": np.zeros(1)}
+    for name, shape in {"u": (2, 1), "flux": (2, 1), "waiting": (2,)}.items():
+        recorded[f"{name}_mean"] = np.ones(shape)
+        recorded[f"{name}_quantiles"] = np.array([k * np.ones(shape) for k in (0, 1, 3)])
+    assert [band(axis) for axis in probes(recorded, "", Labels()).axes] == [[0, 3]] * 3
+
+
+def test_a_sweep_is_reported_side_by_side(tmp_path, monkeypatch):
+    monkeypatch.setattr("dflux.report.present._ILLUSTRATED_CASES", 0)
+    dflux.run(tables(u=0.6, cells=10, sweep={"connection.flux": [0.1, 0.15]}), tmp_path)
+    cli("report", tmp_path / "config")
+    first = (tmp_path / "config/report.html").read_text("utf-8").split("</section>")[0]
+    assert 'alt="overlay-profiles"' in first
+    assert "connection.flux = 0.15, L1" in first
 
 
 def test_coarsening_keeps_a_spike():

@@ -83,8 +83,10 @@ def _images(figures: Iterable[tuple[str, bytes]]) -> str:
     return images and f'<div class="figures">\n{images}\n</div>'
 
 
-def comparison(figures: Mapping[str, bytes]) -> str:
-    return f"<section>\n<h2>Side by side</h2>\n{_images(figures.items())}\n</section>"
+def side_by_side(figures: Mapping[str, bytes], sheets: Iterable[tables.Sheet]) -> str:
+    """Overlays and the tables of sweeps; nothing if there are none."""
+    content = "\n".join([_images(figures.items()), *map(_table, sheets)]).strip()
+    return content and f"<section>\n<h2>Side by side</h2>\n{content}\n</section>"
 
 
 def section(

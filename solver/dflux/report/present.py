@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from dflux.files import replacing, write_text
 from dflux.problem.problem import Problem
 from dflux.report import overlays, page
 from dflux.report.canvas import rendered, styled
+from dflux.report.comparison import comparison
 from dflux.report.ensemble_figure import ensemble
 from dflux.report.flux_figure import fluxes
 from dflux.report.labels import Labels
@@ -21,6 +23,7 @@ from dflux.report.paths import NoPaths, paths_of
 from dflux.report.probe_figure import probes
 from dflux.report.profile_figure import profiles
 from dflux.report.stored import Evolution, Stored
+from dflux.report.tables import Sheet
 from dflux.report.wave_figure import riemann_solution
 from dflux.report.xt_figure import animation, space_time
 from dflux.solvers.riemann import NotRiemann, Riemann
@@ -57,6 +60,15 @@ def _overlays(results: Sequence[Stored], notify: Notify) -> Figures:
         suffix = f"-{number}" * (number > 1)
         yield f"overlay-profiles{suffix}", overlays.final_profiles(group)
         yield f"overlay-convergence{suffix}", overlays.convergence(group)
+
+
+def _sweeps(results: Sequence[Result]) -> Iterator[Sheet]:
+    """A table for each sweep that several of the results belong to."""
+    cases = [result for result in results if result.summary["case"]]
+    for _, members in groupby(cases, lambda result: result.path.parent):
+        if len(summaries := [result.summary for result in members]) > 1:
+            table = comparison(summaries)
+            yield table.sheet()._replace(caption=f"{table.title} ({table.caption})")
 
 
 def _paths(stored: Stored, notify: Notify) -> list[Array]:
@@ -125,8 +137,7 @@ def draw_problem(problem: Problem, folder: Path) -> list[Path]:
 def write_report(results: Sequence[Result], folder: Path, output: Path | None) -> Path:
     """Writes the page to `output`, or as report.html into `folder`."""
     cases = [Stored(result) for result in results]
-    compared = _pictures(_overlays(cases, lambda _: None))
-    parts = [page.comparison(compared)] if compared else []
+    parts = [page.side_by_side(_pictures(_overlays(cases, lambda _: None)), _sweeps(results))]
     for stored in cases:
         figures = _pictures(figures_of(stored)) if len(cases) <= _ILLUSTRATED_CASES else {}
         parts.append(page.section(stored.summary, stored.config, stored.theorems(), figures))

@@ -48,14 +48,16 @@ class Evolution(NamedTuple):
 class Stored:
     def __init__(self, result: Result) -> None:
         self.result, self.summary = result, result.summary
-        with self.open(result.levels[0]) as file:
-            self.config = str(file.attrs["config"])
         self.is_ensemble = "ensemble" in self.summary
         self.field = "mean" if self.is_ensemble else "u"  # the dataset that holds the solution
-        self.labels = Labels.of(tomli.loads(self.config).get("labels", {}))
+        self.labels = Labels.of(self.summary.get("labels", {}))
         self.varied = ", ".join(f"{k} = {shown(v)}" for k, v in self.summary["varied"].items())
         self.title = self.summary["title"] or self.summary["name"]
         self.title += f" ({self.varied})" * bool(self.varied)
+
+    @cached_property
+    def config(self) -> str:
+        return self.result.config()
 
     @property
     def few_snapshots(self) -> bool:
