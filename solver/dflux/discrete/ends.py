@@ -57,7 +57,8 @@ def outflow(end: End, side: str) -> list[Faces]:
         return [replace(end.face, flux=sites[index].moved_to(x).flux(0)(u))]
     if index and not (stretch.uniform or problem.scheme.varying):
         # The next face has its left cell's flux, which is all that entering waves meet.
-        return [replace(end.face, flux=where(q.slope(u) < 0, sites[index].flux(-2)(u), q(u)))]
+        inner = sites[index].moved_to(sites[index].rows.x[-2:-1]).flux(0)
+        return [replace(end.face, flux=where(q.slope(u) < 0, inner(u), q(u)))]
     return [replace(end.face, flux=q(u))]
 
 
