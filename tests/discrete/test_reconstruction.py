@@ -49,3 +49,9 @@ def test_against_a_plain_implementation(tmp_path, formula, left, right, end, err
     data, study = {"left": left, "right": right}, {"cells": [200, 800]}
     config = tables(flux={"formula": formula}, u=data, end=end, scheme={"order": 2}, study=study)
     assert last_figures(dflux.run(config, tmp_path), "l1") == pytest.approx(errors, rel=0.03)
+
+
+def test_a_wide_range_does_not_loosen_the_bound():
+    config = tables(flux={"formula": "sin(u)"}, u="12H(x)", scheme={"order": 2, "lambda": 0.4})
+    wide = dflux.load(config, {"flux.range": [-50, 50]})
+    assert dflux.solve(wide).u == pytest.approx(dflux.solve(config).u, abs=1e-12)

@@ -1,6 +1,7 @@
 """Order 2: the states beside a face, from limited slopes in its two cells."""
 
 from dflux.discrete.faces import LEFT, RIGHT, Mesh
+from dflux.flux.states import DATA
 from dflux.formula.tree import Term, U, cell, data
 from dflux.schemes.limiters import slope
 
@@ -20,9 +21,16 @@ def _steepest(mesh: Mesh, stretch: int) -> Term | None:
     """Where the flux has an inflection, any limiter can hold a shock that should open. A bound on
     the slopes that vanishes with dx leaves the scheme a vanishing distance from a monotone one,
     and so with its limit. It does not bind where a smooth solution is resolved."""
-    medium = mesh.problem.media[stretch]
-    width = medium.states.hi - medium.states.lo
-    return data(width / mesh.grid.cells**0.5) if medium.inflections else None
+    problem = mesh.problem
+    medium = problem.media[stretch]
+    if not medium.inflections:
+        return None
+    lo, hi = medium.states.lo, medium.states.hi
+    if not (medium.states.rule == DATA or problem.moves or problem.forcing.unforeseen):
+        least, most = problem.traces.spans[stretch]  # so that a wide range does not loosen it
+        lo, hi = (max(lo, least), min(hi, most)) if least < most else (lo, hi)
+    bends = any(start <= hi and lo <= stop for start, stop in medium.inflections)
+    return data((hi - lo) / mesh.grid.cells**0.5) if bends else None
 
 
 def sloped_cells(mesh: Mesh, stretch: int, cells: int) -> range:
