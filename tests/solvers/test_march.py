@@ -59,9 +59,21 @@ def test_leaving_the_range_stops_the_run(scheme, cells):
         dflux.solve(config)
 
 
-def test_a_solution_that_outruns_its_time_step_stops_the_run():
-    with pytest.raises(dflux.RunError, match=r"flux\.range"):
-        dflux.solve(tables(flux={"formula": "u^2/2"}, u=1, boundary="closed", end=5))
+def test_a_solution_that_outruns_its_time_step_starts_again_with_a_shorter_one():
+    config = tables(flux={"formula": "u^2/2"}, u=1, boundary="closed", end=5, cells=20)
+    solution = dflux.solve(config)
+    assert solution.u[-1, -1] > 10  # nearly all has piled up at the wall
+    assert mass(solution) == pytest.approx([2, 2], rel=1e-13)
+    with pytest.raises(dflux.RunError, match=r"scheme\.lambda"):
+        dflux.solve(config | {"scheme": {"lambda": 0.4}})
+
+
+@pytest.mark.parametrize("cells", [60, 1500])
+def test_a_range_that_nothing_bounds_is_widened(tmp_path, cells):
+    config = tables(flux={"formula": "-x*u"}, u=1, cells=cells, time={"end": 3, "snapshots": 3})
+    solution = dflux.run(config, tmp_path).solution()
+    assert solution.u[:, cells // 2] == pytest.approx(np.exp(solution.t), rel=5 / cells)
+    assert np.array_equal(solution.u[-1], final(config | {"time": {"end": 3}}))
 
 
 @pytest.mark.parametrize("scheme", GRID_SCHEMES)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -16,6 +17,8 @@ from dflux.discrete.sites import Sites
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms import TERMS
 from dflux.flux.roots import Index
+from dflux.flux.states import TRACES
+from dflux.formula.tree import ZERO
 from dflux.kernel.stencil import Stencil
 from dflux.kernel.system import System
 from dflux.problem import timeline
@@ -84,13 +87,32 @@ class Discrete:
         stencil = assembly.stencil(faces, first, self.terms, self.limit.dx)
         if not faces.stretches:
             return stencil
-        states, slack = [self.problem.media[i].states for i in faces.stretches], self.problem.slack
-        lo, hi = min(each.lo for each in states), max(each.hi for each in states)
-        return replace(stencil, bounds=(lo - slack, hi + slack))
+        media, slack = [self.problem.media[i] for i in faces.stretches], self.problem.slack
+        lo, hi = min(each.states.lo for each in media), max(each.states.hi for each in media)
+        # Which range is widened first must not depend on how often the kernel looks.
+        unforeseen = stencil.gain is not ZERO or not media[0].stretch.uniform
+        watched = unforeseen and media[0].states.rule == TRACES
+        return replace(stencil, bounds=(lo - slack, hi + slack), watched=watched)
+
+    @cached_property
+    def stencils(self) -> list[Stencil]:
+        return [*map(self._stencil, self.faces, self.firsts)]
 
     @cached_property
     def system(self) -> System:
-        return System([*map(self._stencil, self.faces, self.firsts)], self.order)
+        return System(self.stencils, self.order)
+
+    def locate(self, cell: int) -> tuple[Faces, float]:
+        """The run that a cell of the ring is in, or the last before it on the grid; and its x."""
+        run = bisect_right(self.firsts, cell) - 1
+        while isinstance(first := self.faces[run].cells, str):
+            run -= 1
+        offset = min(cell - self.firsts[run], self.faces[run].count - 1)
+        return self.faces[run], float(self.grid.centres()[first + offset])
+
+    def gains(self, sums: Array) -> Array:
+        """The mass that each cell with a gain has received."""
+        return self.limit.dx * np.delete(sums, [at for at in self.system.tallies if at >= 0])
 
     def signals(self, starts: Array, fractions: Array) -> Array:
         """The kernel's table for steps that start and last so many dt."""

@@ -1,4 +1,4 @@
-"""Marching from snapshot to snapshot, in stages short enough to stop between."""
+"""Marching from stop to stop, in batches of steps short enough to pause between."""
 
 from __future__ import annotations
 
@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import EPS, Array
+from dflux.discrete.clock import Landing
 from dflux.discrete.discretisation import Discrete
 from dflux.errors import RunError
-from dflux.formula.tree import size
-from dflux.kernel.interpreter import Interpreter
-from dflux.kernel.system import LeftBounds, Stepper
+from dflux.kernel.system import LeftBounds, NotConverged, Stepper
 
 _STEPS_PER_SPEED_CHECK = 1024  # a check costs as much as tens of steps
 _SIGNAL_VALUES = 2**20  # in one batch of steps
@@ -40,85 +39,73 @@ Observer = Callable[[Steps], None]
 
 @dataclass
 class State:
-    """All that a run needs to go on: `stored` snapshots are behind it."""
-
     ring: Array
     sums: Array
     steps: int = 0
-    stored: int = 0
     seconds: float = 0.0
 
 
-def repays_compiling(discrete: Discrete, repeats: int = 1) -> bool:
-    """Decided by the problem alone, never by the cache, so that a rerun takes the same path.
-    `repeats` runs share the compiled code."""
-    steps = repeats * discrete.landings[-1].total * discrete.order
-    numpy_calls = steps * sum(size(each.formulas[0]) + 5 for each in discrete.system.explicit)
-    return steps * discrete.cells > 4e6 or numpy_calls > 5e5
+class Escaped(Exception):
+    """By the time t, the cell number `cell` of the ring took a `value` outside its bounds."""
+
+    def __init__(self, cell: int, value: float, t: float) -> None:
+        self.cell, self.value, self.t = cell, value, t
 
 
-def make_stepper(discrete: Discrete, threads: int, repeats: int = 1) -> Stepper:
-    if not repays_compiling(discrete, repeats):
-        return Interpreter(discrete.system)
-    from dflux.kernel.compiled import Kernel, Tuning
-
-    return Kernel(discrete.system, Tuning(threads))
+class TooFast(Exception):
+    """The solution has outrun the stationary states that set the time step."""
 
 
 class March:
     def __init__(self, discrete: Discrete, stepper: Stepper) -> None:
         self.discrete, self.stepper = discrete, stepper
         self._mass = discrete.mass(discrete.initial)
-        self._bulk = discrete.mass(np.abs(discrete.initial))
-        self._stage = self._whole_passes(2e7 / discrete.size)
+        self._batch = self._whole_passes(2e7 / discrete.size)
 
     def _whole_passes(self, steps: float) -> int:
-        return self.stepper.depth * max(
-            1,
-            int(
-                min(steps, 1e5, _SIGNAL_VALUES / self.discrete.system.signals.width)
-                / self.stepper.depth
-            ),
-        )
+        steps = min(steps, 1e5, _SIGNAL_VALUES / self.discrete.system.signals.width)
+        return self.stepper.depth * int(steps / self.stepper.depth) or max(1, int(steps))
 
-    def advance(self, state: State, observer: Observer | None = None) -> Array | None:
-        """Takes `state` on by a fraction of a second. Returns the next snapshot on reaching it."""
-        landing = self.discrete.landings[state.stored]
-        stage = 1 + _OBSERVED_VALUES // self.discrete.size if observer else self._stage
-        if steps := min(landing.steps - state.steps, stage):
+    def towards(self, landing: Landing, state: State, observer: Observer | None) -> State | None:
+        """Takes `state` on by a fraction of a second. On reaching the landing, returns a copy
+        that has been taken exactly there."""
+        batch = 1 + _OBSERVED_VALUES // self.discrete.size if observer else self._batch
+        if steps := min(landing.steps - state.steps, batch):
             before = state.seconds
             self._take(state, steps, 0.0, observer)
             state.steps += steps
-            if steps == stage:
+            if steps == batch:
                 scale = min(8.0, 0.1 / max(state.seconds - before, 1e-6))
-                self._stage = self._whole_passes(scale * steps)
+                self._batch = self._whole_passes(scale * steps)
             if state.steps % _STEPS_PER_SPEED_CHECK < steps:
-                self._check_speed(state.ring, state.steps * self.discrete.dt)
+                self._check_speed(state.ring)
         if state.steps < landing.steps:
             return None
         landed = replace(state, ring=state.ring.copy(), sums=state.sums.copy())
         if landing.fraction:
             self._take(landed, 1, landing.fraction, observer)
-        ring, state.seconds = landed.ring, landed.seconds
-        self._check_snapshot(ring, state)
-        state.stored += 1
-        return self.discrete.snapshot(ring)
+        state.seconds = landed.seconds
+        return landed
 
     def _take(self, state: State, steps: int, aside: float, observer: Observer | None) -> None:
         """Takes the next steps; or, with `aside`, that fraction of dt in place of the next."""
-        discrete = self.discrete
+        discrete, started = self.discrete, time.perf_counter()
         starts, fractions = discrete.clock.steps(state.steps, steps)
         fractions = np.array([aside]) if aside else fractions
         signals = discrete.signals(starts, fractions)
         stride = 1 if observer else steps
         history = [(state.ring.copy(), state.sums.copy())] if observer else []
-        started = time.perf_counter()
         for done in range(0, steps, stride):
             try:
                 state.ring = self.stepper.advance(state.ring, signals[done:][:stride], state.sums)
-            except LeftBounds as event:
-                t = (starts + fractions)[done + event.steps - 1] * discrete.dt
-                raise RunError(self._left_range(event, t)) from None
+            except (LeftBounds, NotConverged) as event:
+                t = float((starts + fractions)[done + event.steps - 1]) * discrete.dt
+                if isinstance(event, LeftBounds):
+                    raise Escaped(event.cell, event.value, t) from None
+                raise RunError(
+                    f"the implicit step to t = {t:.6g} does not converge, even in short parts; "
+                    'set scheme.diffusion = "explicit", or check equation.diffusion'
+                ) from None
             history += [(state.ring.copy(), state.sums.copy())] if observer else []
         state.seconds += time.perf_counter() - started
         if observer:
@@ -126,35 +113,20 @@ class March:
             times = starts * discrete.dt, fractions * discrete.dt
             observer(Steps(rings, sums, state.steps, *times, signals, bool(aside)))
 
-    def _left_range(self, event: LeftBounds, t: float) -> str:
-        x = self.discrete.grid.centres()[min(event.cell, self.discrete.cells - 1)]
-        place = f"at x = {x:.6g} by t = {t:.6g}"
-        if not np.isfinite(event.value):
-            return f"the solution is not finite {place}; check the flux and the data there"
-        lo, hi = self.discrete.problem.range
-        return (
-            f"the solution left the range [{lo:.6g}, {hi:.6g}]: u = {event.value:.10g} {place}. "
-            "The flux brings more there, or less, than it takes away; give a wider flux.range, "
-            "or check the fluxes and the boundary"
-        )
-
-    def _check_speed(self, ring: Array, t: float) -> None:
-        """Not every scheme keeps to the enclosing stationary states that set the time step."""
+    def _check_speed(self, ring: Array) -> None:
         limit = self.discrete.limit
-        if limit.enclosure.stationary:
-            excess = limit.excess(ring[: self.discrete.cells])
-            if excess > 1 + 1e-6:
-                raise RunError(
-                    f"by t = {t:.6g} the solution is too fast for the time step; set scheme.lambda "
-                    f"well below {limit.ratio / excess:.4g}, or give flux.range"
-                )
+        if limit.enclosure.stationary and limit.excess(ring[self.discrete.inside]) > 1 + 1e-6:
+            raise TooFast
 
-    def _check_snapshot(self, ring: Array, state: State) -> None:
-        t = self.discrete.problem.times[state.stored]
-        self._check_speed(ring, t)
-        drift = self.discrete.mass(ring) - self._mass
-        scale = self._bulk + self.discrete.mass(np.abs(ring))
-        if not abs(drift) <= (1e-12 + 8 * EPS * state.steps) * scale + 1e-300:
+    def check(self, state: State, t: float) -> None:
+        """What every snapshot must pass."""
+        discrete = self.discrete
+        self._check_speed(state.ring)
+        gains = discrete.gains(state.sums)
+        drift = discrete.mass(state.ring) - self._mass - gains.sum()
+        # Rounding errors are of the size of all that has been in the domain, or has passed it.
+        scale = discrete.mass(np.abs(state.ring) + max(map(abs, discrete.problem.range)))
+        if not abs(drift) <= (1e-12 + 8 * EPS * state.steps) * (scale + np.abs(gains).sum()):
             raise RunError(
                 f"the mass balance is off by {drift:.3g} at t = {t:.6g}: the scheme does not "
                 "conserve mass, and its results cannot be used"

@@ -3,57 +3,100 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete
+from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
-from dflux.solvers.march import March, State, make_stepper
+from dflux.solvers import widening
+from dflux.solvers.march import Escaped, March, State, Steps, TooFast
 from dflux.solvers.solver import Progress
+from dflux.solvers.stepper import make_stepper
+
+
+class Checker(Protocol):
+    """Observes every step, and keeps its findings in the progress."""
+
+    def __call__(self, steps: Steps) -> None: ...
+
+    def resume(self, progress: Progress) -> None: ...
+
+    def record(self, progress: Progress, landed: bool) -> None: ...
 
 
 class Marching:
+    """If the solution leaves a range that can be widened, the level starts again on the wider
+    one. So it has one time step throughout, and its numbers do not depend on when that was seen."""
+
     def __init__(
         self,
         problem: Problem,
         grid: Grid,
-        checker: Callable[[Discrete], Any] | None,
+        checker: Callable[[Discrete], Checker] | None,
         repeats: int = 1,
     ) -> None:
-        self.discrete = Discrete(problem, grid)
-        self.verifier = checker(self.discrete) if checker else None
-        self._threads, self._repeats = 0, repeats
+        self._grid, self._checker, self._repeats = grid, checker, repeats
+        self._set_up(problem)
+
+    def _set_up(self, problem: Problem) -> None:
+        try:
+            self.discrete = Discrete(problem, self._grid)
+            self.discrete.dt  # noqa: B018
+        except ConfigError as error:
+            if not problem.moves:
+                raise
+            lo, hi = problem.range
+            raise RunError(f"the solution needs the range [{lo:.6g}, {hi:.6g}]: {error}") from None
+        self.verifier = self._checker(self.discrete) if self._checker else None
+        self._threads = 0
 
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
-        """Updates `progress` a stage at a time, and yields each stage's snapshot, if any."""
+        while True:
+            moves = [(int(i), bool(up)) for i, up in progress.arrays.get("moves", ())]
+            if moves != list(self.discrete.problem.moves):
+                self._set_up(Problem(self.discrete.problem.case, tuple(moves)))
+            try:
+                yield from self._attempt(progress, threads)
+                return
+            except Escaped as event:
+                wider = widening.after_escape(self.discrete, event)
+            except TooFast:
+                wider = widening.after_outrunning(self.discrete.problem)
+            self._set_up(wider)
+            progress.stored = progress.steps = 0
+            progress.findings, progress.arrays = {}, {"moves": np.array(wider.moves, float)}
+            yield None
+
+    def _attempt(self, progress: Progress, threads: int) -> Iterator[Array | None]:
+        discrete, verifier = self.discrete, self.verifier
         if threads != self._threads:
-            self._march = March(self.discrete, make_stepper(self.discrete, threads, self._repeats))
+            self._march = March(discrete, make_stepper(discrete, threads, self._repeats))
             self._threads = threads
-        ring = progress.arrays.get("ring", self.discrete.initial).copy()
-        state = State(
-            ring,
-            np.zeros(self.discrete.system.sums),
-            progress.steps,
-            progress.stored,
-            progress.seconds,
-        )
-        landings, verifier = self.discrete.landings, self.verifier
+        ring = progress.arrays.get("ring", discrete.initial).copy()
+        sums = progress.arrays.get("sums", np.zeros(discrete.system.sums)).copy()
+        state = State(ring, sums, progress.steps, progress.seconds)
+        moves = np.array(discrete.problem.moves, float)
+        landings, times = discrete.landings, discrete.problem.times
         if verifier:
-            verifier.findings |= progress.findings
-            verifier.previous = progress.arrays.get("previous")
-        progress.dt = self.discrete.dt
-        while state.stored < len(landings):
-            snapshot = self._march.advance(state, verifier)
-            progress.steps, progress.stored = state.steps, state.stored
-            progress.seconds, progress.share = state.seconds, state.steps / (landings[-1].steps + 1)
-            progress.arrays = {"ring": state.ring}
+            verifier.resume(progress)
+        progress.dt = discrete.dt
+        while progress.stored < len(landings):
+            landed = self._march.towards(landings[progress.stored], state, verifier)
+            if landed:
+                self._march.check(landed, times[progress.stored])
+                progress.stored += 1
+            progress.steps, progress.seconds = state.steps, state.seconds
+            progress.share = state.steps / (landings[-1].steps + 1)
+            progress.arrays = {"ring": state.ring, "sums": state.sums, "moves": moves}
             if verifier:
-                progress.findings = verifier.findings.copy()
-                if verifier.previous is not None:
-                    progress.arrays["previous"] = verifier.previous
-            if state.stored == len(landings):
-                progress.steps, progress.arrays = landings[-1].total, {}
-            yield snapshot
+                verifier.record(progress, bool(landed))
+            if landed and progress.stored == len(landings):
+                self._finish(progress, landed)
+            yield discrete.snapshot(landed.ring) if landed else None
+
+    def _finish(self, progress: Progress, final: State) -> None:
+        progress.steps, progress.arrays = self.discrete.landings[-1].total, {}

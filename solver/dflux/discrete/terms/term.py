@@ -26,3 +26,6 @@ class EquationTerm:
     def spread(self, faces: list[Faces]) -> float:
         """Over dx, what its explicit flux adds to the largest speed."""
         return 0.0
+
+    def explain(self, stretches: tuple[int, ...], x: float, t: float, u: float) -> None:
+        """Raises RunError if this term is why the state u, which is out of bounds, has no cure."""

@@ -1,0 +1,35 @@
+"""What follows when a solution leaves its range: a wider one, or a message."""
+
+import math
+
+from dflux.discrete.discretisation import Discrete
+from dflux.errors import RunError
+from dflux.problem.problem import Problem
+from dflux.solvers.march import Escaped
+
+
+def after_escape(discrete: Discrete, event: Escaped) -> Problem:
+    problem = discrete.problem
+    faces, x = discrete.locate(event.cell)
+    place = f"at x = {x:.6g} by t = {event.t:.6g}"
+    for term in discrete.terms:
+        term.explain(faces.stretches, x, event.t, event.value)
+    if not math.isfinite(event.value):
+        raise RunError(f"the solution is not finite {place}; check the formulas and the data there")
+    upwards = event.value > problem.media[faces.stretches[0]].states.hi
+    for stretch in faces.stretches:
+        if problem.media[stretch].states.loose[upwards]:
+            # One rung at a time: a step that is too long for the true speeds lands far too high.
+            return problem.widened(stretch, upwards)
+    states = problem.media[faces.stretches[0]].states
+    raise RunError(
+        f"the solution left the range [{states.lo:.6g}, {states.hi:.6g}]: u = {event.value:.10g} "
+        f"{place}. More arrives there, or less, than is taken away; give a wider flux.range, "
+        "or check the fluxes and the boundary"
+    )
+
+
+def after_outrunning(problem: Problem) -> Problem:
+    """Once a range has been widened, the time step serves all of it."""
+    states = problem.media[0].states
+    return problem.widened(0, states.loose[1])
