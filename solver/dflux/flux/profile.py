@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
-from dflux.arrays import EPS, Array, blocks
+from dflux.arrays import BLOCK, EPS, Array, blocks
 from dflux.flux.breaks import branch_points
 from dflux.flux.roots import merged, peak
 from dflux.formula.calculus import derivative
@@ -145,17 +146,22 @@ class Profile:
 
     def averages(self, edges: Array) -> Array:
         """The mean over each cell: exact across breaks, and by adaptive quadrature between."""
-        cuts = self.breaks
+        even = np.empty(0)
         if not self.piecewise_constant and len(edges) < _PANELS:
-            cuts = np.union1d(cuts, np.linspace(edges[0], edges[-1], _PANELS + 1))
+            even = np.linspace(edges[0], edges[-1], _PANELS + 1)
         means = np.empty(len(edges) - 1)
-        for part in blocks(len(means)):
-            means[part] = self._averages(edges[part.start : part.stop + 1], cuts)
+        # A block has few cells, and few breaks unless they crowd into one cell.
+        crowded = np.searchsorted(edges, self.breaks[BLOCK::BLOCK]).clip(0, len(means))
+        bounds = np.unique([*range(0, len(means), BLOCK), *crowded, len(means)])
+        for start, stop in pairwise(bounds.tolist()):
+            means[start:stop] = self._averages(edges[start : stop + 1], even)
         return means
 
-    def _averages(self, edges: Array, cuts: Array) -> Array:
-        cuts = cuts[np.searchsorted(cuts, edges[0], "right") : np.searchsorted(cuts, edges[-1])]
-        cuts = np.unique(cuts)
+    def _averages(self, edges: Array, even: Array) -> Array:
+        def within(cuts: Array) -> Array:
+            return cuts[np.searchsorted(cuts, edges[0], "right") : np.searchsorted(cuts, edges[-1])]
+
+        cuts = np.union1d(within(self.breaks), within(even))
         cell = np.searchsorted(edges, cuts)
         apart = np.minimum(edges[cell] - cuts, cuts - edges[cell - 1])
         keep = apart > resolution(self.lo, self.hi) / 4
