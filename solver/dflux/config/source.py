@@ -24,7 +24,7 @@ from dflux.config.keys import (
     split_key,
 )
 from dflux.config.names import read_names
-from dflux.config.sweep import Changes, expand, folder_name
+from dflux.config.sweep import Changes, expand, folder_name, making_way
 from dflux.config.text import read_text
 from dflux.config.toml import key_lines, parse_toml
 from dflux.errors import ConfigError, Faults, Issue, fault, nearest
@@ -60,6 +60,8 @@ class Source:
             }
             for key, value in self._overridden.items():
                 if key[0] in _MANY and len(key) > 1 and key[1] != "cases":
+                    if isinstance(table := self.tables.get(key[0]), dict):
+                        self.tables[key[0]] = making_way(table, key[1:])
                     key = (key[0], join_key(key[1:]))
                 set_key(self.tables, key, value)
             self._fixed = set(self._overridden).union(*map(rivals, self._overridden))

@@ -30,14 +30,16 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[Key, Any]]:
 
 
 def leaves(table: dict[str, Any]) -> dict[Key, Any]:
-    """A table's values by dotted key. A later one, as from --set, replaces what it overlaps."""
-    found: dict[Key, Any] = {}
-    for key, value in _flat(table):
-        for other in [*found]:
-            if other != key and other[: len(key)] == key[: len(other)]:
-                del found[other]
-        found[key] = value
-    return found
+    return dict(_flat(table))
+
+
+def making_way(table: dict[str, Any], key: Key) -> dict[str, Any]:
+    """The table by dotted keys, without those above or below `key`, which is about to be set."""
+    return {
+        join_key(other): value
+        for other, value in _flat(table)
+        if other == key or other[: len(key)] != key[: len(other)]
+    }
 
 
 def is_fixed(key: Key, fixed: set[Key]) -> bool:
@@ -50,7 +52,7 @@ def _lists(sweep: dict[str, Any], context: Context) -> dict[Key, list[Any]]:
     found = leaves(sweep)
     ranged = {key[:-1] for key in found if key[-1] in _RANGE[:2]}
     for key, value in found.items():
-        if isinstance(value, list) and value:
+        if isinstance(value, list) and value and key not in ranged:
             given[key] = value
         elif len(key) > 1 and key[:-1] in ranged:
             given.setdefault(key[:-1], {})[key[-1]] = value
