@@ -130,7 +130,7 @@ def make_plan(case: Case) -> Plan:
     plan.digest = case.digest
     _analysed[case.path, plan.digest] = problem
     plan.data = {name: table.csv_bytes for name, table in case.data.items()}
-    plan.notes += [*case.context.notes, *getattr(problem, "notes", ())]
+    plan.notes += [*case.context.notes, *problem.notes]
     plan.notes += _unresolved(problem, problem.grid(levels[-1].counts).dx)
     if own not in levels:
         plan.notes.append(
