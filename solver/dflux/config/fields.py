@@ -201,7 +201,7 @@ OpenInterval = Annotated[tuple[float, float], kind(_open_interval), _PAIR]
 FluxFormula = Annotated[Node, formula_in("u", "x"), NUMERIC]
 Unparsed = Annotated[Any, NUMERIC]
 Sampling = Annotated[str, choice(*_SAMPLINGS), enum(*_SAMPLINGS)]
-Text = Annotated[str, BeforeValidator(_text)]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 
 
 def one_of(table: BaseModel, *keys: str) -> None:
