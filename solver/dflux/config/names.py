@@ -15,8 +15,6 @@ from dflux.formula.functions import CONSTANTS, FUNCTIONS
 from dflux.formula.names import Coefficient
 from dflux.formula.tree import ONE, X, apply, data
 
-__all__ = ["mentions", "read_names", "read_parameters"]
-
 _RESERVED = {"u", "x", "t", *CONSTANTS, *FUNCTIONS}
 _MISTAKES = (LookupError, TypeError, ValueError, AttributeError)
 
@@ -48,10 +46,6 @@ def read_names(tables: dict[str, Any], context: Context, faults: Faults) -> None
                         context.series[word] = value
         if group:
             _look_ahead(tables, context)
-
-
-def read_parameters(table: Any, context: Context, faults: Faults) -> None:
-    read_names({"parameters": table}, context, faults)
 
 
 def _read(word: str, entry: _Entry, context: Context) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import EPS, Array, Mask
-from dflux.flux.breaks import branch_points as branch_points
 
 Curve = Callable[[Array], Array]
 Index = slice | NDArray[np.intp]
