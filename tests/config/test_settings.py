@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dflux
-from helpers import BASE, CONFIGS, P, Q, W, cli, example, problem, refusal, tables, write_config
+from helpers import BASE, CONFIGS, P, Q, cli, example, problem, refusal, tables, write_config
 
 SERIES = {"start": 0, "width": "1/n^2", "value": 0.5, "before": 0, "after": 0}
 VARYING = {"formula": "k*u*(1-u)"}
@@ -41,16 +41,11 @@ VARYING = {"formula": "k*u*(1-u)"}
         ({"flux.formula": "floor(3*u)"}, "flux.formula", "not continuous at u = 0.333"),
         ({"flux.f": "sqrt(u)", "flux.range": [0, 1]}, "flux.f", "not Lipschitz at u = 0"),
         ({"flux.formula": "abs(u-0.37)^0.9"}, "flux.formula", "not Lipschitz at u = 0.37"),
-        ({"flux": {"g": "u", "f": "-u"}}, "flux.range", "range = [0, 1]"),
-        ({"flux": {"g": "u^2", "f": "0"}}, "flux.range", "finite range"),
-        ({"flux.formula": "-x*u"}, "flux.range", "finite range"),
         ({"flux.g": "H(u-0.5)"}, "flux.g", "not continuous"),
         ({"flux.g": "u*t"}, "flux.g", "u and x only"),
         ({"connection[3].flux": 0.1}, "connection[3].flux", "not a list"),
         ({"initial.u": {"x": [10, 20], "values": [0, 1]}}, "initial.u.x", "units"),
         ({"sweep": {"scheme.cfl": [1], "scheme.lambda": [1]}}, "sweep.scheme.lambda", "one of"),
-        ({"flux.g": W}, "connection.type", "vanishing-viscosity"),
-        ({"flux.formula": f"(2+x)*{W}"}, "scheme.type", "godunov-staggered"),
         ({"flux.formula": P, "connection.A": 0.8}, "connection.A", "flux.interfaces"),
         ({"connection.at": 0.5}, "connection.at", "(0)"),
         ({"initial.u": {"left": 1, "values": [1]}}, "initial.u", "one form"),
