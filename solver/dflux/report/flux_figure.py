@@ -131,12 +131,18 @@ class _Drawing:
         if "x" in names:
             u = np.union1d(u, self._window(0, x[0]))
         places = self._unlike(0, x, u)
+        telling = [*np.percentile(np.nan_to_num(self.flow), [0, 100])]
         for index, place in enumerate(places):
             where = [self.labels.at(v, float(f"{at:.4g}")) for v, at in zip("xt", place)]
             label = ", ".join(text for v, text in zip("xt", where) if v in names) or "$F$"
             flow = self.terms.flux(0, *place, u)
             axis.plot(u, flow, label=label, **style_of(index, len(places)))
+            telling += [*flow[1:-1][np.diff(flow[:-1]) * np.diff(flow[1:]) < 0]]
         self._states(axis, 0)
+        # Curves that share one range of u can run far beyond the flows that occur, and their peaks.
+        if len(places) > 1 and (margin := 2 * np.ptp(telling)):
+            drawn = np.clip(axis.dataLim.intervaly, min(telling) - margin, max(telling) + margin)
+            axis.set_ylim(drawn + np.array([-0.05, 0.05]) * np.ptp(drawn))
 
     def interface(self, axis: Axes, index: int, interface: Interface) -> None:
         stretches = index, (index + 1) % len(self.problem.media)
