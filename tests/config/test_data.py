@@ -49,6 +49,8 @@ def series(tmp_path, content, **keys):
         ('t,"flow\n(veh/h)","a\nnote"\n0,4,"wet,\n\n1,2"\n5,6\n', ["t", "flow"]),
         ('t,flow,pipe\n0,4,"3 inch\n5,6,"\n', ["t", "flow"]),
         ("0,9,4\n5,9,6\n", [1, 3]),
+        ("2024-03-01 12:00\n0,4\n5,6\n", None),
+        ("Date:,2024-03-01\nRun,7\nt,value,note\n0,4,/\n5,6,ok\n", None),
         ("flow,time\n4,0\n6,5\n", None),
     ],
 )
@@ -106,7 +108,7 @@ HOURS = {"unit": "h"}
         ("t,a\n0,1,5\n1,2,5\n", {"columns": ["t", "a"]}, ["decimal marks"]),
         ("0,1,2\n1,2,3\n", {}, ["columns = [1, 2]"]),
         (DECK + SECOND, {"columns": [1, 2]}, ["left.table", "2 for SWOF on line 9"]),
-        (DECK.replace("/", ""), {"columns": [1, 2]}, ["closing"]),
+        (DECK + "0 0 1 0\n", {"columns": [1, 2]}, ["closing"]),
         (DECK.replace("0.1 ", ""), {"columns": [1, 2]}, ["line 7", "3 values"]),
     ],
 )

@@ -41,12 +41,16 @@ class Request(NamedTuple):
 def _reader(path: Path, request: Request) -> _Reader:
     lines = read_lines(path, limits.CSV_BYTES)
     if is_deck(lines):
-        sheet = deck(lines, request.table)
-    elif request.table:
+        return _Reader(deck(lines, request.table), request)
+    if request.table:
         raise BadKey("table", "it picks a table of a reservoir deck, and this is none; remove it")
-    else:
-        sheet = delimited(lines, partial(headings.is_header, columns=request.columns))
-    return _Reader(sheet, request)
+    is_header = partial(headings.is_header, columns=request.columns)
+    try:
+        return _Reader(delimited(lines, is_header, timed=bool(request.unit)), request)
+    except ValueError:
+        # If the rows are timed and `unit` is missing, this raises the better error.
+        _Reader(delimited(lines, is_header, timed=True), request)
+        raise
 
 
 def read_columns(folder: Path, request: Request) -> Measured:

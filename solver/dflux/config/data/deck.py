@@ -20,7 +20,7 @@ _COLUMNS = {
 }
 _KEYWORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{1,7}")
 _REPEAT = re.compile(r"([0-9]{1,2})\*(.*)")
-_CLOSING = re.compile(r"(?:[-+.0-9][-+.0-9eEdD*]*[\s,]+)*(?:[.0-9]*[0-9][.*]?)?/")
+_CLOSING = re.compile(r"(?:[-+.0-9][-+.0-9eEdD*]*[\s,]+)*(?:[.0-9]*[0-9][.*]?)?/(?!\s*[0-9])")
 
 
 def _code(line: str) -> str:
@@ -28,11 +28,14 @@ def _code(line: str) -> str:
 
 
 def is_deck(lines: Lines) -> bool:
-    head = [line for _, line in islice(lines(), 1000)]
-    marked = any(line.lstrip().startswith(("--", "/")) or " / " in line for line in head)
-    if marked and any(_code(line) in _COLUMNS for line in head):
-        return True
-    return any(_CLOSING.fullmatch(_code(line)) for _, line in lines() if "/" in line)
+    """Whether a slash stands alone on a line, or closes a row below a keyword."""
+    slashes = (_code(line) for _, line in lines() if "/" in line)
+    if any(
+        _KEYWORD.fullmatch(code := _code(line)) and code.isupper()
+        for _, line in islice(lines(), 1000)
+    ):
+        return any(_CLOSING.match(code) for code in slashes)
+    return "/" in slashes
 
 
 def _expanded(words: list[str]) -> Iterator[str]:

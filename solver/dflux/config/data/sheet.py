@@ -34,16 +34,16 @@ class Sheet:
     delimiter: str = " "
 
 
-def delimited(lines: Lines, is_header: Callable[[list[str]], bool]) -> Sheet:
-    """The sheet of a CSV file. Titles above the header are passed over."""
+def delimited(lines: Lines, is_header: Callable[[list[str]], bool], timed: bool) -> Sheet:
+    """The sheet of a CSV file. Titles above the header are passed over, and unless the rows are
+    `timed`, a date is one."""
     head = list(islice(_content(lines()), _PREAMBLE))
     tail = list(_content(deque(lines(), 20 * _SAMPLE)))[-_SAMPLE:]
 
     def fitness(mark: str) -> int:
-        return sum(_is_data(cells, True) for _, cells in _cells(head[:_SAMPLE] + tail, mark))
+        return sum(_is_data(cells, timed) for _, cells in _cells(head[:_SAMPLE] + tail, mark))
 
     delimiter = max(";\t,| ", key=fitness)
-    timed = any(any(map(is_time, cells)) for _, cells in _cells(tail, delimiter))
     header, start = _find_data(_cells(_content(lines()), delimiter), timed, is_header)
     comments = [
         (number, line.lstrip("# \t"))
