@@ -54,9 +54,21 @@ class Comparisons:
         span = self.discrete.limit.enclosure.span
         return [span(s, np.arange(len(s.rows)), levels)[1:] for s in self.discrete.sites]
 
+    @property
+    def _enclosing_levels(self) -> tuple[float, float] | None:
+        """The flux levels of the stationary states around the data. A held state counts with
+        the flux that the scheme gives it, which is that of the cell beside it."""
+        enclosure, sites = self.discrete.limit.enclosure, self.discrete.sites
+        if not enclosure.stationary:
+            return None
+        levels = [*enclosure.levels]
+        for end, extent in self.problem.boundary_extents:
+            levels += [float(sites[end].rows.value(np.array([u]))[end]) for u in extent]
+        return min(levels), max(levels)
+
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        lower, upper = zip(*self._spans())
+        lower, upper = zip(*self._spans(self._enclosing_levels))
         return self._on_ring([*lower], np.minimum), self._on_ring([*upper])
 
     @cached_property
