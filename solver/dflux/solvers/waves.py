@@ -8,7 +8,7 @@ and a jump where it is a chord.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -58,7 +58,8 @@ class _Envelope:
 
     def _knots_between(self, start: float, stop: float) -> list[float]:
         low, high = sorted((start, stop))
-        inner = [u for u in self.q.knots.tolist() if low + self.q.gap < u < high - self.q.gap]
+        knots = self.q.knots
+        inner = knots[(low + self.q.gap < knots) & (knots < high - self.q.gap)].tolist()
         return [start, *inner[:: self.sign], stop]
 
     def _bend(self, start: float, stop: float) -> float:
@@ -68,18 +69,37 @@ class _Envelope:
 
     def _slope(self, u: float, side: int) -> float:
         """q' just before (-1) or after (1) the state u, in the direction of travel."""
-        on_switch = np.isclose(u, self.q.switches, 0, 2 * self.q.gap).any()
+        below, above = np.searchsorted(self.q.switches, [u - 2 * self.q.gap, u + 2 * self.q.gap])
+        on_switch = below < above
         inside = np.clip(u + side * self.sign * self.q.gap, self.q.lo, self.q.hi)
         exact, near = float(self.q.slope(u)), float(self.q.slope(inside))
         return near if on_switch or abs(exact - near) > 1e-9 * self.q.speed else exact
 
+    def _may_touch(self) -> Mask:
+        """Which stretches between knots may reach the envelope. It lies below the envelope of
+        the knots alone, and that spares a long table most of its arcs."""
+        u = np.array(self.knots)
+        v, height = self.sign * u, self.sign * self.q.value(u)
+        hull: list[tuple[float, float]] = []
+        for x, y in zip(v.tolist(), height.tolist()):
+            while len(hull) > 1:
+                (x0, y0), (x1, y1) = hull[-2:]
+                if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                    break
+                hull.pop()
+            hull.append((x, y))
+        excess = height - np.interp(v, [x for x, _ in hull], [y for _, y in hull])
+        inset = self.sign * self.q.gap
+        sag = np.abs((self.q.slope(u[1:] - inset) - self.q.slope(u[:-1] + inset)) * np.diff(u))
+        return ~(np.minimum(excess[:-1], excess[1:]) - sag > 100 * self.q.noise)
+
     def _arcs(self) -> list[Arc]:
         arcs = [(self.knots[0], self.knots[0])]
-        for start, stop in zip(self.knots, self.knots[1:]):
+        for start, stop in compress(pairwise(self.knots), self._may_touch()):
             smooth = self._slope(start, 1) >= self._slope(start, -1) - 1e-9 * self.q.speed
             if self._bend(start, stop) < 0:
                 arcs.append((stop, stop))
-            elif smooth or arcs[-1][0] == start:
+            elif arcs[-1][1] == start and (smooth or arcs[-1][0] == start):
                 arcs[-1] = (arcs[-1][0], stop)
             else:
                 arcs.append((start, stop))
