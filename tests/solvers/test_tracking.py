@@ -76,3 +76,21 @@ def test_what_it_cannot_take():
         dflux.solve(
             dflux.load(tracked, {"scheme.max_events": 30, "scheme.delta": 0.02, "time.end": 9})
         )
+
+
+def test_each_stretch_has_its_own_states(tmp_path):
+    """Two lanes drop to one, whose formula has no value at the densities of two."""
+    config = tables(
+        flux={"g": "u*sqrt(1 - u/2)*(1 - u/2)", "f": "u*sqrt(1 - u)*(1 - u)"},
+        u={"left": 1.5, "right": 0.1},
+        scheme={"type": "front-tracking", "delta": 1e-3},
+    )
+    result = dflux.run(config, tmp_path, verify=True)
+    assert result.summary["reference"] == "exact"
+    assert last_figures(result, "l1")[0] < 1e-5
+
+
+def test_mass_that_piles_up_at_a_wall_is_an_error():
+    config = tables(flux={"formula": "u"}, u=1, boundary="closed", scheme="front-tracking")
+    with pytest.raises(dflux.RunError, match="no bounded solution"):
+        dflux.solve(config)

@@ -15,6 +15,7 @@ from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.solvers.riemann import Riemann
 from dflux.solvers.tracking.tracker import Tracker
+from dflux.solvers.tracking.widening import NoTrace
 
 
 class Reference:
@@ -86,12 +87,13 @@ class TrackedReference(Reference):
 
     @cached_property
     def _profiles(self) -> list[Profile]:
-        tracker = Tracker(self.problem, self.delta)
-        profiles = []
-        for t in self.problem.times:
-            tracker.advance(t)
-            profiles.append(tracker.profile(t))
-        return profiles
+        problem = self.problem
+        while True:
+            tracker = Tracker(problem, self.delta)
+            try:
+                return [tracker.profile(t) for t in problem.times if tracker.advance(t)]
+            except NoTrace as event:
+                problem = event.widen(problem, self.delta)
 
     def profile(self, index: int) -> Profile:
         return self._profiles[index]

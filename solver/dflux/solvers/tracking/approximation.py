@@ -10,7 +10,6 @@ from dflux.errors import Faults
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
 from dflux.formula.tree import Node
-from dflux.problem.connections import in_time
 from dflux.problem.problem import Problem
 from dflux.solvers.tracking.signals import Steps
 
@@ -24,7 +23,7 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
         "flux.interfaces)": not problem.uniform,
         "a boundary state or a connection that varies in time, unless only by jumps (for a "
         'table, interpolate = "constant")': not all(
-            in_time(tree, problem.settings.time.end).piecewise_constant
+            Profile.in_time(tree, problem.settings.time.end).piecewise_constant
             for tree in (*problem.sides, *(each.level for each in problem.all_interfaces))
             if isinstance(tree, Node)
         ),
@@ -52,9 +51,9 @@ def _few(tree: Node, end: float, count: int) -> list[float]:
     return list(dict.fromkeys(Steps(tree, end).values))[:count]
 
 
-def flux_nodes(problem: Problem, delta: float) -> Array:
-    """Nodes `delta` apart, and every state that the solution has a reason to take exactly.
-    All fluxes share them, so that two polylines cross only where their fluxes do."""
+def flux_nodes(problem: Problem, delta: float) -> list[Array]:
+    """For each stretch, nodes `delta` apart, and every state that the solution has a reason to take
+    exactly. All fluxes share them, so that two polylines cross only where their fluxes do."""
     lo, hi = problem.range
     end = problem.settings.time.end
     special = [u for side in problem.sides if isinstance(side, Node) for u in _few(side, end, 1000)]
@@ -68,14 +67,17 @@ def flux_nodes(problem: Problem, delta: float) -> Array:
         special += [u for pair in pairs for u in pair if u is not None]
     if problem.initial.piecewise_constant:
         special += problem.initial(problem.initial.samples())[:1000].tolist()
-    gap = 10 * problem.media[0].left.gap
+    gap = 10 * max(medium.left.gap for medium in problem.media)
+    ranges = [(medium.states.lo, medium.states.hi) for medium in problem.media]
+    special += [u for ends in ranges for u in ends]
     kept = np.concatenate(
         [[lo], merged(np.array([u for u in special if lo + gap < u < hi - gap]), gap), [hi]]
     )
     even = lo + delta * np.arange(1, math.ceil((hi - lo) / delta))
     above = np.searchsorted(kept, even).clip(1, len(kept) - 1)
     clear = np.minimum(kept[above] - even, even - kept[above - 1]) > max(delta / 16, gap)
-    return np.union1d(kept, even[clear])
+    nodes = np.union1d(kept, even[clear])
+    return [np.r_[a, nodes[(a + gap < nodes) & (nodes < b - gap)], b] for a, b in ranges]
 
 
 def initial_steps(problem: Problem, index: int, delta: float) -> tuple[Array, Array]:
@@ -93,4 +95,5 @@ def initial_steps(problem: Problem, index: int, delta: float) -> tuple[Array, Ar
             jumps, np.interp(np.linspace(0, variation[-1], count + 1)[1:-1], variation, x)
         )
     edges = np.concatenate([[lo], merged(cuts, resolution(*problem.domain)), [hi]])
-    return edges, profile.averages(edges).clip(*problem.range)
+    states = problem.media[index].states
+    return edges, profile.averages(edges).clip(states.lo, states.hi)

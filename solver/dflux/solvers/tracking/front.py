@@ -34,11 +34,11 @@ class End(Front):
     """It stands still, and holds the trace on both its sides since the time t. `history` has
     each trace so far, after the time at which it began."""
 
-    __slots__ = ("_passed", "history")
+    __slots__ = ("_passed", "history", "stretch")
 
-    def __init__(self, q: Polyline, x: float, state: float) -> None:
+    def __init__(self, stretch: int, q: Polyline, x: float, state: float) -> None:
         super().__init__(q, x, 0.0, 0.0, state, state)
-        self._passed, self.history = 0.0, array("d", (0.0, state))
+        self.stretch, self._passed, self.history = stretch, 0.0, array("d", (0.0, state))
 
     def hold(self, state: float, t: float) -> None:
         self._passed = self.passed(t)

@@ -5,15 +5,15 @@ from bisect import bisect_right
 
 import numpy as np
 
+from dflux.flux.profile import Profile
 from dflux.formula.tree import Node
-from dflux.problem.connections import in_time
 
 
 class Steps:
     """A formula in t that is `values[i]` until `jumps[i]`."""
 
     def __init__(self, tree: Node, end: float) -> None:
-        profile = in_time(tree, end)
+        profile = Profile.in_time(tree, end)
         values = profile(profile.samples())
         changes = np.diff(values) != 0
         self.jumps: list[float] = [*profile.breaks[changes].tolist(), math.inf]

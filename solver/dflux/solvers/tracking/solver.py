@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from dflux.arrays import Array
 from dflux.errors import RunError
 from dflux.problem.grid import Grid
@@ -12,6 +14,7 @@ from dflux.problem.problem import Problem
 from dflux.solvers.solver import Progress
 from dflux.solvers.tracking.front import PATH_COLUMNS
 from dflux.solvers.tracking.tracker import Tracker
+from dflux.solvers.tracking.widening import NoTrace
 
 TRACKING_TOLERANCE = 1e-10  # rounding adds up over the events, as it is not checked between them
 
@@ -30,13 +33,29 @@ class Tracking:
         delta: float,
         checker: Callable[[Tracker, Grid], Checks] | None,
     ) -> None:
-        self.problem, self.grid = problem, grid
+        self.grid, self.delta, self.checker, self.seconds = grid, delta, checker, 0.0
+        self._start(problem)
+
+    def _start(self, problem: Problem) -> None:
         started = time.perf_counter()
-        self.tracker = Tracker(problem, delta)
-        self.seconds = time.perf_counter() - started
-        self.checks = checker(self.tracker, grid) if checker else None
+        self.problem, self.tracker = problem, Tracker(problem, self.delta)
+        self.seconds += time.perf_counter() - started
+        self.checks = self.checker(self.tracker, self.grid) if self.checker else None
 
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
+        moves = tuple((int(s), bool(up)) for s, up in progress.arrays.get("moves", ()))
+        if moves != tuple(self.problem.moves):
+            self._start(Problem(self.problem.case, moves))
+        while progress.stored < len(self.problem.times):
+            try:
+                yield from self._track(progress)
+            except NoTrace as event:
+                self._start(event.widen(self.problem, self.delta))
+                progress.stored, progress.steps, progress.findings = 0, 0, {}
+                progress.arrays = {"moves": np.array(self.problem.moves, float)}
+                yield None
+
+    def _track(self, progress: Progress) -> Iterator[Array | None]:
         times, tracker = self.problem.times, self.tracker
         while progress.stored < len(times):
             t, started = times[progress.stored], time.perf_counter()

@@ -23,6 +23,7 @@ from dflux.solvers.tracking.approximation import flux_nodes, initial_steps
 from dflux.solvers.tracking.front import PATH_COLUMNS, End, Front
 from dflux.solvers.tracking.joints import Joint, joints
 from dflux.solvers.tracking.polyline import Polyline
+from dflux.solvers.tracking.widening import NoTrace
 
 
 class Tracker:
@@ -36,20 +37,20 @@ class Tracker:
         self._made = 0
         nodes = flux_nodes(problem, delta)
         self.stretches = [
-            self._fill(Polyline(medium.left, nodes), *initial_steps(problem, index, delta))
+            self._fill(
+                index, Polyline(medium.left, nodes[index]), *initial_steps(problem, index, delta)
+            )
             for index, medium in enumerate(problem.media)
         ]
         self.joints = list(joints(problem, self.stretches))
         self._joint_at: dict[Front, Joint] = {
             end: joint for joint in self.joints for end in (joint.left, joint.right) if end
         }
-        for joint in self.joints:
-            self._settle(joint)
-        self._mass = self._integrals()
+        self._unsettled, self._mass = self.joints[::-1], self._integrals()
 
-    def _fill(self, q: Polyline, edges: Array, means: Array) -> tuple[End, End]:
+    def _fill(self, index: int, q: Polyline, edges: Array, means: Array) -> tuple[End, End]:
         x, u = edges.tolist(), means.tolist()
-        start, stop = End(q, x[0], u[0]), End(q, x[-1], u[-1])
+        start, stop = End(index, q, x[0], u[0]), End(index, q, x[-1], u[-1])
         start.after, stop.before = stop, start
         for at, a, b in zip(x[1:], u, u[1:]):
             self._insert(stop.before, stop, at, *q.fronts(a, b))
@@ -95,10 +96,8 @@ class Tracker:
                 continue
             trace = end.q.trace(end.left, level, side)
             if trace is None:
-                raise RunError(
-                    f"the solution leaves the range at x = {end.x:g}, t = {self.now:.6g}; "
-                    "give a wider flux.range, or check the fluxes and the boundary"
-                )
+                upwards = (level - end.q.at(end.left)) * side > 0
+                raise NoTrace(end.stretch, upwards, f"at x = {end.x:g}, t = {self.now:.6g}")
             states, speeds = end.q.fronts(*(trace, end.left)[::side])
             # A front that rounding leaves standing is part of the jump at the joint.
             moving = sum(speed * side > 0 for speed in speeds)
@@ -112,6 +111,8 @@ class Tracker:
     def advance(self, t: float, events: int | None = None) -> bool:
         """Go on to the time t. Returns False if it stopped short after `events` events."""
         queue, stop = self._queue, self.events + (events or self._limit + 1)
+        while self._unsettled:
+            self._settle(self._unsettled.pop())
         while queue and queue[0][0] <= t:
             if self.events >= stop:
                 return False
