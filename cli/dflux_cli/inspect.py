@@ -21,13 +21,16 @@ def inspect(
     """Show the connections, the step limit and the exact waves."""
     with exit_statuses():
         from dflux.analysis.inspection import inspection
-        from dflux.study.plan import problem_of, trial
+        from dflux.study.plan import trial
 
         loaded = load_configs([config], settings, study=False)
         plans = [plan for each in loaded for plan in each._plans]
+        if sampled := any(each._study.source.ensemble for each in loaded):
+            plans = plans[:1]
+            tell("This is the ensemble's first sample.")
         found = []
         for plan in plans:
-            problem = problem_of(plan.case)
+            problem = plan.problem
             found.append(inspection(trial(problem, plan.own)))
             if not as_json:
                 _show(found[-1])
@@ -37,7 +40,8 @@ def inspect(
                 for path in draw_problem(problem, out / plan.case.path):
                     tell(f"Figure: {path}")
         if as_json:
-            show_json(found if len(plans) > 1 or plans[0].case.label else found[0])
+            swept = not sampled and (len(plans) > 1 or plans[0].case.label)
+            show_json(found if swept else found[0])
 
 
 def _numbers(values: list[float], brackets: str = "") -> str:
@@ -65,6 +69,12 @@ def _show(facts: Facts) -> None:
                 _shape(stretch["flux"]) if stretch["flux"] else f"{stretch['kind']}; varies in x"
             )
             show(f"Flux on {_numbers([stretch['from'], stretch['to']], '[]')}: {shape}")
+    for stretch in facts["stretches"]:
+        if stretch["range"] != facts["range"]:
+            place = _numbers([stretch["from"], stretch["to"]], "[]")
+            show(f"States on {place}: {_numbers(stretch['range'], '[]')}")
+    for note in facts["notes"]:
+        show(note)
     for interface in facts["interfaces"]:
         _show_interface(interface)
     show()

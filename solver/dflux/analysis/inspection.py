@@ -36,6 +36,7 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
                 "from": medium.stretch.lo,
                 "to": medium.stretch.hi,
                 "kind": medium.kind,
+                "range": [medium.states.lo, medium.states.hi],
                 "flux": _shape(medium.left) if medium.stretch.uniform else None,
             }
             for medium in problem.media
@@ -44,6 +45,7 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
         "theorems": coverage(discrete),
         "riemann": riemann,
         "not_riemann": why_not,
+        "notes": problem.notes,
     }
 
 
