@@ -31,6 +31,7 @@ OTHERS = [{"type": "engquist-osher", "order": 2}, {"type": "godunov-mixed"}]
 
 GATE = {"connection": {"flux": 0.1}}
 LIGHT = {"connection": {"flux": "where(0.2 < t < 0.3, 0, 0.2)"}}
+FLASH = {"connection": {"flux": "where(0.2 < t < 0.201, 0, 0.2)"}}
 VISCOUS = {"flux": {"g": Q, "f": P}, "connection": {"type": "vanishing-viscosity"}}
 HUMPS = VISCOUS | {"flux": {"g": Q, "f": W}, "u": {"left": 0.1, "right": 0.9}}
 PLAIN = {"flux": {"formula": "u*(1-u)"}}
@@ -63,7 +64,7 @@ def cap_lost_in_the_discretisation(patch):
 def cap_lost_in_the_problem(patch):
     def build(call, problem, *args, **options):
         call(problem, *args, **options)
-        problem.interfaces[:] = map(uncapped, problem.interfaces)
+        problem.all_interfaces[:] = map(uncapped, problem.all_interfaces)
 
     wrap(patch, Problem, "__init__", build)
 
@@ -78,6 +79,10 @@ def tracked_signal_frozen(patch):
 
 def signals_late(patch):
     wrap(patch, Signals, "table", lambda call, s, ratios, t, dt: call(s, ratios, 0.95 * t, dt))
+
+
+def jumps_stepped_over(patch):
+    wrap(patch, Clock, "__init__", lambda call, clock, dt, overshoot, _: call(clock, dt, overshoot))
 
 
 def optimal_for_viscous(patch):
@@ -97,9 +102,7 @@ def humps_read_as_one_flux(patch):
 
 
 def landings_late(patch):
-    wrap(
-        patch, Clock, "landings", lambda call, c, times: call(c, [1.05 * t for t in times])
-    )
+    wrap(patch, Clock, "landings", lambda call, c, times: call(c, [1.05 * t for t in times]))
 
 
 def dt_overstated(patch):
@@ -163,7 +166,9 @@ FAULTS = [
     (cap_lost_in_tracking, GATE, TRACKING, "connection"),
     (tracked_signal_frozen, LIGHT, TRACKING, "connection"),
     (tracked_signal_frozen, INFLOW, TRACKING, "boundary"),
-    (signals_late, LIGHT, GRIDS, "connection"),
+    (signals_late, {"connection": {"flux": "t/3"}}, GRIDS, "connection"),
+    (jumps_stepped_over, FLASH, GRIDS, "connection"),
+    (jumps_stepped_over, INFLOW, GRIDS, "boundary"),
     (boundary_frozen, INFLOW, GRIDS, "boundary"),
     (optimal_for_viscous, VISCOUS, GRIDS + OTHERS + TRACKING, "connection"),
     (optimal_for_viscous, VISCOUS, [{"type": "godunov-staggered", "order": 2}], "connection"),

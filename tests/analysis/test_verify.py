@@ -58,6 +58,15 @@ def test_no_false_alarm_on_stretches_of_one_cell(tmp_path, scheme):
     assert result.summary["verification"]["passed"]
 
 
+@pytest.mark.parametrize(
+    ("formula", "boundary"), [("(2+x)*u", {"left": 1}), ("(x-2)*u^2", {"right": "1 + sin(9t)"})]
+)
+def test_no_false_alarm_from_a_held_state_where_the_flux_varies(tmp_path, formula, boundary):
+    config = tables(flux={"formula": formula}, u=0, boundary=boundary, end=1, cells=30)
+    checks = dflux.run(config, tmp_path, verify=True).summary["verification"]["checks"]
+    assert {check["name"]: check["passed"] for check in checks}["bounds"] is True
+
+
 @pytest.fixture
 def break_scheme(monkeypatch):
     def replace(name, **fluxes):

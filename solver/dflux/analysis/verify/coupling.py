@@ -8,9 +8,10 @@ import numpy as np
 
 from dflux.analysis.verify.sampled import Sampled, viscous_flux
 from dflux.arrays import Array
-from dflux.config.model import ConnectionTable
+from dflux.config.model import VANISHING_VISCOSITY, ConnectionTable
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T
+from dflux.problem.interface import Interface
 
 
 def at_times(tree: Node, t: Array) -> Array:
@@ -18,21 +19,30 @@ def at_times(tree: Node, t: Array) -> Array:
 
 
 class Coupling:
-    """The flux g meets f, as `table` says. If `viscous`, that is by vanishing viscosity.
+    """The flux g meets f, as `table` says, or by vanishing viscosity if the scheme is `viscous`.
 
     `bell` is whether both are bells, and None if they have no (A,B) connections. Where one is
-    monotone on its range, that depends on its formula further out, and `beyond` says it.
+    monotone on its range, that depends on its formula further out, and so does the default
+    connection: only then is the analysis, `found`, taken at its word.
     """
 
     def __init__(
-        self, g: Sampled, f: Sampled, table: ConnectionTable, viscous: bool, beyond: bool | None
+        self, g: Sampled, f: Sampled, table: ConnectionTable, viscous: bool, found: Interface | None
     ) -> None:
-        self.g, self.f, self.table, self.viscous = g, f, table, viscous
-        self.bell = g.maxima[0] if g.maxima and f.maxima else beyond
+        self.g, self.f, self.table = g, f, table
+        self.viscous = viscous or table.type == VANISHING_VISCOSITY
+        self._has_level = found is not None and found.level is not None
+        self.bell: bool | None = None
         if max(len(g.maxima), len(f.maxima)) > 1 or len({*g.maxima, *f.maxima}) > 1:
-            self.bell = None
+            return
+        if g.maxima and f.maxima:
+            self.bell = g.maxima[0]
+        elif found:
+            self.bell = found.geometry.bell
+            default = table.type is None and self._cap(np.zeros(1)) is None
+            self.viscous |= default and found.kind == VANISHING_VISCOSITY
 
-    @property
+    @cached_property
     def seamless(self) -> bool:
         """Whether nothing happens here."""
         u = np.linspace(self.g.lo, self.g.hi, 33)
@@ -55,9 +65,8 @@ class Coupling:
         """What passes from a full left side into an empty right one, with no cap."""
         g, f, bell = self.g, self.f, bool(self.bell)
         full, empty = np.array([g.hi if bell else g.lo]), np.array([f.lo if bell else f.hi])
-        if self.viscous:
-            return viscous_flux(g, f, full, empty)
-        return self._tighter(g.demand(full, bell), f.supply(empty, bell))
+        optimal = self._tighter(g.demand(full, bell), f.supply(empty, bell))
+        return self._tighter(optimal, viscous_flux(g, f, full, empty)) if self.viscous else optimal
 
     def _parts(self, a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
         """The demand and the supply, each held to the level; and that level."""
@@ -68,13 +77,13 @@ class Coupling:
 
     def flux(self, a: Array, b: Array, t: Array) -> Array:
         """The flux of the exact solution from the states a and b."""
-        if self.bell is None:
+        if self.viscous or self.bell is None:
             return viscous_flux(self.g, self.f, a, b)
         return self._tighter(*self._parts(a, b, t)[:2])
 
     def engquist_osher(self, a: Array, b: Array, t: Array) -> Array:
-        """BTK (4.5). Without a connection, that scheme takes only one flux on both sides."""
-        if self.bell is None:
-            return self.g.engquist_osher(a, b)
+        """BTK (4.5). With no (A,B) pair to build on, that scheme takes the exact flux."""
+        if self.bell is None or (self.viscous and not self._has_level):
+            return self.g.engquist_osher(a, b) if self.seamless else self.flux(a, b, t)
         demand, supply, level = self._parts(a, b, t)
         return demand + supply - level

@@ -9,15 +9,15 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from functools import cache, partial
-from itertools import pairwise
 
 import numpy as np
 
 from dflux.analysis.verify.coupling import Coupling, at_times
 from dflux.analysis.verify.sampled import Plain, Sampled
 from dflux.arrays import Array
-from dflux.config.model import VANISHING_VISCOSITY, ConnectionTable
+from dflux.config.model import ConnectionTable
 from dflux.flux.profile import resolution
+from dflux.flux.shape import Shape
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, U, X, name, substitute
 from dflux.problem.problem import Problem
@@ -33,10 +33,11 @@ class Definition:
         self.ranges = [(medium.states.lo, medium.states.hi) for medium in problem.media]
         compiled = cache(lambda tree: Function(tree, [U, X]))
         self._formulas = [compiled(self._tree(index)) for index in range(len(self.ranges))]
-        self.ends = [
-            (self.sampled(index, left), self.sampled(index, right))
-            for index, (left, right) in enumerate(pairwise(problem.knots))
+        self._singular = [
+            [u for u in (lo, 0.0, hi) if not np.isfinite(formula(u, self.inside(index, -np.inf)))]
+            for index, (formula, (lo, hi)) in enumerate(zip(self._formulas, self.ranges))
         ]
+        self.ends = [self._ends(index) for index in range(len(self.ranges))]
         # Rounding in u moves a flux too, which shows where the states are far from 0.
         self.scale = max(q.size for pair in self.ends for q in pair) or 1.0
         self.scale += 1e-4 * max(m.left.speed for m in problem.media) * max(map(abs, problem.range))
@@ -59,31 +60,41 @@ class Definition:
         inset = min(4 * resolution(lo, hi), (hi - lo) / 4)
         return np.asarray(np.clip(x, lo + inset, hi - inset))
 
-    def flux(self, stretch: int, x: Array | float, u: Array) -> Array:
-        """F(x, u). Where the formula has no value, as 0/0 at an end of the range, its limit."""
-        (lo, hi), formula = self.ranges[stretch], self._formulas[stretch]
+    def flux(
+        self, stretch: int, x: Array | float, u: Array, span: tuple[float, float] | None = None
+    ) -> Array:
+        """F(x, u). Where the formula has no value, and beside a 0/0 where it has only rounding
+        errors, it says nothing; the analysis' continuation stands in."""
+        (lo, hi), formula = span or self.ranges[stretch], self._formulas[stretch]
         x, u = self.inside(stretch, x), u.clip(lo, hi)
         values = formula(u, x)
-        for nudge in (1e-300, 1e-100, 1e-15, 1e-13, 1e-11):
-            if np.isfinite(values).all():
-                break
-            beside = u + nudge * np.where(u - lo < hi - u, hi - lo, lo - hi)
-            values = np.where(np.isfinite(values), values, formula(beside, x))
+        silent = ~np.isfinite(values)
+        for state in self._singular[stretch]:
+            silent |= np.abs(u - state) < 1e-3 * (hi - lo)
+        if silent.any():
+            values = np.where(silent, self.problem.media[stretch].stretch.rows(x).value(u), values)
         return values
 
-    def sampled(self, stretch: int, x: float) -> Sampled:
-        flux = partial(self.flux, stretch, x)
-        if self.nodes:
-            nodes, values = self.nodes[stretch], flux(self.nodes[stretch])
-            return Sampled(lambda u: np.interp(u, nodes, values), nodes)
-        medium = self.problem.media[stretch]
-        shape = (
-            medium.left
-            if medium.stretch.uniform
-            else medium.shape_at(float(self.inside(stretch, x)))
-        )
-        even = np.linspace(*self.ranges[stretch], _SAMPLES)
-        return Sampled(flux, np.union1d(even, shape.turning_points))
+    def sampled(self, stretch: int, x: float, shape: Shape | None = None) -> Sampled:
+        """F(x, ·), on the interval of the `shape` that the analysis has there."""
+        shape = shape or self.problem.media[stretch].shape_at(float(self.inside(stretch, x)))
+        flux = partial(self.flux, stretch, x, span=(shape.lo, shape.hi))
+        states = np.union1d(np.linspace(shape.lo, shape.hi, _SAMPLES), shape.turning_points)
+        if not self.nodes:
+            return Sampled(flux, states)
+        nodes = self.nodes[stretch]
+        states = np.union1d(nodes, states[(states < nodes[0]) | (states > nodes[-1])])
+        values = flux(states)
+        return Sampled(lambda u: np.interp(u, states, values), states)
+
+    def _ends(self, stretch: int) -> tuple[Sampled, Sampled]:
+        """An interface may look beyond a stretch's range for its capacity."""
+        problem, medium = self.problem, self.problem.media[stretch]
+        before, after = problem.interfaces_beside(stretch)
+        left = before.geometry.f if before else medium.left
+        right = after.geometry.g if after else medium.right
+        lo, hi = problem.knots[stretch : stretch + 2]
+        return self.sampled(stretch, lo, left), self.sampled(stretch, hi, right)
 
     def table(self, stretch: int) -> ConnectionTable:
         """The connection at the right end of a stretch."""
@@ -98,10 +109,8 @@ class Definition:
         problem, ends, found = self.problem, self.ends, []
         for index in range(len(ends) - (not problem.periodic)):
             g, f, table = ends[index][1], ends[(index + 1) % len(ends)][0], self.table(index)
-            interface = problem.interfaces_beside(index)[1]
-            viscous = table.type == VANISHING_VISCOSITY or problem.scheme.staggered
-            beyond = interface.geometry.bell if interface else None
-            found.append(Coupling(g, f, table, viscous or problem.epsilon > 0, beyond))
+            viscous = problem.scheme.staggered or problem.epsilon > 0
+            found.append(Coupling(g, f, table, viscous, problem.interfaces_beside(index)[1]))
         return found
 
     def boundary_flux(

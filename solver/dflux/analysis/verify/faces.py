@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import pairwise
+
 import numpy as np
 
+from dflux.analysis.verify.coupling import Coupling
 from dflux.analysis.verify.definition import Definition
 from dflux.analysis.verify.findings import Obstacles
 from dflux.analysis.verify.replay import Engine, Replay
 from dflux.analysis.verify.sampled import KNOWN, Sampled
 from dflux.arrays import Array
+from dflux.flux.profile import Profile
 from dflux.formula.tree import Node
 
 
@@ -30,6 +36,7 @@ class Faces:
             for end, side in zip((0, -1), problem.sides)
             if not problem.periodic and (self.plain or not isinstance(side, Node))
         }
+        self._jumps = cache(self._jumps_of)
         self.obstacles: Obstacles = {
             "connection": {
                 "no interface is declared": not self.couplings,
@@ -53,28 +60,47 @@ class Faces:
         places = problem.domain[end] + inwards * self.engine.grid.widths[end] * np.arange(4) / 2
         return [self.definition.sampled(stretch, x) for x in places]
 
-    def _worst(self, replay: Replay, misses: list[Array]) -> float:
-        """A sliver of a step beside a jump in time may take either value, and moves no mass."""
-        lengths = replay.steps.lengths
-        whole = min(self.engine.discrete.dt, self.engine.problem.settings.time.end)
-        return float(np.max(misses * np.minimum(lengths / whole, 1))) / self.definition.scale
+    def _worst(self, replay: Replay, signal: object, miss: Callable[[Array], Array]) -> float:
+        """The largest `miss` at the middle of a step; or, if `signal` jumps within one, at the
+        middles of its first two parts. Each counts by its length, since a sliver beside a jump
+        may take either value."""
+        start, stop = replay.steps.starts, replay.steps.starts + replay.steps.lengths
+        edges = [start, stop]
+        if isinstance(signal, Node) and signal.names:
+            jumps = self._jumps(signal)
+            first = np.searchsorted(jumps, start, "right")
+            if (jumps[first] < stop).any():
+                edges = [start, *(np.minimum(jumps[first + later], stop) for later in (0, 1))]
+        end = self.engine.problem.settings.time.end
+        whole = min(self.engine.discrete.dt, end)
+        misses = [
+            np.abs(miss(np.minimum((a + b) / 2, end))) * np.minimum((b - a) / whole, 1)
+            for a, b in pairwise(edges)
+        ]
+        return float(np.max(misses)) / self.definition.scale
+
+    def _jumps_of(self, signal: Node) -> Array:
+        jumps = Profile.in_time(signal, self.engine.problem.settings.time.end).jumps()
+        return np.append(jumps, [np.inf, np.inf])
 
     def connection(self, replay: Replay) -> float:
-        u, misses = replay.before, []
-        for face, coupling in self.couplings.items():
-            states = u[:, face], u[:, (face + 1) % u.shape[1]], replay.times
+        def miss(face: int, coupling: Coupling, t: Array) -> Array:
+            states = u[:, face], u[:, (face + 1) % u.shape[1]], t
             exact = self.plain is Sampled.godunov
             wanted = coupling.flux(*states) if exact else coupling.engquist_osher(*states)
-            misses.append(np.abs(replay.first_convected[:, face] - wanted))
-        return self._worst(replay, misses)
+            return replay.first_convected[:, face] - wanted
+
+        u, pairs = replay.before, self.couplings.items()
+        return np.max([self._worst(replay, c.table.flux, partial(miss, j, c)) for j, c in pairs])
 
     def boundary(self, replay: Replay) -> float:
-        misses = []
-        for end, fluxes in self.ends.items():
+        def miss(end: int, t: Array) -> Array:
             cell = self.engine.cells[end]
             u, passed = replay.before[:, cell], replay.first_convected[:, cell if end else -1]
             wanted = [
-                self.definition.boundary_flux(end, q, u, replay.times, self.plain) for q in fluxes
+                self.definition.boundary_flux(end, q, u, t, self.plain) for q in self.ends[end]
             ]
-            misses.append(np.abs(passed - passed.clip(np.min(wanted, 0), np.max(wanted, 0))))
-        return self._worst(replay, misses)
+            return passed - passed.clip(np.min(wanted, 0), np.max(wanted, 0))
+
+        sides = self.engine.problem.sides
+        return np.max([self._worst(replay, sides[end], partial(miss, end)) for end in self.ends])

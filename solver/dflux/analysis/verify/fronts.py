@@ -13,7 +13,6 @@ from dflux.analysis.verify.findings import TITLES, Findings, note
 from dflux.arrays import Array
 from dflux.flux.profile import Profile
 from dflux.formula.tree import Node, step
-from dflux.problem.connections import in_time
 from dflux.problem.grid import Grid
 from dflux.solvers.tracking.front import End
 from dflux.solvers.tracking.tracker import Tracker
@@ -98,7 +97,7 @@ class FrontChecks:
     def _moments(self, ends: tuple[End, ...], signal: object) -> Array:
         """A time within each while that the traces and the signal stay as they are."""
         changes = [np.linspace(0, self.end, 258), *(np.array(end.history[::2]) for end in ends)]
-        changes += [in_time(signal, self.end).breaks] if isinstance(signal, Node) else []
+        changes += [Profile.in_time(signal, self.end).breaks] if isinstance(signal, Node) else []
         times = np.unique(np.concatenate(changes))
         return np.asarray((0.5 * (times[1:] + times[:-1]))[np.diff(times) > 1e-12 * self.end])
 

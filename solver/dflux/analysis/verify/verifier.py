@@ -11,7 +11,6 @@ from dflux.analysis.verify.faces import Faces
 from dflux.analysis.verify.findings import before_any_step, note
 from dflux.analysis.verify.inequalities import Inequalities
 from dflux.analysis.verify.replay import Engine, Replay
-from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete
 from dflux.solvers.march import Steps
 from dflux.solvers.solver import Progress
@@ -32,23 +31,19 @@ class Verifier:
         )
         self._checks = {name: getattr(group, name) for group in groups for name in group.obstacles}
         self.findings = before_any_step({k: v for g in groups for k, v in g.obstacles.items()})
-        self.previous: Array | None = None
 
     def __call__(self, steps: Steps) -> None:
-        if self.previous is not None:
-            self._inequalities.previous = self.previous[:-1]
-            self._balance.elapsed = float(self.previous[-1])
         replay = Replay(self.engine, steps)
         for name, worst in self.findings.items():
             if isinstance(worst, float):
                 note(self.findings, name, self._checks[name](replay))
         if not steps.aside:  # a short step to a snapshot is taken on a copy
-            self.previous = np.append(steps.rings[-2], self._balance.elapsed)
+            self._inequalities.previous = steps.rings[-2].copy()
 
     def resume(self, progress: Progress) -> None:
         self.findings |= progress.findings
-        self.previous = progress.arrays.get("previous")
-        self._balance.reached = 0.0 if self.previous is None else float(self.previous[-1])
+        self._inequalities.previous = progress.arrays.get("previous")
+        self._balance.elapsed = self._balance.reached = float(progress.arrays.get("elapsed", 0.0))
 
     def record(self, progress: Progress, landed: bool) -> None:
         """Puts all that it needs to go on in `progress`, which has just `landed` on a snapshot
@@ -57,5 +52,6 @@ class Verifier:
             t = self.engine.problem.times[progress.stored - 1]
             note(self.findings, "clock", self._balance.landing(t))
         progress.findings = self.findings.copy()
-        if self.previous is not None:
-            progress.arrays["previous"] = self.previous
+        progress.arrays["elapsed"] = np.array(self._balance.elapsed)
+        if self._inequalities.previous is not None:
+            progress.arrays["previous"] = self._inequalities.previous
