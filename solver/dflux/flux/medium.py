@@ -11,7 +11,7 @@ from dflux.errors import fault
 from dflux.flux.roots import Signs
 from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Shape
 from dflux.flux.states import States
-from dflux.flux.stretch import Rows, Stretch
+from dflux.flux.stretch import Rows, Stretch, probes
 
 _FINEST = 1024
 
@@ -52,8 +52,10 @@ class Medium:
 
     @cached_property
     def _signs(self) -> Signs:
-        u = np.linspace(self.states.lo, self.states.hi, _FINEST + 1)
-        return self.stretch.survey.slope_signs(u)
+        return self._signs_on(_FINEST)
+
+    def _signs_on(self, intervals: int) -> Signs:
+        return self.stretch.survey.slope_signs(probes(self.states.lo, self.states.hi, intervals))
 
     @cached_property
     def kind(self) -> str:
@@ -78,10 +80,10 @@ class Medium:
         """How many intervals in u are enough to separate the turning points of every row."""
         wanted = np.count_nonzero(np.diff(self._signs, axis=0), axis=0)
         for count in (8, 16, 32, 64, 128) if self.kind != MANY else (32, 64, 128):
-            found = np.count_nonzero(np.diff(self._signs[:: _FINEST // count], axis=0), axis=0)
+            found = np.count_nonzero(np.diff(self._signs_on(count), axis=0), axis=0)
             if np.array_equal(found, wanted):
                 return 2 * count
-        return 512
+        return _FINEST
 
     @cached_property
     def inflections(self) -> list[tuple[float, float]]:

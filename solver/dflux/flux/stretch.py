@@ -36,6 +36,13 @@ def _without_slow_division(node: Node) -> Node:
     return node
 
 
+def probes(lo: float, hi: float, intervals: int) -> Array:
+    """Even states, the outer two just inside: at an end, a slope is often 0 or undefined."""
+    u = np.linspace(lo, hi, intervals + 1)
+    u[[0, -1]] += 1e-9 * (hi - lo) * np.array([1, -1])
+    return u
+
+
 class Stretch:
     """F on [lo, hi], as a template in u and in `coefficients`: the parts that x alone decides.
 
@@ -185,7 +192,7 @@ class Rows:
         return signs
 
     def _turns(self, lo: float, hi: float, samples: int, bell: bool) -> Array:
-        u = np.linspace(lo, hi, samples + 1)
+        u = probes(lo, hi, samples)
         signs = self.slope_signs(u)
         before, row = np.divmod(np.flatnonzero(signs[1:] != signs[:-1]), len(self))
         order = np.argsort(row, kind="stable")
