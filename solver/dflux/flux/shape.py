@@ -208,10 +208,12 @@ class Shape(Branches):
             raise self._fault(key, place, "Lipschitz", u, cure)
         self._check_jumps(key, place, points, 1e-9)
         if len(self.turning_points) > limits.TURNING_POINTS:
+            tabulated = any(node.op == "step" and node.names for node in walk(self.tree))
+            cure = "smooth or thin the table, whose noise makes them"
             raise fault(
                 key,
                 f"the flux has {len(self.turning_points)} turning points and the limit is "
-                f"{limits.TURNING_POINTS}; narrow flux.range",
+                f"{limits.TURNING_POINTS}; {cure if tabulated else 'narrow flux.range'}",
             )
 
     def check_steps(self, key: str) -> None:

@@ -62,6 +62,12 @@ class Evidence:
         with np.errstate(invalid="ignore"):
             return np.abs(values).max(axis=-1) if self.closed else np.ptp(values, axis=-1)
 
+    def fills(self, lo: float, hi: float) -> bool:
+        """Whether the fluxes live on the scale of [lo, hi], and have not faded long before."""
+        spread, own = (np.linspace(*ends, 257) for ends in ((lo, hi), self.data))
+        sizes = [np.fmax.reduce(np.abs(self.values(u)), axis=None) for u in (spread, own)]
+        return bool(sizes[0] >= 1e-3 * sizes[1])
+
     def keeps(self, lo: float, hi: float) -> bool:
         """Whether the constants lo and hi are stationary."""
         size = np.abs(self.values(np.linspace(lo, hi, 9))).max()
@@ -83,7 +89,7 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
             upwards = np.isfinite(evidence.values(hi + least)).all()
             lo, hi = (lo, hi + least) if upwards else (lo - least, hi)
         return States(lo, hi, DATA, True)
-    if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.keeps(0, 1):
+    if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.fills(0, 1) and evidence.keeps(0, 1):
         return States(0.0, 1.0, UNIT, True)
     if evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
         return states

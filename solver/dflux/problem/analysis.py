@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from dflux.config.model import OPTIMAL
 from dflux.errors import ConfigError, Faults, Issue
 from dflux.flux.medium import Medium
 from dflux.flux.shape import MANY
-from dflux.flux.states import DATA, GIVEN, TRACES
+from dflux.flux.states import DATA, GIVEN, STATIONARY, TRACES
 from dflux.problem import checks
 from dflux.problem.connections import named
 from dflux.problem.interface import Interface
@@ -53,6 +55,8 @@ def _on_common_range(statement: Statement) -> Analysis | None:
         if states.rule in (GIVEN, DATA):
             raise
         return None  # the fault may lie at states that never occur
+    if states.rule == STATIONARY and any(_swamped(medium, statement) for medium in media):
+        return None
     if not all(meeting.served for meeting in meetings(statement, media)):
         return None
     for index, medium in enumerate(media):
@@ -60,7 +64,15 @@ def _on_common_range(statement: Statement) -> Analysis | None:
         if narrowable and not served_within(statement, index, medium):
             return None
     found = _connected(statement, media)
-    return None if found.issues and any(states.loose) else found
+    # A level that does not fit may only lack room, unless the range runs from empty to full.
+    full = all(abs(q.at(u)) <= q.noise for q in (m.left for m in media) for u in (q.lo, q.hi))
+    return None if found.issues and not (full or states.rule == GIVEN) else found
+
+
+def _swamped(medium: Medium, statement: Statement) -> bool:
+    """Whether the flux is so large somewhere in the range that it is mere noise on the data."""
+    size = np.abs(medium.left.value(np.linspace(*statement.extent, 17))).max()
+    return bool(0 < size < 1e-9 * medium.left.scale)
 
 
 def _connected(statement: Statement, media: list[Medium]) -> Analysis:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dflux.config.model import OPTIMAL
+from dflux.errors import fault
 from dflux.flux import ladder
 from dflux.flux.medium import Medium
 from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE
@@ -87,7 +88,24 @@ class Meeting:
                 request = VISCOUS
         elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
             geometry = self._with_capacities(Geometry(geometry.g, geometry.f, self.bell))
+        self._check_room(geometry)
         return connect(self.at, geometry, request, statement.settings, statement.scheme)
+
+    def _check_room(self, geometry: Geometry) -> None:
+        """Blame a given range, and not the level, if a wider one would hold its A and B."""
+        states, caps = self.left.states, self.statement.forcing.joints[self.index].caps
+        if states.rule != GIVEN or geometry.bell is None or self.request.chosen != "flux":
+            return
+        sign = 1 if geometry.bell else -1
+        tight = [cap for cap in caps if 0 <= sign * cap < sign * geometry.tightest - geometry.slack]
+        if tight and self.at not in self.statement.traces.unbounded:
+            spans = self.statement.traces.spans
+            lo, hi = min(low for low, _ in spans), max(high for _, high in spans)
+            raise fault(
+                "flux.range",
+                f"a flow of {tight[0]:.6g} through x = {self.at:g} takes states outside it; "
+                f"leave it out, or widen it to hold [{lo:.6g}, {hi:.6g}]",
+            )
 
     def _with_capacities(self, geometry: Geometry) -> Geometry:
         """Where the end of a range would stand in for a capacity, and so cap the flow, the flux
