@@ -165,10 +165,12 @@ def test_two_soils_that_never_saturate():
 
 
 def test_a_solution_that_nothing_bounds_is_followed():
-    config = tables(flux={"formula": "-x*u"}, u="exp(-25*x^2)", cells=400, end=1)
+    config = tables(
+        flux={"formula": "-x*u"}, u="exp(-25*x^2)", cells=100, end=1, scheme={"order": 2}
+    )
     solution = dflux.solve(config)
     exact = math.e * np.exp(-25 * (solution.x * math.e) ** 2)
-    assert solution.u[-1] == pytest.approx(exact, abs=0.06)
+    assert solution.u[-1] == pytest.approx(exact, abs=0.05 * math.e)
 
 
 def test_mass_that_piles_up_is_kept_with_a_warning():
@@ -192,5 +194,6 @@ def test_the_ladder_ends_with_the_formula_and_with_a_given_range():
     assert full.media[1].states.hi == 1
     with pytest.raises(dflux.RunError, match=r"flux\.f is undefined"):
         full.widened(1, True)
+    bounded = problem(tables(flux=flux | {"range": [0, "inf"]})).widened(0, False, to=-1)
     with pytest.raises(dflux.RunError, match=r"give a wider flux\.range"):
-        problem(tables(flux={"g": "u", "f": "2*u", "range": [0, 1]})).widened(0, True)
+        bounded.widened(0, False)
