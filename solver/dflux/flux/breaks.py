@@ -99,26 +99,34 @@ class _Search:
 
     def crossings(self, limit: int | None) -> Array:
         """All of them, if there are at most `limit`. With none, those that the cuts show."""
-        found, room = [np.empty(0)], limit or 0
+        found = [np.empty(0)]
         with np.errstate(all="ignore"):
-            for parts in self._monotone(limit) if limit else self._pieces():
-                first, last = (
-                    self.switch.branch(self.argument(end, parts)) for end in (parts.lo, parts.hi)
-                )
-                counts = np.nan_to_num(np.abs(last - first), posinf=0.0)
-                if not limit:
-                    counts = np.minimum(counts, _SAMPLED)
-                elif (room := room - counts.sum()) < 0:
-                    raise _too_many()
-                owners = np.arange(len(counts)).repeat(counts.astype(int))
-                starts = np.cumsum(counts) - counts
+            # All are counted before any is located, which is the slow part.
+            for parts, first, counts in list(self._counted(limit)):
+                sizes = np.abs(counts).astype(int)
+                owners, starts = np.arange(len(sizes)).repeat(sizes), np.cumsum(sizes) - sizes
                 for block in blocks(len(owners)):
                     owner = owners[block]
                     passed = np.arange(block.start, block.stop) - starts[owner]
-                    rises = last[owner] > first[owner]
+                    rises = counts[owner] > 0
                     upper = first[owner] + np.where(rises, passed + 1, -passed)
                     found.append(self._locate(parts[owner], upper, rises))
         return np.unique(np.concatenate(found))
+
+    def _counted(self, limit: int | None) -> Iterator[tuple[_Parts, Array, Array]]:
+        """The parts with crossings, the branch at the start of each, and the branches it rises."""
+        total = 0.0
+        for parts in self._monotone(limit) if limit else self._pieces():
+            first, last = (
+                self.switch.branch(self.argument(end, parts)) for end in (parts.lo, parts.hi)
+            )
+            counts = np.nan_to_num(last - first, posinf=0.0, neginf=0.0)
+            if not limit:
+                counts = counts.clip(-_SAMPLED, _SAMPLED)
+            elif (total := total + np.abs(counts).sum()) > limit:
+                raise _too_many()
+            some = counts != 0
+            yield parts[some], first[some], counts[some]
 
     def _pieces(self) -> Iterator[_Parts]:
         values = [Function(node, [self.variable]) for node in self.held]
