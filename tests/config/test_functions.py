@@ -109,6 +109,7 @@ def test_released_names_that_are_now_keys_keep_their_meaning():
         ("u", {"coefficients": {"q": FW}, "boundary": {"left": "q(t)"}}, "[functions]"),
         ("u", {"coefficients": {"q": FW}, "exact": {"u": "q(t)"}}, "move it to [functions]"),
         ("u", {"boundary": {"left": {"left": 1, "right": 0}}}, "left.at: it is missing"),
+        ("u", {"boundary": {"left": {"t": [0, 1], "values": [0, 1]}}}, 'did you mean "x"'),
         ("u", {"boundary": {"left": {"x": [60, 120], "values": [0, 1]}}}, "check the units"),
     ],
 )

@@ -46,7 +46,10 @@ def _table_of(key: Key) -> type[BaseModel]:
 
 def _unknown(key: Key) -> str:
     word, known = str(key[-1]), _keys(_table_of(key))
+    if _table_of(key) is ProfileTable and word in ("t", "time", "times", "u", "s"):
+        return f'{UNKNOWN}; did you mean "x"? It lists the argument, whatever the variable'
     homes = [join_key(home) for home, table in TABLES.items() if word in _keys(table)]
+    homes = [home for home in homes if home != "labels"]  # Its keys are named after others.
     match = nearest(word, known)
     if homes and not (match and len(word) > 3):
         place = f"to [{homes[0]}]" if homes[0] else "above the first [table]"
