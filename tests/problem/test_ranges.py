@@ -194,6 +194,6 @@ def test_the_ladder_ends_with_the_formula_and_with_a_given_range():
     assert full.media[1].states.hi == 1
     with pytest.raises(dflux.RunError, match=r"flux\.f is undefined"):
         full.widened(1, True)
-    bounded = problem(tables(flux=flux | {"range": [0, "inf"]})).widened(0, False, to=-1)
+    bounded = problem(tables(flux=flux | {"range": [0, "inf"]}, u="H(x)/2"))
     with pytest.raises(dflux.RunError, match=r"give a wider flux\.range"):
         bounded.widened(0, False)
