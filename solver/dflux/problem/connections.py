@@ -37,9 +37,6 @@ DEFAULT = Request(ConnectionTable.model_construct(), "connection")
 VISCOUS = Request(ConnectionTable.model_construct(type=VANISHING_VISCOSITY), "connection")
 
 
-in_time = Profile.in_time
-
-
 def assign(settings: Settings, listed: bool) -> list[Request]:
     """The request for each declared interface, and last for the seam of a periodic domain."""
     a, b = settings.grid.domain
