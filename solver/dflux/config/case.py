@@ -75,10 +75,16 @@ class Case:
         return settings, context
 
     def _as_written(self, issue: Issue) -> Issue:
-        """A table that may be repeated, but is not, has no index."""
-        title, first, rest = issue.key.partition("[0]")
-        single = first and isinstance(self.tables.get(title), dict)
-        return Issue(title + rest, issue.text) if single else issue
+        """What may be a list, but is not, has no index."""
+        name, first, rest = issue.key.partition("[0]")
+        value: Any = self.tables
+        for part in split_key(name):
+            value = value.get(part) if isinstance(value, dict) else None
+        return (
+            Issue(name + rest, issue.text)
+            if first and not isinstance(value, list | None)
+            else issue
+        )
 
     @property
     def settings(self) -> Settings:

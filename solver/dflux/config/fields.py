@@ -184,6 +184,14 @@ def formula_in(*variables: str) -> PlainValidator:
     return kind(lambda value, context: context.formula(value, *variables))
 
 
+def one_or_more(item: Any) -> BeforeValidator:
+    """Lets one `item` stand for a list of it."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, list) else [value],
+        json_schema_input_type=item | list[item],
+    )
+
+
 def _text(value: Any) -> Any:
     return value if isinstance(value, dict | list) else str(value)
 

@@ -72,7 +72,8 @@ def _issue(details: ErrorDetails, prefix: Key) -> Issue:
     elif details["type"] == "missing":
         word = str(key[-1])
         about = _keys(_table_of(key))[word]
-        text = f"it is missing; add {_EXAMPLES.get(word, f'{word} = ... ({about[:-1]})')}"
+        example = _EXAMPLES.get(join_key(key), f"{word} = ... ({about[:-1]})")
+        text = f"it is missing; add {example}"
     elif details["type"] == "list_type":
         text = f"{given} is not a list; type it in square brackets"
     elif details["type"] == "string_type":

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
-    BeforeValidator,
     Field,
     SkipValidation,
 )
@@ -13,18 +14,23 @@ from pydantic import (
 from dflux.config.fields import (
     Table,
     Text,
+    one_or_more,
 )
 from dflux.config.profiles import ProfileInput
 from dflux.config.tables.connection import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable
 from dflux.config.tables.flux import FluxTable
 from dflux.config.tables.grid import GridTable
 from dflux.config.tables.labels import LabelsTable
+from dflux.config.tables.ramps import InletTable, OutletTable, Ramp
 from dflux.config.tables.scheme import SchemeTable, ViscosityTable
 from dflux.config.tables.solution import ExactTable, InitialTable
 from dflux.config.tables.study import ReferenceTable, StudyTable
 from dflux.config.tables.time import TimeTable
+from dflux.errors import fault
 
 __all__ = ["OPTIMAL", "VANISHING_VISCOSITY", "ConnectionTable", "ReferenceTable", "Settings"]
+
+Item = TypeVar("Item")
 
 
 class Settings(Table):
@@ -42,13 +48,15 @@ class Settings(Table):
         default_factory=dict, description='Formulas such as "kr(s)", abbreviations, and tables.'
     )
     flux: FluxTable = Field(description="The flux F(x,u), in one of four forms.")
-    connection: Annotated[
-        list[ConnectionTable],
-        BeforeValidator(
-            lambda value: value if isinstance(value, list) else [value],
-            json_schema_input_type=ConnectionTable | list[ConnectionTable],
-        ),
-    ] = Field(default_factory=list, description="Which solution the interfaces select.")
+    connection: Annotated[list[ConnectionTable], one_or_more(ConnectionTable)] = Field(
+        default_factory=list, description="Which solution the interfaces select."
+    )
+    inlet: Annotated[list[InletTable], one_or_more(InletTable)] = Field(
+        default_factory=list, description="Point sources and on-ramps."
+    )
+    outlet: Annotated[list[OutletTable], one_or_more(OutletTable)] = Field(
+        default_factory=list, description="Off-ramps."
+    )
     initial: InitialTable = Field(description="The state at t = 0.")
     scheme: SchemeTable = Field(
         default_factory=SchemeTable.model_construct, description="The method and its step."
@@ -71,3 +79,44 @@ class Settings(Table):
         default_factory=dict,
         description="`samples`, `seed`, and dotted keys with a distribution each.",
     )
+
+    @property
+    def ramps(self) -> dict[str, Ramp]:
+        """The inlets and outlets, by their keys."""
+        tables: dict[str, Sequence[Ramp]] = {"inlet": self.inlet, "outlet": self.outlet}
+        return {
+            f"{title}[{index}]" if len(ramps) > 1 else title: ramp
+            for title, ramps in tables.items()
+            for index, ramp in enumerate(ramps)
+        }
+
+    @property
+    def _nearness(self) -> float:
+        return 1e-9 * (self.grid.domain[1] - self.grid.domain[0])
+
+    @property
+    def interfaces(self) -> list[float]:
+        """Those that [flux] lists, and the inlets and outlets."""
+        found = [*self.flux.positions]
+        for ramp in self.ramps.values():
+            if all(abs(ramp.at - at) > self._nearness for at in found):
+                found.append(ramp.at)
+        return sorted(found)
+
+    def interface_at(self, x: float) -> int:
+        """The number of the interface at x."""
+        return bisect_left(self.interfaces, x - self._nearness)
+
+    def each_stretch(self, items: Sequence[Item], key: str) -> list[Item]:
+        """An item for each stretch: from one for all, or from a list that may or may not count
+        the stretches that only an inlet or an outlet makes."""
+        listed, interfaces = self.flux.positions, self.interfaces
+        if len(items) in (1, len(interfaces) + 1):
+            return [*items] * (len(interfaces) + 1 if len(items) == 1 else 1)
+        if len(items) == len(listed) + 1:
+            return [items[bisect_left(listed, at)] for at in interfaces] + [items[-1]]
+        raise fault(
+            key,
+            f"it lists {len(items)}; give one for all, or {len(listed) + 1}, one for each stretch "
+            "between flux.interfaces",
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from dflux.discrete import ends, interior, joints, staggered
+from dflux.discrete import ends, interior, joints, ramps, staggered
 from dflux.discrete.faces import Faces, Mesh
 from dflux.discrete.terms.term import EquationTerm
 from dflux.formula.tree import ZERO, Node, Term, as_node, data
@@ -17,7 +17,8 @@ def all_faces(mesh: Mesh) -> Iterator[Faces]:
         yield from staggered.adapted(mesh, stretch, inner) if grid.staggered else inner
         has_joint = not grid.staggered or staggered.has_joint(mesh, stretch)
         if has_joint and (stretch < last or grid.periodic):
-            yield joints.face(mesh, stretch)
+            ramp = mesh.problem.ramps.get(stretch)
+            yield from ramps.faces(mesh, stretch, ramp) if ramp else [joints.face(mesh, stretch)]
     if not grid.periodic:
         yield from ends.faces(mesh)
 
@@ -33,5 +34,6 @@ def stencil(faces: Faces, first: int, terms: Sequence[EquationTerm], dx: float) 
     diffused = _sum([term.diffused(faces.gap, faces.count) for term in terms if faces.gap])
     flux = as_node(faces.flux) if diffused is ZERO else faces.flux - diffused
     flux = flux if faces.share == 1 else faces.share * flux
+    flux = as_node(faces.total(flux)) if faces.total else flux
     gain = _sum([faces.gain, *(term.gain(faces) for term in terms if faces.stretches)])
     return Stencil(first, faces.count, flux, data(dx / faces.width), gain, bulk=faces.bulk)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.discrete import assembly, staggered
 from dflux.discrete.clock import Clock, Landing
 from dflux.discrete.faces import Faces, Mesh
@@ -57,7 +58,17 @@ class Discrete:
     @cached_property
     def inside(self) -> Index:
         """Picks the grid's cells from the ring."""
-        return slice(0, self.cells)
+        if not self.problem.ramps:
+            return slice(0, self.cells)
+        return np.flatnonzero(self._where(lambda faces: isinstance(faces.cells, int)))
+
+    def _where(self, test: Callable[[Faces], bool]) -> Mask:
+        return np.repeat([*map(test, self.faces)], np.diff(self.firsts))
+
+    def held(self, ring: Array, what: str) -> float:
+        """The mass in the cells off the grid that hold `what`."""
+        cells = [first for faces, first in zip(self.faces, self.firsts) if faces.cells == what]
+        return self.grid.dx * float(ring[cells].clip(0, None).sum())
 
     @cached_property
     def initial(self) -> Array:

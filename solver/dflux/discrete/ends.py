@@ -2,11 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from dflux.discrete.faces import LEFT, OUTSIDE, RIGHT, Faces, Gap, Mesh
+from dflux.config.tables.grid import FlowTable
+from dflux.discrete.faces import (
+    LEFT,
+    OUTSIDE,
+    RIGHT,
+    TURNED_AWAY,
+    WAITING,
+    Faces,
+    Gap,
+    Mesh,
+    queued,
+)
 from dflux.discrete.sites import flux_of
-from dflux.formula.tree import ZERO, Node, Term, where
+from dflux.flux.profile import Profile
+from dflux.formula.tree import ZERO, Node, Term, U, as_node, cell, data, maximum, minimum, where
 from dflux.schemes.flux import Flux
 
 
@@ -68,11 +81,55 @@ def held(end: End, state: Node) -> list[Faces]:
     return [replace(end.face, flux=end.mesh.problem.scheme.plain(q, gap.a, gap.b), gap=gap)]
 
 
+def flow(end: End, table: FlowTable) -> list[Faces]:
+    """As much of the flow as can pass. A cell between the domain and the outside holds the rest
+    of what is offered."""
+    (problem, grid, _), inwards = end.mesh, -1 if end.at else 1
+    q, opening = table.flux, problem.opening(end.at, end.at)
+    least, most = Profile.in_time(q, problem.settings.time.end).extent
+    signs = [1] * (most > 0) + [-1] * (least < 0) or [inwards]
+
+    def by_sign(value: Callable[[int], Term]) -> Term:
+        return where(q > 0, value(1), value(-1)) if len(signs) > 1 else value(signs[0])
+
+    def passing(inside: Node, store: Node) -> Faces:
+        wanted = q
+        if table.queue and inwards in signs:
+            wanted = q + where(inwards * q >= 0, inwards * queued(end.mesh, store), 0.0)
+        room = by_sign(lambda s: s * opening.most(s, inside, end.limit_flux(inside)))
+        limits = {s: opening.limit(s) for s in signs}
+        if problem.diffuses_at(end.at, end.at) and None in limits.values():
+            return replace(end.face, flux=wanted)  # diffusion carries off what the flux cannot
+        outer = by_sign(lambda s: data(limits[s] or 0.0))
+        gap = end.gap_to(outer)._replace(
+            a=inside if end.at else outer, b=outer if end.at else inside
+        )
+        return replace(end.face, flux=room, gap=gap, total=partial(_up_to, wanted))
+
+    inner = passing(end.inside, RIGHT if end.at else LEFT)
+    if inwards not in signs:
+        return [inner]
+    outer = replace(end.face, flux=q)
+    if len(signs) > 1:  # while it points outwards, the cell between passes all on
+        outer = passing(cell(U, -1 if end.at else 2), LEFT if end.at else RIGHT)
+        total = outer.total or as_node
+        outer = replace(outer, total=lambda flux: where(inwards * q >= 0, q, total(flux)))
+    holds = WAITING if table.queue else TURNED_AWAY
+    first, second = (inner, outer) if end.at else (outer, inner)
+    return [first, replace(second, cells=holds, width=grid.dx, stretches=())]
+
+
+def _up_to(wanted: Term, possible: Term) -> Term:
+    """The flux between 0 and `wanted` that is nearest to `possible`."""
+    return maximum(minimum(possible, maximum(wanted, 0.0)), minimum(wanted, 0.0))
+
+
 # By a side's word, or its type. Each gives its faces from left to right.
 KINDS: dict[str | type, Callable[[End, Any], list[Faces]]] = {
     "closed": wall,
     "outflow": outflow,
     Node: held,
+    FlowTable: flow,
 }
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.sites import Sites
-from dflux.formula.tree import ZERO, Term, U, cell
-from dflux.kernel.stencil import sliced
+from dflux.formula.tree import ZERO, Node, Term, U, cell, data, maximum
+from dflux.kernel.stencil import DT, sliced
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 
@@ -35,6 +35,11 @@ class Mesh(NamedTuple):
     @property
     def order(self) -> int:
         return self.problem.settings.scheme.order
+
+
+def queued(mesh: Mesh, queue: Node) -> Node:
+    """The flow that would empty the cell `queue` in this step."""
+    return maximum(queue, 0.0) * (data(mesh.grid.dx) / DT)
 
 
 class Gap(NamedTuple):

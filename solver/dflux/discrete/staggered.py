@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from dflux.discrete.faces import Faces, Mesh
+from dflux.formula.tree import ZERO
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 
@@ -45,5 +46,7 @@ def _on_knot(mesh: Mesh, stretch: int, faces: Faces) -> Faces:
     if stretch or grid.periodic:
         before = (stretch - 1) % len(widths)
         width = (widths[before] + widths[stretch]) / 2
-        return replace(faces, width=width, stretches=(before, stretch))
+        feed = mesh.problem.feed(before)
+        gain = ZERO if feed is None else feed
+        return replace(faces, width=width, stretches=(before, stretch), gain=gain)
     return replace(faces, width=widths[0] / 2 if grid.closed[0] else widths[0])

@@ -171,7 +171,7 @@ def scheme_fits(
 ) -> None:
     """Refuse pairings that have no meaning away from the declared interfaces."""
     asked = {table.type for table in settings.connection if table.at is None}
-    if not (settings.flux.positions or settings.viscosity or media[0].stretch.uniform):
+    if not (settings.interfaces or settings.viscosity or media[0].stretch.uniform):
         optimal = scheme.varying and within[0] is not None
         given = OPTIMAL if optimal else VANISHING_VISCOSITY
         if asked - {None, given} and (optimal or not scheme.varying) and media[0].stretch.jumps:
@@ -185,7 +185,7 @@ def scheme_fits(
         a, b = settings.grid.domain
         places = [interface.at for interface in interfaces]
         if settings.grid.boundary.left == "periodic":
-            room = np.diff([a, *settings.flux.positions, b]) / 2
+            room = np.diff([a, *settings.interfaces, b]) / 2
         else:
             room = np.diff(places) / 2
         if places and settings.viscosity.delta > room.min(initial=np.inf):

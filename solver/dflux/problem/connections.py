@@ -40,7 +40,7 @@ VISCOUS = Request(ConnectionTable.model_construct(type=VANISHING_VISCOSITY), "co
 def assign(settings: Settings, listed: bool) -> list[Request]:
     """The request for each declared interface, and last for the seam of a periodic domain."""
     a, b = settings.grid.domain
-    positions = settings.flux.positions
+    positions = settings.interfaces
     places = [(at,) for at in positions] + [(a, b)] * (settings.grid.boundary.left == "periodic")
     requests = [
         Request(table, f"connection[{index}]" if listed else "connection")

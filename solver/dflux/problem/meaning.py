@@ -10,7 +10,7 @@ from dflux.config.model import OPTIMAL
 from dflux.errors import fault
 from dflux.flux import ladder
 from dflux.flux.medium import Medium
-from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE
+from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Shape
 from dflux.flux.states import GIVEN, TRACES
 from dflux.problem.connections import VISCOUS, Request, connect
 from dflux.problem.interface import Geometry, Interface
@@ -147,9 +147,19 @@ def meetings(statement: Statement, media: Sequence[Medium]) -> list[Meeting]:
     bell = default_bell(media)
     pairs = zip(media[: len(statement.requests)], [*media[1:], media[0]])
     return [
-        Meeting(statement, index, left, right, Geometry(left.right, right.left, bell))
+        Meeting(
+            statement, index, left, right, Geometry(_fed(statement, index, left), right.left, bell)
+        )
         for index, (left, right) in enumerate(pairs)
     ]
+
+
+def _fed(statement: Statement, index: int, medium: Medium) -> Shape:
+    """The flux at the right end of a stretch, with that of a forced inlet there."""
+    g, feed = medium.right, statement.feed(index)
+    if feed is not None and feed.names:
+        raise fault("inlet.flux", "a forced inlet may not use t; add priority, or give a number")
+    return g if feed is None else Shape(g.tree + feed, g.lo, g.hi)
 
 
 def _holds(statement: Statement, index: int, medium: Medium) -> bool:

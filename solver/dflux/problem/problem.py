@@ -14,7 +14,7 @@ from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile
 from dflux.flux.shape import BELL, CONVEX, MANY
 from dflux.flux.states import States
-from dflux.formula.tree import Node, X, maximum, minimum, substitute
+from dflux.formula.tree import X, maximum, minimum, substitute
 from dflux.problem import checks
 from dflux.problem.analysis import Analysis, analyse
 from dflux.problem.grid import Grid
@@ -22,6 +22,7 @@ from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell
 from dflux.problem.ranges import Move, climbed, own_media
 from dflux.problem.statement import Statement
+from dflux.problem.timeline import formulas_in_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +147,8 @@ class Problem(Statement):
 
     @property
     def timed(self) -> bool:
-        """Whether a boundary state or a connection varies in time."""
-        sides = any(isinstance(side, Node) and side.names for side in self.sides)
-        return sides or any(interface.timed for interface in self.all_interfaces)
+        """Whether anything varies in time."""
+        return any(formulas_in_time(self.settings))
 
     def grid(self, counts: tuple[int, ...]) -> Grid:
         closed = self.sides[0] == "closed", self.sides[1] == "closed"

@@ -10,6 +10,8 @@ import numpy as np
 
 from dflux.config.case import Case
 from dflux.config.model import VANISHING_VISCOSITY, Settings
+from dflux.config.tables.grid import FlowTable, Side
+from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.errors import Faults
 from dflux.flux.forcing import Forcing, Held, Joint, Load
 from dflux.flux.profile import Profile
@@ -18,6 +20,8 @@ from dflux.flux.traces import Traces, find_traces
 from dflux.formula.tree import Node, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import Request, assign
+from dflux.problem.flows import check_flows
+from dflux.problem.openings import Opening
 from dflux.schemes import FRONT_TRACKING, SCHEMES, godunov
 from dflux.schemes.scheme import Scheme
 
@@ -32,6 +36,7 @@ class Statement:
         faults = Faults()
         settings = self.settings
         with faults.gather():
+            check_flows(settings, self.scheme)
             checks.positions(settings, self.knots)
             checks.finite(self.case, self.initial)
             checks.finite_coefficients(self.stretches)
@@ -60,10 +65,10 @@ class Statement:
     @cached_property
     def knots(self) -> tuple[float, ...]:
         """The ends of the stretches."""
-        return (self.domain[0], *self.settings.flux.positions, self.domain[1])
+        return (self.domain[0], *self.settings.interfaces, self.domain[1])
 
     @property
-    def sides(self) -> tuple[str | Node, str | Node]:
+    def sides(self) -> tuple[Side, Side]:
         return self.settings.grid.boundary.left, self.settings.grid.boundary.right
 
     @property
@@ -85,26 +90,47 @@ class Statement:
     @cached_property
     def stretches(self) -> list[Stretch]:
         flux = self.settings.flux
-        count = len(self.knots) - 1
         if flux.pieces:
             trees = [(f"flux.pieces[{index}]", tree) for index, tree in enumerate(flux.pieces)]
         elif flux.formula is not None:
-            trees = [("flux.formula", flux.formula)] * count
+            trees = [("flux.formula", flux.formula)]
         elif flux.g is not None and flux.beta is not None:
-            trees = [("flux.g", substitute(flux.g, {name("z"): flux.beta}))] * count
+            trees = [("flux.g", substitute(flux.g, {name("z"): flux.beta}))]
         else:
             assert flux.g is not None and flux.f is not None
             trees = [("flux.g", flux.g), ("flux.f", flux.f)]
         states = [0.0, *self.extent, *(flux.range or ())]
         return [
             Stretch(tree, lo, hi, key, states)
-            for (key, tree), lo, hi in zip(trees, self.knots, self.knots[1:])
+            for (key, tree), lo, hi in zip(
+                self.settings.each_stretch(trees, "flux"), self.knots, self.knots[1:]
+            )
         ]
 
     @cached_property
     def uniform(self) -> bool:
         """Whether the flux depends on x through the declared interfaces alone."""
         return all(stretch.uniform for stretch in self.stretches)
+
+    @cached_property
+    def ramps(self) -> dict[int, Ramp]:
+        """The inlet or outlet at the right end of each stretch that has one."""
+        return {self.settings.interface_at(each.at): each for each in self.settings.ramps.values()}
+
+    def feed(self, stretch: int) -> Node | None:
+        """The flow of the forced inlet at the right end of a stretch, if it has one."""
+        ramp = self.ramps.get(stretch)
+        return ramp.flux if isinstance(ramp, InletTable) and ramp.priority is None else None
+
+    def diffuses_at(self, stretch: int, end: int) -> bool:
+        """Whether any state diffuses at the left (0) or right (-1) end of a stretch."""
+        return self.epsilon > 0
+
+    def opening(self, stretch: int, end: int) -> Opening:
+        return Opening(self.stretches[stretch], self.initial, end)
+
+    def _extremes(self, signal: Node) -> tuple[float, ...]:
+        return tuple(dict.fromkeys(Profile.in_time(signal, self.settings.time.end).extent))
 
     @cached_property
     def requests(self) -> list[Request]:
@@ -135,6 +161,15 @@ class Statement:
         loads = [
             Load(end % count, end, 0.0, True) for end in (0, -1) if self.sides[end] == "closed"
         ]
+        for end, side in zip((0, -1), self.sides):
+            if isinstance(side, FlowTable):
+                loads += [Load(end % count, end, q, False) for q in self._extremes(side.flux)]
+        merging = [index for index in self.ramps if self.feed(index) is None]
+        for place in [each for index in merging for each in ((index, -1), (index + 1, 0))]:
+            # A ramp can bring the road before it to a halt, and empty the one after it.
+            opening = self.opening(*place)
+            if opening.jams:
+                loads.append(Load(*place, 0.0, False))
         mixing = self.scheme.staggered or self.epsilon > 0
         joints = []
         for index, request in enumerate(self.requests):
@@ -146,9 +181,11 @@ class Statement:
                 caps += Profile.in_time(table.flux, self.settings.time.end).extent
             held += named
             viscous = mixing or table.type == VANISHING_VISCOSITY
-            joints.append(Joint(index, viscous, tuple(dict.fromkeys(filter(math.isfinite, caps)))))
+            gains = (0.0,) if (feed := self.feed(index)) is None else self._extremes(feed)
+            finite = tuple(dict.fromkeys(filter(math.isfinite, caps)))
+            joints.append(Joint(index, viscous, finite, gains))
         limits = self.settings.flux.range or (-math.inf, math.inf)
-        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing)
+        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing, bool(merging))
 
     def _flux_at(self, held: Held) -> float:
         stretch = self.stretches[held.stretch]

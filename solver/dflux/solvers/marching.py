@@ -9,12 +9,13 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete
+from dflux.discrete.faces import TURNED_AWAY, WAITING
 from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.solvers import widening
 from dflux.solvers.march import Escaped, March, State, Steps, TooFast
-from dflux.solvers.solver import Progress
+from dflux.solvers.solver import Progress, left_outside
 from dflux.solvers.stepper import make_stepper
 
 
@@ -100,3 +101,6 @@ class Marching:
 
     def _finish(self, progress: Progress, final: State) -> None:
         progress.steps, progress.arrays = self.discrete.landings[-1].total, {}
+        holders = {faces.cells for faces in self.discrete.faces} & {TURNED_AWAY, WAITING}
+        progress.totals = {str(what): self.discrete.held(final.ring, str(what)) for what in holders}
+        progress.notes = left_outside(self.discrete.problem, progress.totals)

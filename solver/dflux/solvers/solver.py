@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from dflux.arrays import Array
+from dflux.problem.problem import Problem
 
 
 @dataclass
@@ -33,3 +34,14 @@ class Solver(Protocol):
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
         """Updates `progress` a fraction of a second at a time, and yields after each: the
         snapshot number `progress.stored - 1` on reaching it, and else None."""
+
+
+def left_outside(problem: Problem, totals: dict[str, Any]) -> list[str]:
+    """Notes on the part of the offered flows that has not entered by the end."""
+    noise = 1e-10 * max(map(abs, problem.range)) * (problem.domain[1] - problem.domain[0])
+    texts = {
+        "turned_away": "A mass of {:.6g} could not enter, and was turned away; "
+        "with queue = true it would wait.",
+        "waiting": "A mass of {:.6g} is still waiting to enter at the end.",
+    }
+    return [text.format(totals[key]) for key, text in texts.items() if totals.get(key, 0) > noise]

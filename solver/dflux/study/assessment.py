@@ -35,7 +35,7 @@ def summary_head(plan: Plan, problem: Problem) -> dict[str, Any]:
         "labels": problem.settings.labels.model_dump(exclude_none=True),
         "scheme": problem.settings.scheme.type,
         "cells": problem.grid(plan.own.counts).cells,
-        "interfaces": problem.settings.flux.positions,
+        "interfaces": problem.settings.interfaces,
         "connections": plan.connections,
         "reference": "exact" if plan.reference in (FORMULA, RIEMANN) else plan.reference,
         "digest": plan.digest[:20],

@@ -132,7 +132,7 @@ def conclude(
         "case": None,
         "varied": {},
         "cells": grid.cells,
-        "interfaces": problem.settings.flux.positions if alike else [],
+        "interfaces": problem.settings.interfaces if alike else [],
         "connections": plans[0].connections if alike else [],
         "digest": hashlib.sha256("".join(plan.digest for plan in plans).encode()).hexdigest()[:20],
         "reference_detail": f"mean of {len(plans)} samples on {grid.cells} cells",

@@ -20,7 +20,8 @@ from dflux.config.fields import (
     kind,
     one_of,
 )
-from dflux.config.timed import TIMED, timed
+from dflux.config.profiles import ProfileInput
+from dflux.config.timed import TimeFormula, timed
 from dflux.errors import nearest
 from dflux.formula.tree import Node
 
@@ -28,7 +29,22 @@ _WALLS = ("outflow", "closed")
 _BOUNDARIES = (*_WALLS, "periodic")
 
 
-def _side(value: Any, context: Context) -> str | Node:
+def _flag(value: Any, context: Context) -> bool:
+    return value if isinstance(value, bool) else choose(value, ("true", "false")) == "true"
+
+
+class FlowTable(Table):
+    """A flow at an end. Where it points inwards it is offered; outwards, it is the most allowed."""
+
+    flux: TimeFormula = Field(description="The flow, with the sign of F. It may use t.")
+    queue: Annotated[bool, kind(_flag, bool)] = Field(
+        False, description="Whether what cannot enter waits, or is turned away."
+    )
+
+
+def _side(value: Any, context: Context) -> str | Node | FlowTable:
+    if isinstance(value, dict) and value.keys() & {"flux", "queue", "flow"}:
+        return FlowTable.model_validate(value, context=context)
     if folded(value) == "periodic":
         raise ValueError('one side alone cannot be periodic; type boundary = "periodic"')
     try:
@@ -39,11 +55,11 @@ def _side(value: Any, context: Context) -> str | Node:
         raise
 
 
-Side = Annotated[str | Node, kind(_side), TIMED]
+Side = Annotated[str | Node | FlowTable, kind(_side, ProfileInput | FlowTable)]
 
 
 class BoundaryTable(Table):
-    left: Side = Field("outflow", description='"outflow", "closed", or a state, which may use t.')
+    left: Side = Field("outflow", description='"outflow", "closed", a state, or { flux = ... }.')
     right: Side = Field("outflow", description="As for left.")
 
 

@@ -27,6 +27,8 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
             for tree in (*problem.sides, *(each.level for each in problem.all_interfaces))
             if isinstance(tree, Node)
         ),
+        "a flow at an end, an inlet or an outlet": bool(problem.ramps)
+        or not all(isinstance(side, str | Node) for side in problem.sides),
         "viscosity": problem.epsilon > 0,
     }
     for obstacle, present in obstacles.items():
