@@ -21,6 +21,7 @@ from dflux.config.tables.connection import OPTIMAL, VANISHING_VISCOSITY, Connect
 from dflux.config.tables.flux import FluxTable
 from dflux.config.tables.grid import GridTable
 from dflux.config.tables.labels import LabelsTable
+from dflux.config.tables.probes import ProbesTable
 from dflux.config.tables.ramps import InletTable, OutletTable, Ramp
 from dflux.config.tables.scheme import SchemeTable, ViscosityTable
 from dflux.config.tables.solution import ExactTable, InitialTable
@@ -64,6 +65,7 @@ class Settings(Table):
     viscosity: ViscosityTable | None = Field(None, description="Solve the regularised equation.")
     grid: GridTable = Field(description="The domain, its cells and its boundary.")
     time: TimeTable = Field(description="The final time and the snapshots.")
+    probes: ProbesTable | None = Field(None, description="Curves against time at some points.")
     exact: ExactTable | None = Field(None, description="A known solution.")
     study: StudyTable = Field(
         default_factory=StudyTable.model_construct, description="Refinement and errors."

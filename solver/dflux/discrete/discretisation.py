@@ -13,14 +13,15 @@ import numpy as np
 from dflux.arrays import Array, Mask
 from dflux.discrete import assembly, staggered
 from dflux.discrete.clock import Clock, Landing
-from dflux.discrete.faces import Faces, Mesh
+from dflux.discrete.faces import WAITING, Faces, Mesh
+from dflux.discrete.probes import Probes
 from dflux.discrete.sites import Sites
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms import TERMS
 from dflux.flux.roots import Index
 from dflux.flux.states import TRACES
 from dflux.formula.tree import ZERO
-from dflux.kernel.stencil import Stencil
+from dflux.kernel.stencil import Stencil, with_tallies
 from dflux.kernel.system import System
 from dflux.problem import timeline
 from dflux.problem.grid import Grid
@@ -111,7 +112,33 @@ class Discrete:
 
     @cached_property
     def system(self) -> System:
-        return System(self.stencils, self.order)
+        faces = set(self.probes.faces.ravel().tolist()) if self.probes else set()
+        return System([*with_tallies(self.stencils, faces)] if faces else self.stencils, self.order)
+
+    @cached_property
+    def probes(self) -> Probes | None:
+        if not self.problem.settings.probes:
+            return None
+        return Probes(self.mesh, np.arange(self.size, dtype=float)[self.inside], self.size)
+
+    @cached_property
+    def _probe_tallies(self) -> Index:
+        assert self.probes
+        places = zip(self.system.stencils, self.system.tallies)
+        tallies = {stencil.first + stencil.count - 1: at for stencil, at in places}
+        return np.vectorize(tallies.__getitem__)(self.probes.faces)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each cell's mass in the domain, for u = 1."""
+        return self.grid.weights()
+
+    def reading(self, ring: Array, sums: Array) -> Array:
+        """A row of what the probes record."""
+        assert self.probes
+        passed = self.probes.passed(self.limit.dx * sums[self._probe_tallies])
+        totals = (self.weights * ring[self.inside]).sum(), self.held(ring, WAITING)
+        return np.concatenate([self.probes.states(ring), passed, totals])
 
     def locate(self, cell: int) -> tuple[Faces, float]:
         """The run that a cell of the ring is in, or the last before it on the grid; and its x."""

@@ -22,6 +22,7 @@ from dflux.problem import checks
 from dflux.problem.connections import Request, assign
 from dflux.problem.flows import check_flows
 from dflux.problem.openings import Opening
+from dflux.problem.probes import check_probes
 from dflux.schemes import FRONT_TRACKING, SCHEMES, godunov
 from dflux.schemes.scheme import Scheme
 
@@ -40,6 +41,8 @@ class Statement:
             checks.positions(settings, self.knots)
             checks.finite(self.case, self.initial)
             checks.finite_coefficients(self.stretches)
+        with faults.gather():
+            check_probes(settings)
         with faults.gather():
             self.requests  # noqa: B018
         faults.raise_any()

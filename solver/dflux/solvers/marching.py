@@ -8,10 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.discrete.clock import Landing
 from dflux.discrete.discretisation import Discrete
 from dflux.discrete.faces import TURNED_AWAY, WAITING
 from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
+from dflux.problem.probes import probe_datasets, probe_times
 from dflux.problem.problem import Problem
 from dflux.solvers import widening
 from dflux.solvers.march import Escaped, March, State, Steps, TooFast
@@ -27,6 +29,32 @@ class Checker(Protocol):
     def resume(self, progress: Progress) -> None: ...
 
     def record(self, progress: Progress, landed: bool) -> None: ...
+
+
+class _Readings:
+    """What the probes have recorded, and when they are next due."""
+
+    def __init__(self, discrete: Discrete, progress: Progress) -> None:
+        self._discrete, settings = discrete, discrete.problem.settings
+        self._times = probe_times(settings).tolist()
+        self._landings = discrete.clock.landings(self._times)
+        width = 2 + 2 * len(settings.probes.at) if settings.probes else 0
+        self._rows = np.empty((len(self._times), width))
+        earlier = progress.arrays.get("readings", self._rows[:0])
+        self._count = len(earlier)
+        self._rows[: self._count] = earlier
+
+    @property
+    def taken(self) -> Array:
+        return self._rows[: self._count]
+
+    def due_by(self, t: float) -> Landing | None:
+        due = self._count < len(self._times) and self._times[self._count] <= t
+        return self._landings[self._count] if due else None
+
+    def take(self, state: State) -> None:
+        self._rows[self._count] = self._discrete.reading(state.ring, state.sums)
+        self._count += 1
 
 
 class Marching:
@@ -82,25 +110,36 @@ class Marching:
         state = State(ring, sums, progress.steps, progress.seconds)
         moves = np.array(discrete.problem.moves, float)
         landings, times = discrete.landings, discrete.problem.times
+        readings = _Readings(discrete, progress)
         if verifier:
             verifier.resume(progress)
         progress.dt = discrete.dt
         while progress.stored < len(landings):
-            landed = self._march.towards(landings[progress.stored], state, verifier)
-            if landed:
-                self._march.check(landed, times[progress.stored])
+            t = times[progress.stored]
+            if (landing := readings.due_by(t)) is not None:
+                # The checks follow the run and its snapshots, and a probe's last step is neither.
+                observer = verifier if state.steps < landing.steps else None
+                stop = landing if observer is None else landing._replace(fraction=0.0)
+                if (seen := self._march.towards(stop, state, observer)) and stop == landing:
+                    readings.take(seen)
+                landed = None
+            elif landed := self._march.towards(landings[progress.stored], state, verifier):
+                self._march.check(landed, t)
                 progress.stored += 1
             progress.steps, progress.seconds = state.steps, state.seconds
             progress.share = state.steps / (landings[-1].steps + 1)
             progress.arrays = {"ring": state.ring, "sums": state.sums, "moves": moves}
+            progress.arrays["readings"] = readings.taken
             if verifier:
                 verifier.record(progress, bool(landed))
             if landed and progress.stored == len(landings):
-                self._finish(progress, landed)
+                self._finish(progress, landed, readings.taken)
             yield discrete.snapshot(landed.ring) if landed else None
 
-    def _finish(self, progress: Progress, final: State) -> None:
-        progress.steps, progress.arrays = self.discrete.landings[-1].total, {}
+    def _finish(self, progress: Progress, final: State, readings: Array) -> None:
+        settings = self.discrete.problem.settings
+        progress.steps = self.discrete.landings[-1].total
+        progress.arrays = probe_datasets(settings, readings) if settings.probes else {}
         holders = {faces.cells for faces in self.discrete.faces} & {TURNED_AWAY, WAITING}
         progress.totals = {str(what): self.discrete.held(final.ring, str(what)) for what in holders}
         progress.notes = left_outside(self.discrete.problem, progress.totals)

@@ -29,6 +29,7 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
         ),
         "a flow at an end, an inlet or an outlet": bool(problem.ramps)
         or not all(isinstance(side, str | Node) for side in problem.sides),
+        "probes": problem.tracking and problem.settings.probes is not None,
         "viscosity": problem.epsilon > 0,
     }
     for obstacle, present in obstacles.items():
