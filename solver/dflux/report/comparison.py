@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
+from dflux.arrays import blocks
 from dflux.config.sweep import shown
 from dflux.report import tables
 from dflux.report.escape import for_latex
@@ -14,8 +16,8 @@ from dflux.store.csv_tables import Row, Summary, sweep_csv
 from dflux.store.result import SWEEP
 
 _CELLS = "cells"
-_SIDE_BY_SIDE = 5  # groups of columns that a page has room for
-_FEW_ROWS = 40  # and rows
+_SIDE_BY_SIDE, _LATEX_GROUPS = 5, 3  # groups of columns that a screen has room for, and a page
+_FEW_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,22 @@ class Comparison:
         return Sheet(self.caption, headings, self.rows, words)
 
     def latex(self) -> str:
-        """A float for each page."""
-        span = rf"\multicolumn{{{len(self.measures)}}}{{c}}"
-        above = ["{}"] * len(self.keys) + [f"{span}{{{for_latex(each)}}}" for each in self.groups]
-        below = [*map(for_latex, self.keys), *map(latex_cell, self.measures * len(self.groups))]
-        head = [above, below] if any(self.groups) else [below]
-        body = [[*map(latex_cell, row)] for row in self.rows]
-        return "\\clearpage\n".join(
-            tables.latex(f"{self.title} ({self.caption})", head, body[start : start + _FEW_ROWS])
-            for start in range(0, len(body), _FEW_ROWS)
-        )
+        """A float for each part that fits a page."""
+        keys, width = len(self.keys), len(self.measures)
+        floats = []
+        for columns, rows in product(
+            blocks(len(self.groups), _LATEX_GROUPS), blocks(len(self.rows), _FEW_ROWS)
+        ):
+            groups = self.groups[columns]
+            spans = (rf"\multicolumn{{{width}}}{{c}}{{{for_latex(each)}}}" for each in groups)
+            above = [*["{}"] * keys, *spans]
+            below = [*map(for_latex, self.keys), *map(latex_cell, self.measures * len(groups))]
+            part = slice(keys + width * columns.start, keys + width * columns.stop)
+            body = [[*map(latex_cell, row[:keys] + row[part])] for row in self.rows[rows]]
+            head = [above, below] if any(groups) else [below]
+            floats.append(tables.latex(f"{self.title} ({self.caption})", head, body, small=True))
+        # LaTeX has room for only a few floats that wait.
+        return ("\\clearpage\n" if len(self.rows) > _FEW_ROWS else "\n").join(floats)
 
 
 def comparison(summaries: Sequence[Summary]) -> Comparison:

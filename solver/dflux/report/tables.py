@@ -144,7 +144,9 @@ def latex_cell(text: str) -> str:
     return names.get(text, f"${text}$" if re.fullmatch(r"-[\d.]+", text) else for_latex(text))
 
 
-def latex(caption: str, head: Sequence[Sequence[str]], body: Sequence[Sequence[str]]) -> str:
+def latex(
+    caption: str, head: Sequence[Sequence[str]], body: Sequence[Sequence[str]], small: bool = False
+) -> str:
     """A float of rows whose cells are LaTeX already."""
 
     def rows(lines: Sequence[Sequence[str]]) -> list[str]:
@@ -154,7 +156,7 @@ def latex(caption: str, head: Sequence[Sequence[str]], body: Sequence[Sequence[s
 
     lines = [
         r"\begin{table}",
-        r"  \centering",
+        r"  \centering" + small * r"\footnotesize",
         rf"  \caption{{{for_latex(caption)}}}",
         rf"  \begin{{tabular}}{{{'r' * len(body[0])}}}",
         *(r"    \hline", *rows(head), *rows(body)),
