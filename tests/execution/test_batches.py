@@ -1,6 +1,8 @@
 import csv
 import json
 import os
+import pickle
+import shutil
 import signal
 from contextlib import closing
 from functools import partial
@@ -10,8 +12,10 @@ import numpy as np
 import pytest
 
 import dflux
+from dflux.config.source import Source
 from dflux.execution import local, runner
 from dflux.execution.dispatch import Job, dispatch
+from dflux.execution.validation import read_data
 from dflux.execution.workers import Workers
 from dflux.study import plan
 from helpers import cli, command, tables, write_config
@@ -164,3 +168,15 @@ def test_a_crash_fails_one_case_of_a_batch_and_is_not_blamed_on_memory():
     assert outcomes[1] == outcomes[3] == "done"
     assert "crashed (User defined signal" in outcomes[2]
     assert "memory" not in outcomes[2]
+
+
+def test_a_case_travels_with_its_own_data_alone(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text(f"-1,0.1\n1,0.{ord(name)}\n")
+    config = tables(u={"file": "a.csv"}, sweep={"initial.u.file": ["a.csv", "b.csv"]})
+    cases = Source(write_config(tmp_path / "a.toml", config), {}).cases()
+    assert read_data(cases)
+    shutil.rmtree(tmp_path)
+    for case, last in zip(pickle.loads(pickle.dumps(cases)), (0.97, 0.98)):
+        assert len(case.files) == 1
+        assert plan.make_plan(case).problem.initial(np.array([1.0])) == pytest.approx(last)

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from dflux.config.source import Source
@@ -79,8 +80,10 @@ class Runner:
 
     def validate(self, source: Source) -> Study:
         """Raises ConfigError with the faults of all its cases."""
-        planner, cases = Planner(), source.cases()
-        validation = Validation(cases, self._token)
+        planner, cases = Planner(bool(source.ensemble)), source.cases()
+        validation = Validation(
+            cases, partial(tasks.check_cases, self._token, bool(source.ensemble))
+        )
         # A fault of the whole config shows in its first case, before any worker is waited for.
         validation.checked[0] = first = planner.check(cases[0])
         if isinstance(first, Plan) and self._repays_sending(len(cases)) and read_data(cases):

@@ -59,15 +59,15 @@ class Finished(NamedTuple):
     files: dict[str, bytes]
 
 
-@lru_cache(maxsize=1)
-def _planner(run: str) -> Planner:
-    """A worker keeps the problems of its latest run."""
-    return Planner()
+@lru_cache(maxsize=2)
+def _planner(run: str, sampling: bool) -> Planner:
+    """A worker keeps the problems of its latest runs."""
+    return Planner(sampling)
 
 
-def check_cases(cases: Sequence[Case], run: str) -> list[Checked]:
+def check_cases(run: str, sampling: bool, cases: Sequence[Case]) -> list[Checked]:
     """The plans come back without their cases, which the caller has."""
-    checked = map(_planner(run).check, cases)
+    checked = map(_planner(run, sampling).check, cases)
     return [
         replace(each, case=Case("", {})) if isinstance(each, Plan) else each for each in checked
     ]

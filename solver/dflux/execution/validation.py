@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import partial
 from typing import Any
@@ -11,7 +12,6 @@ from typing import Any
 from dflux.config.case import Case
 from dflux.errors import ConfigError
 from dflux.execution.dispatch import Job, dispatch
-from dflux.execution.tasks import check_cases
 from dflux.execution.workers import Slot, Task, Workers
 from dflux.study.plan import Plan
 from dflux.study.study import MOST_INVALID, Checked
@@ -29,22 +29,29 @@ def _data_tables(value: Any) -> Iterator[Any]:
 
 
 def read_data(cases: Sequence[Case]) -> bool:
-    """Reads every data file into the cases, as workers may not see this disk. False if there is
-    a fault on the way."""
-    distinct = {json.dumps([*_data_tables(case.tables)], default=str): case for case in cases}
-    distinct.pop("[]", None)
-    try:
-        return all(copy(case).settings for case in distinct.values())
-    except ConfigError:
-        return False
+    """Reads every data file, as workers may not see this disk, and leaves each case with those
+    that it uses. False if there is a fault on the way."""
+    groups = defaultdict(list)
+    for case in cases:
+        groups[json.dumps([*_data_tables(case.tables)], default=str)].append(case)
+    groups.pop("[]", None)
+    for group in groups.values():
+        try:
+            used = {id(table) for _, table in copy(group[0]).context.tabulated}
+        except ConfigError:
+            return False
+        files = {key: table for key, table in group[0].files.items() if id(table) in used}
+        for case in group:
+            case.files = files
+    return True
 
 
 class Validation:
     """`checked` gets the outcome for each case by its number, and `homes` the slot that keeps
     its problem. Cases that a worker failed on, or that were not reached, get neither."""
 
-    def __init__(self, cases: Sequence[Case], run: str) -> None:
-        self.cases, self.run = cases, run
+    def __init__(self, cases: Sequence[Case], check: Callable[[list[Case]], list[Checked]]) -> None:
+        self.cases, self.check = cases, check
         self.checked: dict[int, Checked] = {}
         self.homes: dict[str, Slot | None] = {}
         self.invalid = 0
@@ -72,7 +79,7 @@ class _Checks(Job):
 
     def task(self, threads: int) -> Task:
         cases = [self.validation.cases[number] for number in self.numbers]
-        return partial(check_cases, cases, self.validation.run)
+        return partial(self.validation.check, cases)
 
     def done(self, answer: list[Checked]) -> list[Job]:
         validation = self.validation

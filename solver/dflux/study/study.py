@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,14 @@ from dflux.config.case import Case
 from dflux.config.source import Source
 from dflux.errors import ConfigError, Faults, Issue, fault
 from dflux.problem.problem import Problem
-from dflux.resources import check_disk, memory_used
+from dflux.resources import check_disk, cores, memory_available, memory_used
 from dflux.study import ensemble
 from dflux.study.plan import Plan, make_plan
 
 MOST_INVALID = 50  # cases, after which validation stops
 
-_KEPT_BYTES = 1.5e8
+_KEPT_BYTES = 4e8  # enough for 5000 cases
+_KEPT_FOR_SAMPLES = 2.5e7  # an ensemble is to need no more memory for having more samples
 _KEPT_DATA = 1e5  # bytes. The analysis of longer data may hold arrays as long, for each case
 
 Checked = Plan | ConfigError
@@ -30,9 +32,9 @@ class Planner:
     """Validates cases. While memory allows it keeps their problems, so that a case which runs
     in this process is not analysed again."""
 
-    def __init__(self) -> None:
+    def __init__(self, sampling: bool) -> None:
         self._kept: list[Problem] = []
-        self._limit = float("inf")
+        self._budget = _KEPT_FOR_SAMPLES if sampling else _KEPT_BYTES
 
     def check(self, case: Case) -> Checked:
         try:
@@ -49,10 +51,12 @@ class Planner:
             self._kept.append(problem)
         return replace(plan, case=case)
 
+    @cached_property
+    def _limit(self) -> float:
+        return memory_used() + min(self._budget, memory_available() / (4 * cores()))
+
     def _has_room(self) -> bool:
-        used = memory_used()
-        self._limit = min(self._limit, used + _KEPT_BYTES)
-        return used < self._limit
+        return self._limit > memory_used()
 
 
 @dataclass
@@ -113,7 +117,7 @@ def check_together(studies: Sequence[Study], out: Path) -> None:
 
 def load_study(source: Source) -> Study:
     """Validates every case in this process."""
-    planner, cases = Planner(), source.cases()
+    planner, cases = Planner(bool(source.ensemble)), source.cases()
     return make_study(source, ((case, planner.check(case)) for case in cases), planner)
 
 
