@@ -162,5 +162,11 @@ class DaskWorkers(Workers):
             return [(slot, Failure(f"{cause}, and go on with --resume", lost=True))]
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._client.close(timeout=1)
+        # A client that is trying to reconnect logs a traceback as it is closed.
+        logger = logging.getLogger("distributed.client")
+        before, logger.disabled = logger.disabled, True
+        try:
+            with suppress(OSError):
+                self._client.close(timeout=1)
+        finally:
+            logger.disabled = before
