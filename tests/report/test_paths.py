@@ -80,12 +80,24 @@ def test_diffusion_carries_particles_apart():
         assert np.ptp(x / np.sqrt(1 + t)) < 1e-3
 
 
-@pytest.mark.parametrize(("ramp", "after"), [("inlet", 2), ("outlet", 0.5)])
-def test_paths_pass_a_ramp(ramp, after):
-    paths = exact(lambda x, t: np.where(x < 0, 1.0, after), "u", **{ramp: [{"at": 0}]})
-    assert max(np.ptp(x - t) for x, t in paths) < 0.01
+@pytest.mark.parametrize(
+    ("ramp", "joins"),
+    [({"inlet": [{"at": 0, "flux": 1}]}, 9), ({"outlet": [{"at": 0, "share": 0.5}]}, 0)],
+)
+def test_paths_pass_a_ramp(tmp_path, ramp, joins):
+    """The inlet gives a quarter of all the mass, and so of the 36 paths."""
+    paths = solved(tmp_path, flux={"formula": "u"}, u=1, end=1, cells=400, **ramp)
+    assert max(np.ptp(x - t) for x, t in paths) < 0.03
     joined = [x[0] for x, t in paths if x[0] > -1 and t[0] > 0]
-    assert joined == pytest.approx([0] * (7 if ramp == "inlet" else 0), abs=0.01)
+    assert joined == pytest.approx([0] * joins, abs=0.01)
+
+
+def test_a_feed_sends_paths_both_ways_in_proportion(tmp_path):
+    flux, feed = {"g": "-u", "f": "3*u", "range": [0, 2]}, [{"at": 0, "flux": 4}]
+    paths = solved(
+        tmp_path, flux=flux, u=0, end=3, inlet=feed, connection={"type": "vanishing-viscosity"}
+    )
+    assert sum(x[-1] < 0 for x, _ in paths) == pytest.approx(len(paths) / 4, abs=2)
 
 
 @pytest.mark.parametrize(

@@ -124,8 +124,8 @@ def _follow(edges: Array, t: Array, mass: Array, added: Array, periodic: bool) -
         owed += joining[step].sum()
         while owed >= spacing:  # new paths start where mass joins, in proportion
             owed -= spacing
-            shares = np.cumsum(joining[step])
-            cell = np.searchsorted(shares, shares[-1] * (len(paths) * _GOLDEN % 1))
-            behind, x = np.append(behind, now[cell + 1]), np.append(x, edges[cell + 1])
+            shares = np.append(0, np.cumsum(joining[step]))
+            start = np.interp(shares[-1] * (len(paths) * _GOLDEN % 1), shares, edges)
+            behind, x = np.append(behind, np.interp(start, edges, now)), np.append(x, start)
             paths.append([(x[-1], t[step + 1])])
     return [np.array(path) for path in paths if len(path) > 1]

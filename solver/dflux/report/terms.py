@@ -27,10 +27,7 @@ class Terms:
     @property
     def ramps(self) -> list[float]:
         """Where the inlets and outlets are."""
-        case = self.problem.case
-        written = [case.tables.get(kind, []) for kind in ("inlet", "outlet")]
-        tables = [one for each in written for one in (each if isinstance(each, list) else [each])]
-        return [case.context.number(table["at"]) for table in tables]
+        return [ramp.at for ramp in self.problem.ramps.values()]
 
     def stretch_of(self, x: Array) -> NDArray[np.intp]:
         return np.searchsorted(self.problem.knots[1:-1], x, side="right")
