@@ -133,6 +133,16 @@ def test_probes_show_each_flow_over_the_time_before_it():
     assert len(probes(recorded | {"waiting": t}, "", Labels()).axes) == 3
 
 
+def test_a_ramp_has_probes_and_no_connection(tmp_path):
+    ramp = {"inlet": [{"at": 0, "flux": 0.05, "priority": 0.5}], "probes": {"at": [0.1]}}
+    result = dflux.run(tables(flux={"formula": "u*(1-u)"}, u=0.1, end=2, **ramp), tmp_path)
+    figures = dict(figures_of(Stored(result)))
+    assert lines(figures["probes"].axes[1])["$x$ = 0.1"][1, -1] == pytest.approx(0.09 + 0.05)
+    (axis,) = figures["fluxes"].axes
+    assert axis.get_title() == "inlet at $x$ = 0"
+    assert "connection" not in lines(axis)
+
+
 def test_an_ensemble_shows_its_mean_in_a_band(tmp_path):
     sampled = {"samples": 16, "parameters": {"k": {"uniform": [0.1, 0.3]}}}
     result = dflux.run(tables(u="k", cells=10, ensemble=sampled), tmp_path, jobs=1)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dflux.arrays import Array
+from dflux.config.tables.ramps import InletTable
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T
 from dflux.problem.interface import Interface
@@ -58,7 +59,7 @@ def fluxes(problem: Problem, evolution: Evolution, title: str, labels: Labels) -
 
 def _reach(flux: Callable[[Array], Array], start: float, stop: float, scale: float) -> float | None:
     """The state nearest `start`, on the way to `stop`, at which the flow ceases."""
-    u = np.linspace(start, stop, 2001)
+    u = np.linspace(start, stop, 20_001)
     flow = flux(u)
     ceased = np.abs(flow) <= 1e-5 * scale
     ceased[:-1] |= np.sign(flow[:-1]) * np.sign(flow[1:]) < 0
@@ -94,7 +95,7 @@ class _Drawing:
         margin = 0.15 * (high - low if high - low > 1e-6 * size else size)
         ends = []
         for end, side in ((low, -1), (high, 1)):
-            zero = _reach(flux, end, end + side * 4 * size, scale)
+            zero = _reach(flux, end, end + side * 20 * size, scale)
             padded = np.clip(end + side * margin, min(states.lo, low), max(states.hi, high))
             ends.append(padded if zero is None else zero)
         if ends[1] - ends[0] < 1e-6 * size:
@@ -154,16 +155,23 @@ class _Drawing:
             for _, t in self._unlike(stretch, np.array([x]), u):
                 axis.plot(u, self.terms.flux(stretch, x, t, u), **style)
         self._states(axis, *stretches)
+        if ramp := self.problem.ramps.get(index):  # the two sides do not carry one flux
+            kind = "inlet" if isinstance(ramp, InletTable) else "outlet"
+        else:
+            kind = "interface"
+            self._crossings(axis, interface, windows)
+            self._connection(axis, interface)
+        self._traces(axis, stretches)
+        axis.set_title(f"{kind} at {self.labels.at('x', interface.at)}", pad=7)
+        axis.margins(y=0.12)
+
+    def _crossings(self, axis: Axes, interface: Interface, windows: list[Array]) -> None:
         crossings = np.array(
             [u for u in interface.geometry.crossings if all(w[0] < u < w[-1] for w in windows)]
         )
         if 0 < len(crossings) <= 20:
-            heights = self.terms.flux(stretches[1], x, 0.0, crossings)
+            heights = interface.geometry.f.value(crossings)
             axis.plot(crossings, heights, "ko", fillstyle="none", markersize=5, label="crossing")
-        self._connection(axis, interface)
-        self._traces(axis, stretches)
-        axis.set_title(f"interface at {self.labels.at('x', interface.at)}")
-        axis.margins(y=0.12)
 
     def _connection(self, axis: Axes, interface: Interface) -> None:
         (a, b), level = interface.pair, interface.level
