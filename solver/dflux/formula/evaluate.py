@@ -10,10 +10,6 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.formula.tree import OPERATIONS, Node, walk
 
 
-def _look_up(breaks: Array, values: Array, x: Array) -> Array:
-    return values[np.searchsorted(breaks, x, side="right")]
-
-
 class Function:
     """A tree as a function of the nodes `inputs`. What is undefined comes out as NaN or inf."""
 
@@ -22,20 +18,33 @@ class Function:
         self._inputs = len(inputs)
         self._start: list[Any] = [None] * len(inputs)
         self._program: list[tuple[Callable[..., Any], list[int], int]] = []
+        rows: dict[tuple[int, int], int] = {}
         for node in walk(tree, stop=set(inputs).__contains__):
             if node in slots:
                 continue
-            slots[node] = len(self._start)
-            self._start.append(node.value)
-            if node.op not in ("number", "data"):
-                call = partial(_look_up, *node.value) if node.op == "step" else OPERATIONS[node.op]
-                self._program.append((call, [slots[arg] for arg in node.args], slots[node]))
+            args = [slots[arg] for arg in node.args]
+            if node.op == "step":  # The steps of one table share the search for their row.
+                breaks, values = node.value
+                if (key := (id(breaks), args[0])) not in rows:
+                    rows[key] = self._add(partial(breaks.searchsorted, side="right"), args)
+                slots[node] = self._add(values.take, [rows[key]])
+            elif node.op in ("number", "data"):
+                slots[node] = len(self._start)
+                self._start.append(node.value)
+            else:
+                slots[node] = self._add(OPERATIONS[node.op], args)
         self._result = slots[tree]
         # An intermediate array is freed after its last use, so that the next reuses its memory.
         last_use = {arg: index for index, (_, args, _) in enumerate(self._program) for arg in args}
         self._spent: list[list[int]] = [[] for _ in self._program]
         for arg, index in last_use.items():
             self._spent[index].append(arg)
+
+    def _add(self, call: Callable[..., Any], args: list[int]) -> int:
+        """Appends a call to the program, and gives the slot of its result."""
+        self._program.append((call, args, len(self._start)))
+        self._start.append(None)
+        return len(self._start) - 1
 
     def raw(self, *values: Any) -> Any:
         """The value alone: not broadcast, and under the caller's floating-point settings."""
