@@ -11,6 +11,7 @@ from dflux.config.fields import BadKey
 from dflux.config.keys import Key, join_key
 from dflux.config.model import Settings
 from dflux.config.profiles import ProfileTable
+from dflux.config.tables.grid import FlowTable
 from dflux.errors import ConfigError, Issue, nearest, quoted
 
 
@@ -46,7 +47,9 @@ def _table_of(key: Key) -> type[BaseModel]:
 
 def _unknown(key: Key) -> str:
     word, known = str(key[-1]), _keys(_table_of(key))
-    if _table_of(key) is ProfileTable and word in ("t", "time", "times", "u", "s"):
+    if _table_of(key) is FlowTable:  # An end may hold a profile instead.
+        known |= _keys(ProfileTable)
+    if "values" in known and word in ("t", "time", "times", "u", "s"):
         return f'{UNKNOWN}; did you mean "x"? It lists the argument, whatever the variable'
     homes = [join_key(home) for home, table in TABLES.items() if word in _keys(table)]
     homes = [home for home in homes if home != "labels"]  # Its keys are named after others.
