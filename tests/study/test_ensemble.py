@@ -194,3 +194,16 @@ def test_the_commands_take_an_ensemble(tmp_path, monkeypatch):
     assert "std" in moved.stdout
     with pytest.raises(dflux.ConfigError, match="fix the sampled keys"):
         dflux.solve(path)
+
+
+def test_probes_have_the_same_statistics(tmp_path):
+    """A constant state a, under one flux, passes a (1 - a) t."""
+    config = tables(flux={"formula": "u*(1-u)"}, cells=10, probes={"at": [0.3], "every": 0.25})
+    config["ensemble"] = {"samples": 4, "initial.u": {"uniform": [0.1, 0.4]}}
+    result = dflux.run(config, tmp_path)
+    found = result.statistics()
+    flow = found["initial.u"] * (1 - found["initial.u"])
+    assert found["probe_t"].tolist() == [0, 0.25, 0.5]
+    assert found["probe_flux_std"][1:, 0] == pytest.approx(flow.std(ddof=1))
+    assert found["probe_u_quantiles"][1, :, 0] == pytest.approx(np.median(found["initial.u"]))
+    assert result.solution().probe_passed[:, 0] == pytest.approx(flow.mean() * found["probe_t"])
