@@ -49,10 +49,12 @@ def _signals(tree: Node, settings: Settings) -> list[Node]:
 
 @lru_cache(maxsize=8)
 def jumps(case: Case) -> Array:
-    """The times at which anything jumps, in order."""
+    """In order, when anything jumps, or a table has a row that a step might miss."""
     settings, end = case.settings, case.settings.time.end
     signals = [each for _, tree in formulas_in_time(settings) for each in _signals(tree, settings)]
-    times = [Profile.in_time(signal, end).jumps() for signal in dict.fromkeys(signals)]
+    profiles = [Profile.in_time(signal, end) for signal in dict.fromkeys(signals)]
+    tabulated = [any(node.op == "step" for node in walk(each.tree)) for each in profiles]
+    times = [each.breaks if table else each.jumps() for each, table in zip(profiles, tabulated)]
     return merged(np.concatenate([[], *times]), resolution(0, end))
 
 
