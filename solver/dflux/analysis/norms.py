@@ -36,6 +36,9 @@ class Gauge:
         self.weights = grid.weights()
         window, beta = problem.settings.study.window, problem.settings.flux.beta
         self.judged = self.weights if window is None else grid.weights(window)
+        self.masses = self.weights
+        if problem.equation.capacity:
+            self.masses = self.weights * problem.equation.capacities(grid)
         self.beta = None if beta is None else Function(beta, [U, X])
 
     def errors(self, u: Array, reference: Array) -> tuple[float, float]:
@@ -60,7 +63,7 @@ class Gauge:
             "linf": linf,
             "tv": total_variation(u, self.grid.periodic),
             "tv_beta": tv_beta,
-            "mass": sum(float((u[part] * self.weights[part]).sum()) for part in blocks(len(u))),
+            "mass": sum(float((u[part] * self.masses[part]).sum()) for part in blocks(len(u))),
             "min": float(u.min()),
             "max": float(u.max()),
         }

@@ -18,6 +18,7 @@ from dflux.config.fields import (
 )
 from dflux.config.profiles import ProfileInput
 from dflux.config.tables.connection import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable
+from dflux.config.tables.equation import EquationTable
 from dflux.config.tables.flux import FluxTable
 from dflux.config.tables.grid import GridTable
 from dflux.config.tables.labels import LabelsTable
@@ -35,7 +36,7 @@ Item = TypeVar("Item")
 
 
 class Settings(Table):
-    """A dflux config: one problem u_t + F(x,u)_x = 0, and how to solve and judge it."""
+    """A dflux config: one problem c u_t + F_x = (d u_x)_x + S, and how to solve and judge it."""
 
     title: Text = Field("", description="A line for headings.")
     source: Text = Field("", description="Where it comes from.")
@@ -57,6 +58,9 @@ class Settings(Table):
     )
     outlet: Annotated[list[OutletTable], one_or_more(OutletTable)] = Field(
         default_factory=list, description="Off-ramps."
+    )
+    equation: EquationTable = Field(
+        default_factory=EquationTable.model_construct, description="Capacity, diffusion, a source."
     )
     initial: InitialTable = Field(description="The state at t = 0.")
     scheme: SchemeTable = Field(
@@ -91,6 +95,14 @@ class Settings(Table):
             for title, ramps in tables.items()
             for index, ramp in enumerate(ramps)
         }
+
+    @property
+    def finest_dx(self) -> float:
+        """About the width of the cells on the study's finest level."""
+        grid, study, length = self.grid, self.study, self.grid.domain[1] - self.grid.domain[0]
+        listed = [*(study.dx or []), *(length / cells for cells in study.cells or [])]
+        own = grid.dx or length / (grid.cells or 1)
+        return min(listed, default=own * 0.5 ** ((study.levels or 1) - 1))
 
     @property
     def _nearness(self) -> float:

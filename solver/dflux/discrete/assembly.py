@@ -1,12 +1,18 @@
 """The one place where the kinds of face and the terms are composed into stencils."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from dflux.discrete import ends, interior, joints, ramps, staggered
 from dflux.discrete.faces import Faces, Mesh
+from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms.term import EquationTerm
-from dflux.formula.tree import ZERO, Node, Term, as_node, data
-from dflux.kernel.stencil import Stencil
+from dflux.flux.states import TRACES
+from dflux.formula.tree import ZERO, Node, T, Term, as_node, data, substitute
+from dflux.kernel.stencil import DT, Stencil
+
+# A backward step reads a boundary state at its end, but before any jump that it lands on.
+_STEP_END = T + (0.5 - 1e-5) * DT
 
 
 def all_faces(mesh: Mesh) -> Iterator[Faces]:
@@ -28,12 +34,42 @@ def _sum(parts: Sequence[Term]) -> Node:
     return sum(present[1:], present[0]) if present else ZERO
 
 
-def stencil(faces: Faces, first: int, terms: Sequence[EquationTerm], dx: float) -> Stencil:
-    """The rule for these faces' cells, which start at `first` on the ring. A step's ratio is its
-    length over `dx`."""
+def stencil(
+    mesh: Mesh, faces: Faces, first: int, terms: Sequence[EquationTerm], limit: StepLimit
+) -> Stencil:
+    """The rule for these faces' cells, which start at `first` on the ring."""
     diffused = _sum([term.diffused(faces.gap, faces.count) for term in terms if faces.gap])
-    flux = as_node(faces.flux) if diffused is ZERO else faces.flux - diffused
-    flux = flux if faces.share == 1 else faces.share * flux
-    flux = as_node(faces.total(flux)) if faces.total else flux
-    gain = _sum([faces.gain, *(term.gain(faces) for term in terms if faces.stretches)])
-    return Stencil(first, faces.count, flux, data(dx / faces.width), gain, bulk=faces.bulk)
+    flux, stiff = (
+        part if faces.share == 1 or part is ZERO else faces.share * part
+        for part in _explicit_and_stiff(faces, diffused, limit.implicit)
+    )
+    scale, acting = data(limit.dx / faces.width), terms if faces.stretches else ()
+    for term in acting:
+        scale = term.scaled(scale, faces)
+    gain = _sum([faces.gain, *(term.gain(faces, limit.emptying) for term in acting)])
+    rule = Stencil(first, faces.count, flux, scale, gain, stiff, bulk=faces.bulk)
+    return _bounded(rule, mesh, faces.stretches, terms) if faces.stretches else rule
+
+
+def _explicit_and_stiff(faces: Faces, diffused: Node, implicit: bool) -> tuple[Node, Node]:
+    total = as_node(faces.flux) if diffused is ZERO else faces.flux - diffused
+    if faces.total:
+        total = as_node(faces.total(total))
+        return (ZERO, total) if implicit else (total, ZERO)
+    if implicit and diffused is not ZERO:
+        return as_node(faces.flux), -substitute(diffused, {T: _STEP_END})
+    return total, ZERO
+
+
+def _bounded(
+    rule: Stencil, mesh: Mesh, stretches: tuple[int, ...], terms: Sequence[EquationTerm]
+) -> Stencil:
+    """With the states that the step limit, the flux and the terms have been worked out for."""
+    media, slack = [mesh.problem.media[index] for index in stretches], mesh.problem.slack
+    lo, hi = min(each.states.lo for each in media), max(each.states.hi for each in media)
+    for low, high in (term.bounds(index) for term in terms for index in stretches):
+        lo, hi = max(lo, low), min(hi, high)
+    # Which range is widened first must not depend on how often the kernel looks.
+    unforeseen = rule.gain is not ZERO or not media[0].stretch.uniform
+    watched = unforeseen and media[0].states.rule == TRACES
+    return replace(rule, bounds=(lo - slack, hi + slack), watched=watched)

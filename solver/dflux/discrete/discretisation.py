@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
-from dflux.arrays import Array, Mask
+from dflux.arrays import EPS, Array, Mask
 from dflux.discrete import assembly, staggered
 from dflux.discrete.clock import Clock, Landing
 from dflux.discrete.faces import WAITING, Faces, Mesh
@@ -18,9 +16,8 @@ from dflux.discrete.probes import Probes
 from dflux.discrete.sites import Sites
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms import TERMS
+from dflux.discrete.terms.term import Rates
 from dflux.flux.roots import Index
-from dflux.flux.states import TRACES
-from dflux.formula.tree import ZERO
 from dflux.kernel.stencil import Stencil, with_tallies
 from dflux.kernel.system import System
 from dflux.problem import timeline
@@ -40,8 +37,8 @@ class Discrete:
         self.sites = [Sites.of(problem, grid, index) for index in range(len(grid.counts))]
         self.mesh = Mesh(problem, grid, self.sites)
         self.terms = [term for kind in TERMS if (term := kind(self.mesh)).present]
-        spread = sum(term.spread(self.faces) for term in self.terms)
-        self.limit = StepLimit(problem, grid, self.sites, self._values, spread)
+        rates = np.sum([Rates(), *(term.rates(self.faces) for term in self.terms)], axis=0)
+        self.limit = StepLimit(self.mesh, self._values, Rates(*rates.tolist()))
 
     @cached_property
     def faces(self) -> list[Faces]:
@@ -61,10 +58,11 @@ class Discrete:
         """Picks the grid's cells from the ring."""
         if not self.problem.ramps:
             return slice(0, self.cells)
-        return np.flatnonzero(self._where(lambda faces: isinstance(faces.cells, int)))
+        return np.flatnonzero(self._on_grid)
 
-    def _where(self, test: Callable[[Faces], bool]) -> Mask:
-        return np.repeat([*map(test, self.faces)], np.diff(self.firsts))
+    @property
+    def _on_grid(self) -> Mask:
+        return np.repeat([isinstance(each.cells, int) for each in self.faces], np.diff(self.firsts))
 
     def held(self, ring: Array, what: str) -> float:
         """The mass in the cells off the grid that hold `what`."""
@@ -80,7 +78,10 @@ class Discrete:
 
     def snapshot(self, ring: Array) -> Array:
         u = ring[self.inside]
-        return self._asked.averages(self.grid.profile(u).averages) if self.grid.split else u
+        if not self.grid.split:
+            return u
+        own, asked = map(self.problem.equation.capacities, (self.grid, self._asked))
+        return self._asked.averages(self.grid.profile(own * u).averages) / asked
 
     @property
     def dt(self) -> float:
@@ -95,25 +96,23 @@ class Discrete:
     def landings(self) -> list[Landing]:
         return self.clock.landings(self.problem.times)
 
-    def _stencil(self, faces: Faces, first: int) -> Stencil:
-        stencil = assembly.stencil(faces, first, self.terms, self.limit.dx)
-        if not faces.stretches:
-            return stencil
-        media, slack = [self.problem.media[i] for i in faces.stretches], self.problem.slack
-        lo, hi = min(each.states.lo for each in media), max(each.states.hi for each in media)
-        # Which range is widened first must not depend on how often the kernel looks.
-        unforeseen = stencil.gain is not ZERO or not media[0].stretch.uniform
-        watched = unforeseen and media[0].states.rule == TRACES
-        return replace(stencil, bounds=(lo - slack, hi + slack), watched=watched)
-
     @cached_property
     def stencils(self) -> list[Stencil]:
-        return [*map(self._stencil, self.faces, self.firsts)]
+        return [
+            assembly.stencil(self.mesh, faces, first, self.terms, self.limit)
+            for faces, first in zip(self.faces, self.firsts)
+        ]
 
     @cached_property
     def system(self) -> System:
         faces = set(self.probes.faces.ravel().tolist()) if self.probes else set()
-        return System([*with_tallies(self.stencils, faces)] if faces else self.stencils, self.order)
+        stencils = [*with_tallies(self.stencils, faces)] if faces else self.stencils
+        if not self.limit.implicit:
+            return System(stencils, self.limit.stages)
+        # A residual holds the rounding of the fluxes, which grows with their stiffness.
+        stiffness = self.limit.ratio * self.limit.rates.spread / self.limit.dx
+        tolerance = (1e-13 + 8 * EPS * stiffness) * max(map(abs, self.problem.range))
+        return System(stencils, self.limit.stages, self._on_grid, tolerance)
 
     @cached_property
     def probes(self) -> Probes | None:
@@ -131,7 +130,7 @@ class Discrete:
     @cached_property
     def weights(self) -> Array:
         """Each cell's mass in the domain, for u = 1."""
-        return self.grid.weights()
+        return self.grid.weights() * self.problem.equation.capacities(self.grid)
 
     def reading(self, ring: Array, sums: Array) -> Array:
         """A row of what the probes record."""
@@ -159,5 +158,8 @@ class Discrete:
 
     def mass(self, ring: Array) -> float:
         """The integral over the ring, outside included, which the scheme conserves."""
+        if self.problem.equation.capacity:
+            ring = ring.copy()
+            ring[self.inside] *= self.problem.equation.capacities(self.grid)
         runs = zip(self.faces, self.firsts)
         return sum(faces.width * float(ring[first:][: faces.count].sum()) for faces, first in runs)

@@ -99,7 +99,7 @@ def flow(end: End, table: FlowTable) -> list[Faces]:
         room = by_sign(lambda s: s * opening.most(s, inside, end.limit_flux(inside)))
         limits = {s: opening.limit(s) for s in signs}
         if problem.diffuses_at(end.at, end.at) and None in limits.values():
-            return replace(end.face, flux=wanted)  # diffusion carries off what the flux cannot
+            return replace(end.face, flux=wanted, total=as_node)  # diffusion takes the rest
         outer = by_sign(lambda s: data(limits[s] or 0.0))
         gap = end.gap_to(outer)._replace(
             a=inside if end.at else outer, b=outer if end.at else inside
@@ -109,7 +109,7 @@ def flow(end: End, table: FlowTable) -> list[Faces]:
     inner = passing(end.inside, RIGHT if end.at else LEFT)
     if inwards not in signs:
         return [inner]
-    outer = replace(end.face, flux=q)
+    outer = replace(end.face, flux=q, total=as_node)
     if len(signs) > 1:  # while it points outwards, the cell between passes all on
         outer = passing(cell(U, -1 if end.at else 2), LEFT if end.at else RIGHT)
         total = outer.total or as_node

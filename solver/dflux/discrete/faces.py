@@ -37,6 +37,11 @@ class Mesh(NamedTuple):
         return self.problem.settings.scheme.order
 
 
+def for_cells(values: Array) -> Node:
+    """A tree with one of these values for each cell of a run."""
+    return cell(data(values), 0) if np.ptp(values) else data(float(values[0]))
+
+
 def queued(mesh: Mesh, queue: Node) -> Node:
     """The flow that would empty the cell `queue` in this step."""
     return maximum(queue, 0.0) * (data(mesh.grid.dx) / DT)

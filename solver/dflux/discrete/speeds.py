@@ -128,13 +128,18 @@ class Speeds:
         lo, hi = np.minimum(left[1], right[1]), np.maximum(left[2], right[2])
         fractions = np.linspace(0, 1, 129)
         rough = np.fmax.reduce(rate(lo + fractions[:, None] * (hi - lo), left[0], right[0]), axis=0)
+        least = partial(self.problem.equation.least_capacities, self.grid, x=right[0].x)
+        capacities = np.min([np.broadcast_to(least(i), rough.shape) for i in stretches], axis=0)
+        rough /= capacities
         media = [self.problem.media[index] for index in stretches]
         known = np.concatenate([shape.samples for m in media for shape in {m.left, m.right}])
         best = float(np.fmax.reduce(rough, initial=0.0))
         for row in np.argsort(-rough)[:3]:
             before, after = (rows.take(slice(row, row + 1)) for rows in (left[0], right[0]))
             points = np.unique(np.append(known.clip(lo[row], hi[row]), [lo[row], hi[row]]))
-            best = max(best, peak(partial(rate, before=before, after=after), points)[0])
+            best = max(
+                best, peak(partial(rate, before=before, after=after), points)[0] / capacities[row]
+            )
         return best
 
     def fastest(self, u: Array) -> float:
@@ -143,5 +148,7 @@ class Speeds:
         for index, sites in enumerate(self.sites):
             # A cell empties rightwards by its right face's flux, and leftwards by its left's.
             slopes = [sites.rows.slope(states) for states in cells_of(self.grid, index, u)]
+            capacities = self.problem.equation.least_capacities(self.grid, index, sites.rows.x)
+            slopes = [each / capacities for each in slopes]
             speed = np.fmax.reduce([speed, np.fmax.reduce(slopes[0]), -np.fmin.reduce(slopes[-1])])
         return float(speed)

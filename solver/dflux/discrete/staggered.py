@@ -13,7 +13,7 @@ from dflux.problem.problem import Problem
 def stepped_grid(problem: Problem, grid: Grid) -> Grid:
     """One value for both traces holds the wrong mass, which delays all that passes by O(dx).
     So second order steps the two halves of an interface's cell apart, unless u is continuous."""
-    if grid.staggered and problem.settings.scheme.order == 2 and not problem.epsilon:
+    if grid.staggered and problem.settings.scheme.order == 2 and not problem.diffusive:
         return replace(grid, split=tuple(each.at for each in problem.all_interfaces))
     return grid
 

@@ -1,34 +1,32 @@
-"""The time step that follows from the largest speeds."""
+"""The time step that follows from the largest speeds and the other terms."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
 from decimal import ROUND_DOWN, Context
 
 from dflux.arrays import Array
-from dflux.discrete.sites import Sites
+from dflux.discrete.faces import Mesh
 from dflux.discrete.speeds import Speeds
+from dflux.discrete.terms.term import Rates
 from dflux.errors import fault
-from dflux.problem.grid import Grid
-from dflux.problem.problem import Problem
 
 DEFAULT_CFL = 0.45
 
+_IMPLICIT_COST = 12  # of one stage, in explicit ones
+_TRIFLING = 1e6  # cell updates, which are done sooner than an implicit step is compiled
+
 
 class StepLimit:
-    """speed: L, the largest |F_u|. max_lambda: the largest dt/dx that keeps the scheme monotone,
+    """speed: L, the largest |F_u|/c. max_lambda: the largest dt/dx that keeps the scheme monotone,
     or at order 2 within its bounds. dx is the narrowest width."""
 
-    def __init__(
-        self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array, spread: float
-    ) -> None:
-        self.problem, self.grid, self._spread = problem, grid, spread
-        self.speeds = Speeds(problem, grid, sites, u)
+    def __init__(self, mesh: Mesh, u: Array, rates: Rates) -> None:
+        self.problem, self.grid, self.order, self.rates = mesh.problem, mesh.grid, mesh.order, rates
+        self.speeds = Speeds(*mesh, u)
         self.speed, self.enclosure = self.speeds.largest, self.speeds.enclosure
-        self.dx = min(grid.widths)
-        self.order = problem.settings.scheme.order
+        self.dx = min(mesh.grid.widths)
 
     def for_width(self, dx: float) -> StepLimit:
         """The limit on a finer grid, taking the speeds found on this one."""
@@ -37,20 +35,61 @@ class StepLimit:
         return finer
 
     @property
+    def implicit(self) -> bool:
+        """Whether diffusion is stepped implicitly. "auto" takes the way that is cheaper on the
+        study's finest grid, so that all levels converge alike."""
+        settings, (spread, decay, pace) = self.problem.settings, self.rates
+        if not spread or settings.scheme.diffusion != "auto" or not self.problem.equation.diffusion:
+            return bool(spread) and settings.scheme.diffusion == "implicit"
+        length = self.problem.domain[1] - self.problem.domain[0]
+        dx = min(self.dx, settings.finest_dx)
+        if settings.scheme.lambda_:
+            rate = self.order * self.speeds.outflow + decay * dx + spread / dx
+            return settings.scheme.lambda_ * rate > 1 + 1e-12
+        speed = self.speed + decay * dx
+        explicit = speed + spread / dx
+        implicit = _IMPLICIT_COST * (speed if speed >= pace else 2 * pace)
+        return explicit > max(
+            implicit, _TRIFLING * DEFAULT_CFL * dx**2 / (length * settings.time.end)
+        )
+
+    @property
     def diffusion(self) -> float:
-        """What viscosity adds to the largest speed."""
-        return self._spread / self.dx
+        """What explicit diffusion adds to the largest speed."""
+        return 0.0 if self.implicit else self.rates.spread / self.dx
+
+    @property
+    def emptying(self) -> float:
+        """The largest share of what a cell holds that its faces can take in unit time."""
+        return (self.order * self.speeds.outflow + self.diffusion) / self.dx
+
+    @property
+    def _added(self) -> float:
+        return self.diffusion + self.rates.decay * self.dx
+
+    @property
+    def _pace(self) -> float:
+        """Explicit diffusion takes steps so short that it needs none."""
+        return 0.0 if self.diffusion and not self.problem.equation.source else self.rates.pace
+
+    @property
+    def stages(self) -> int:
+        """Where accuracy sets the default step, the error in space may be of second order at
+        order 1 too. Heun's method then keeps the error in time below it."""
+        table = self.problem.settings.scheme
+        paced = self._pace > self.speed + self._added and not (table.lambda_ or table.cfl)
+        return 2 if paced else self.order
 
     @property
     def max_lambda(self) -> float:
-        rate = self.order * self.speeds.outflow + self.diffusion
+        rate = self.order * self.speeds.outflow + self._added
         return 1 / rate if rate > 1e-300 else math.inf
 
     @property
     def ratio(self) -> float:
         """The λ in force. Refuses one past the limit."""
         table = self.problem.settings.scheme
-        speed = self.speed + self.diffusion
+        speed = max(self.speed + self._added, self._pace)
         if speed <= 1e-300:  # nothing moves, and any step serves
             return table.lambda_ or table.cfl or DEFAULT_CFL
         if self.problem.tracking or not (table.lambda_ or table.cfl):
@@ -60,18 +99,25 @@ class StepLimit:
         if given / unit <= self.max_lambda * (1 + 1e-12):
             return given / unit
         limit = Context(6, ROUND_DOWN).create_decimal(self.max_lambda * unit * (1 + 1e-13))
-        notes = [f"the largest speed is {self.speed:.6g}"]
-        notes += ["order 2 halves the limit"] * (self.order == 2)
-        if self.diffusion:
-            notes.append(f"viscosity adds {self.diffusion:.6g} to it at dx = {self.dx:.6g}")
-        if self.speeds.outflow > self.speed * (1 + 1e-9):
-            notes.append("a cell between two different fluxes can empty through both faces")
         raise fault(
             f"scheme.{key}",
-            f"{given:g} is past the step limit ({', and '.join(notes)}); set {key} = "
+            f"{given:g} is past the step limit ({', and '.join(self._reasons())}); set {key} = "
             f"{float(limit):g} or less, or leave it out for a safe default",
         )
 
+    def _reasons(self) -> list[str]:
+        reasons = [f"the largest speed is {self.speed:.6g}"]
+        reasons += ["order 2 halves the limit"] * (self.order == 2)
+        diffusion = "explicit diffusion" if self.problem.equation.diffusion else "viscosity"
+        for term, added in (
+            (diffusion, self.diffusion),
+            ("the source", self.rates.decay * self.dx),
+        ):
+            reasons += [f"{term} adds {added:.6g} to it at dx = {self.dx:.6g}"] * bool(added)
+        if self.speeds.outflow > self.speed * (1 + 1e-9):
+            reasons.append("a cell between two different fluxes can empty through both faces")
+        return reasons
+
     def excess(self, u: Array) -> float:
         """By what factor the state `u` is too fast for the time step; at most 1 if it is not."""
-        return self.ratio * (self.order * self.speeds.fastest(u) + self.diffusion)
+        return self.ratio * (self.order * self.speeds.fastest(u) + self._added)

@@ -51,7 +51,7 @@ def drive(job: Any, scratch: int) -> float:
     store(window, u, ring)
     job[abi.DONE] = stop
     update_float_mode(0, mode)
-    return float(stop < job[abi.STEPS] and not job[abi.FAILED])
+    return 1.0 if stop < job[abi.STEPS] and not job[abi.FAILED] else 0.0
 
 
 @inlined

@@ -105,7 +105,7 @@ def _warnings(statement: Statement, media: Sequence[Medium]) -> list[str]:
             if not served_within(statement, index, medium)
         ]
     walled = any(states.loose) and statement.forcing.loads
-    if statement.epsilon or statement.forcing.unforeseen or not (walled or states.rule == TRACES):
+    if statement.diffusive or statement.forcing.unforeseen or not (walled or states.rule == TRACES):
         return []
     return [
         f"More may arrive at x = {at:g} than any state can carry off. It then piles up in one "

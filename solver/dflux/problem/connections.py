@@ -74,10 +74,15 @@ def assign(settings: Settings, listed: bool) -> list[Request]:
 
 
 def connect(
-    at: float, geometry: Geometry, request: Request, settings: Settings, scheme: Scheme
+    at: float,
+    geometry: Geometry,
+    request: Request,
+    settings: Settings,
+    scheme: Scheme,
+    viscosity: bool,
 ) -> Interface:
-    """The interface at `at`, with the connection asked for or the default one."""
-    viscosity = settings.viscosity is not None and settings.viscosity.epsilon > 0
+    """The interface at `at`, with the connection asked for or the default one. `viscosity`
+    is whether both sides diffuse."""
     kind = request.table.type or (VANISHING_VISCOSITY if scheme.staggered or viscosity else OPTIMAL)
     if scheme.staggered and request.chosen:
         raise request.fault(
@@ -91,8 +96,9 @@ def connect(
     else:
         interface = named(at, geometry, kind)
     if (scheme.staggered or viscosity) and not interface.selects(VANISHING_VISCOSITY):
-        cause = "[viscosity]" if viscosity else scheme.name
-        cure = "remove [viscosity]" if viscosity else 'set scheme.type = "godunov"'
+        term = "[viscosity]" if settings.viscosity else "equation.diffusion"
+        cause = term if viscosity else scheme.name
+        cure = f"remove {term}" if viscosity else 'set scheme.type = "godunov"'
         raise request.fault(
             f"{cause} selects another connection ({named(at, geometry, VANISHING_VISCOSITY)}); "
             f"{_USE_VISCOUS}, or {cure}"

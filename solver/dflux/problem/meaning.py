@@ -89,7 +89,14 @@ class Meeting:
         elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
             geometry = self._with_capacities(Geometry(geometry.g, geometry.f, self.bell))
         self._check_room(geometry)
-        return connect(self.at, geometry, request, statement.settings, statement.scheme)
+        return connect(
+            self.at,
+            geometry,
+            request,
+            statement.settings,
+            statement.scheme,
+            statement.diffuses_across(self.index),
+        )
 
     def _check_room(self, geometry: Geometry) -> None:
         """Blame a given range, and not the level, if a wider one would hold its A and B."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from dflux.flux.traces import Traces, find_traces
 from dflux.formula.tree import Node, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import Request, assign
+from dflux.problem.equation import Equation
 from dflux.problem.flows import check_flows
 from dflux.problem.openings import Opening
 from dflux.problem.probes import check_probes
@@ -41,6 +43,8 @@ class Statement:
             checks.positions(settings, self.knots)
             checks.finite(self.case, self.initial)
             checks.finite_coefficients(self.stretches)
+            if any(trees is not None for trees in vars(settings.equation).values()):
+                self.equation.check(self.extents)
         with faults.gather():
             check_probes(settings)
         with faults.gather():
@@ -116,6 +120,24 @@ class Statement:
         return all(stretch.uniform for stretch in self.stretches)
 
     @cached_property
+    def equation(self) -> Equation:
+        return Equation(
+            self.settings, self.knots, [0.0, *self.extent, *(self.settings.flux.range or ())]
+        )
+
+    @property
+    def diffusive(self) -> bool:
+        return self.epsilon > 0 or bool(self.equation.diffusion)
+
+    @cached_property
+    def extents(self) -> list[tuple[float, float]]:
+        """For each stretch, the least and greatest of its own initial and boundary states."""
+        found = [[*Profile(self.initial.tree, *ends).extent] for ends in pairwise(self.knots)]
+        for end, extent in self.boundary_extents:
+            found[end] += extent
+        return [(min(states), max(states)) for states in found]
+
+    @cached_property
     def ramps(self) -> dict[int, Ramp]:
         """The inlet or outlet at the right end of each stretch that has one."""
         return {self.settings.interface_at(each.at): each for each in self.settings.ramps.values()}
@@ -127,7 +149,12 @@ class Statement:
 
     def diffuses_at(self, stretch: int, end: int) -> bool:
         """Whether any state diffuses at the left (0) or right (-1) end of a stretch."""
-        return self.epsilon > 0
+        return self.epsilon > 0 or self.equation.diffuses_at(stretch, end)
+
+    def diffuses_across(self, stretch: int) -> bool:
+        """Whether both sides of the right end of a stretch diffuse."""
+        after = (stretch + 1) % len(self.stretches)
+        return self.diffuses_at(stretch, -1) and self.diffuses_at(after, 0)
 
     def opening(self, stretch: int, end: int) -> Opening:
         return Opening(self.stretches[stretch], self.initial, end)
@@ -183,12 +210,13 @@ class Statement:
             if table.flux is not None:
                 caps += Profile.in_time(table.flux, self.settings.time.end).extent
             held += named
-            viscous = mixing or table.type == VANISHING_VISCOSITY
+            viscous = mixing or self.diffuses_across(index) or table.type == VANISHING_VISCOSITY
             gains = (0.0,) if (feed := self.feed(index)) is None else self._extremes(feed)
             finite = tuple(dict.fromkeys(filter(math.isfinite, caps)))
             joints.append(Joint(index, viscous, finite, gains))
         limits = self.settings.flux.range or (-math.inf, math.inf)
-        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing, bool(merging))
+        unforeseen = bool(merging or self.equation.source)
+        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing, unforeseen)
 
     def _flux_at(self, held: Held) -> float:
         stretch = self.stretches[held.stretch]

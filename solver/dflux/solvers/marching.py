@@ -143,3 +143,8 @@ class Marching:
         holders = {faces.cells for faces in self.discrete.faces} & {TURNED_AWAY, WAITING}
         progress.totals = {str(what): self.discrete.held(final.ring, str(what)) for what in holders}
         progress.notes = left_outside(self.discrete.problem, progress.totals)
+        if self.discrete.problem.equation.diffusion or self.discrete.limit.implicit:
+            progress.totals["diffusion"] = way = (
+                "implicit" if self.discrete.limit.implicit else "explicit"
+            )
+            progress.notes.append(f"The steps of diffusion are {way}.")

@@ -45,6 +45,8 @@ class Riemann:
             raise NotRiemann("the domain is periodic, or a boundary or connection varies in time")
         if problem.ramps or not all(isinstance(side, str | Node) for side in problem.sides):
             raise NotRiemann("there is a flow at an end, an inlet or an outlet")
+        if any(vars(problem.settings.equation).values()):
+            raise NotRiemann("[equation] adds a term")
         at, left, right = _jump(problem)
         g, f = problem.media[0].left, problem.media[-1].right
         if problem.interfaces:

@@ -1,6 +1,7 @@
 """What follows when a solution leaves its range: a wider one, or a message."""
 
 import math
+from itertools import product
 
 from dflux.discrete.discretisation import Discrete
 from dflux.errors import RunError
@@ -12,8 +13,8 @@ def after_escape(discrete: Discrete, event: Escaped) -> Problem:
     problem = discrete.problem
     faces, x = discrete.locate(event.cell)
     place = f"at x = {x:.6g} by t = {event.t:.6g}"
-    for term in discrete.terms:
-        term.explain(faces.stretches, x, event.t, event.value)
+    for term, stretch in product(discrete.terms, faces.stretches):
+        term.explain(stretch, x, event.t, event.value)
     if not math.isfinite(event.value):
         raise RunError(f"the solution is not finite {place}; check the formulas and the data there")
     upwards = event.value > problem.media[faces.stretches[0]].states.hi

@@ -26,6 +26,8 @@ from dflux.config.fields import (
 from dflux.schemes import FRONT_TRACKING, SCHEMES
 from dflux.schemes.limiters import LIMITERS
 
+_DIFFUSION = ("auto", "explicit", "implicit")
+
 
 def _order(value: Any, context: Context) -> int:
     return int(choose(count(value, context), ("1", "2")))
@@ -42,6 +44,9 @@ class SchemeTable(Table):
     order: Annotated[int, kind(_order), NUMERIC] = Field(1, description="1 or 2.")
     limiter: Annotated[str, choice(*LIMITERS), enum(*LIMITERS)] = Field(
         "mc", description="The slope limiter of order 2."
+    )
+    diffusion: Annotated[str, choice(*_DIFFUSION), enum(*_DIFFUSION)] = Field(
+        "auto", description='How diffusion is stepped. "auto" takes the cheaper way.'
     )
     delta: Positive | None = Field(None, description="Front tracking: the step in u.")
     max_events: Count = Field(limits.EVENTS, description="Front tracking: collisions allowed.")

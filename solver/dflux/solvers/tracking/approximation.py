@@ -30,6 +30,7 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
         "a flow at an end, an inlet or an outlet": bool(problem.ramps)
         or not all(isinstance(side, str | Node) for side in problem.sides),
         "probes": problem.tracking and problem.settings.probes is not None,
+        "[equation]": any(vars(problem.settings.equation).values()),
         "viscosity": problem.epsilon > 0,
     }
     for obstacle, present in obstacles.items():
