@@ -1,0 +1,255 @@
+"""Capacity, diffusion and sources, against closed forms and manufactured solutions."""
+
+import numpy as np
+import pytest
+
+import dflux
+from helpers import GRID_SCHEMES, discrete, final, last_figures, refusal, tables
+
+WAYS = ["explicit", "implicit"]
+
+
+def mass(solution):
+    return solution.u @ np.diff(solution.x_edges)
+
+
+def test_rain_on_a_plane():
+    grid = {"domain": [0, 100], "cells": 50, "boundary": {"left": {"flux": 0}}}
+    config = tables(
+        flux={"formula": "sqrt(0.05)/0.036*u^(5/3)"},
+        equation={"source": "5.56e-6*(t < 1800)"},
+        probes={"at": 100, "every": 100},
+        grid=grid,
+        u=0,
+        end=2000,
+    )
+    solution = dflux.solve(config)
+    assert solution.probe_u[18, 0] == pytest.approx(0.0037251, abs=1e-7)
+    fallen = 5.56e-4 * np.minimum(solution.probe_t, 1800)
+    assert solution.probe_mass + solution.probe_passed[:, 0] == pytest.approx(fallen, rel=1e-12)
+
+
+def barenblatt(way):
+    profile = "(t+1)^(-1/3)*max(0, 1 - x^2/(12*(t+1)^(2/3)))"
+    return tables(
+        flux={"formula": 0},
+        equation={"diffusion": "2u"},
+        scheme={"diffusion": way},
+        u="max(0, 1 - x^2/12)",
+        exact={"u": profile},
+        grid={"domain": [-6, 6]},
+        study={"cells": [50, 200]},
+        end=1,
+    )
+
+
+def test_barenblatt(tmp_path):
+    results = [dflux.run(barenblatt(way), tmp_path / way) for way in WAYS]
+    explicit, implicit = (last_figures(result, "l1") for result in results)
+    assert explicit[1] < min(explicit[0] / 6, 3e-4)
+    assert implicit[1] < 1.5 * explicit[1]  # the error in time stays below that in space
+    for result in results:
+        assert min(last_figures(result, "min")) > -1e-12
+        assert last_figures(result, "mass") == pytest.approx([8 / 3**0.5] * 2, rel=1e-13)
+
+
+def manufactured(terms, order, way="auto", scheme="godunov"):
+    """u = 1 + sin(πx - t)/4, with F = u²/2, c = 2 + cos(πx), d = (u + cos(πx)/2)/20."""
+    functions = {"U": "1 + sin(pi*x - t)/4", "Ut": "-cos(pi*x - t)/4", "Ux": "-pi*Ut"}
+    equation = {"source": "c*Ut + U*Ux"}
+    functions["c"] = "2 + cos(pi*x)" if "capacity" in terms else "1"
+    if "capacity" in terms:
+        equation["capacity"] = "c"
+    if "diffusion" in terms:
+        equation["diffusion"] = "(u + cos(pi*x)/2)/20"
+        equation["source"] += "- ((Ux - pi*sin(pi*x)/2)*Ux + (U + cos(pi*x)/2)*pi^2*(1 - U))/20"
+    if "source" in terms:
+        equation["source"] += "+ U^2 - u^2"
+    return tables(
+        functions=functions,
+        flux={"formula": "u^2/2", "range": [0.6, 1.4]},
+        equation=equation,
+        u="1 + sin(pi*x)/4",
+        exact={"u": "U"},
+        scheme={"type": scheme, "order": order, "diffusion": way},
+        boundary="periodic",
+        study={"cells": [64, 128]},
+        end=0.5,
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    ("terms", "way", "scheme"),
+    [
+        ("capacity", "auto", "godunov"),
+        ("source", "auto", "engquist-osher"),
+        ("diffusion", "explicit", "godunov-mixed"),
+        ("capacity diffusion source", "explicit", "godunov-staggered"),
+        ("capacity diffusion source", "implicit", "godunov"),
+    ],
+)
+def test_manufactured_solutions_show_their_order(tmp_path, terms, way, scheme, order):
+    result = dflux.run(manufactured(terms, order, way, scheme), tmp_path)
+    assert order - 0.15 < last_figures(result, "order")[-1] < order + 0.4
+
+
+def test_implicit_steps_follow_a_boundary_state_to_second_order(tmp_path):
+    wave = "exp(-x)*cos(2t - x)"  # for d = 1
+    grid = {
+        "domain": [0, 2],
+        "boundary": {"left": "cos(2t)", "right": wave.replace("- x", "- 2").replace("(-x", "(-2")},
+    }
+    config = tables(
+        flux={"formula": 0},
+        equation={"diffusion": 1},
+        scheme={"diffusion": "implicit"},
+        u="exp(-x)*cos(x)",
+        exact={"u": wave},
+        grid=grid,
+        study={"cells": [40, 160]},
+        end=2,
+    )
+    assert last_figures(dflux.run(config, tmp_path), "order")[-1] > 1.85
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_two_layers_conduct_in_series_and_a_given_flow_is_the_total(way):
+    config = tables(
+        flux={"formula": 0, "interfaces": [0]},
+        equation={"diffusion": [4e3, 1e3], "capacity": [0.3, 0.1]},
+        scheme={"diffusion": way},
+        boundary={"left": {"flux": 2e5, "queue": True}, "right": 300},
+        u=300,
+        cells=10,
+        end=6e-3,
+    )
+    solution = dflux.solve(config)
+    steady = np.where(solution.x < 0, 500 - 50 * solution.x, 500 - 200 * solution.x)
+    assert solution.u[-1] == pytest.approx(steady, rel=1e-6)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("d", [[1, 0], "H(-x)"])
+def test_nothing_diffuses_into_a_stretch_without_diffusion(d, way):
+    flux = {"formula": 0, "interfaces": [0] if isinstance(d, list) else []}
+    config = tables(flux=flux, equation={"diffusion": d}, scheme={"diffusion": way}, u="-x*H(-x)")
+    u = final(config | {"grid": {"domain": [-1, 1], "cells": 20}, "time": {"end": 2}})
+    assert u == pytest.approx([0.5] * 10 + [0] * 10, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_explicit_and_implicit_diffusion_converge_to_each_other(seed):
+    rng = np.random.default_rng(seed)
+    names = ["a", "b", "c", "k", "m", "n", "low", "high"]
+    values = [*rng.uniform(0.5, 2, 3), *rng.uniform(0.01, 0.05, 3), *rng.uniform(0.1, 0.4, 2)]
+    config = tables(
+        parameters=dict(zip(names, values)),
+        flux={"pieces": ["a*u*(1-u)", "b*u*(1-u)", "c*u*(1-u)"], "interfaces": [-0.4, 0.2]},
+        equation={
+            "diffusion": ["k*(low < u < 1 - high)", "m*max(0, u - low)", "n*(u > high)*(1 - u)"],
+            "capacity": [1, "a", "b"],
+        },
+        u="0.5 + 0.5*sign(sin(7x + 9a))",
+        boundary="closed",
+        end=0.3,
+    )
+    gaps = []
+    for cells in (50, 400):
+        changes = [{"grid.cells": cells, "scheme.diffusion": way} for way in WAYS]
+        explicit, implicit = (final(dflux.load(config, each)) for each in changes)
+        assert implicit.min() > -1e-12 and implicit.max() < 1 + 1e-12
+        gaps.append(2 * np.abs(explicit - implicit).mean())
+    assert gaps[1] < min(0.65 * gaps[0], 5e-3)
+
+
+def test_auto_takes_the_cheaper_way_and_says_so(tmp_path):
+    def implicit(config, changes=None):
+        return discrete(dflux.load(config, changes)).limit.implicit
+
+    config = tables(equation={"diffusion": 0.1}, cells=2000)
+    assert implicit(config)
+    assert not implicit(config, {"equation.diffusion": 1e-4})
+    assert not implicit(tables(viscosity={"epsilon": 0.1}, cells=2000))
+    assert implicit(tables(viscosity={"epsilon": 0.1}), {"scheme.diffusion": "implicit"})
+    assert implicit(config, {"grid.cells": 50, "study.levels": 6})
+    assert (
+        "explicit"
+        in dflux.run(dflux.load(config, {"grid.cells": 20}), tmp_path).summary["notes"][0]
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("scheme", GRID_SCHEMES)
+def test_a_capacity_stretches_the_coordinate(tmp_path, scheme, order):
+    """With y = ∫ c dx, it is the problem without one."""
+    method = {"type": scheme, "order": order}
+    config = tables(equation={"capacity": [0.25, 0.5]}, u="0.3 + 0.6H(x)", scheme=method, cells=40)
+    config["grid"]["domain"] = [-2, 2]
+    plain = tables(u="0.3 + 0.6H(x)", scheme=method, grid={"domain": [-0.5, 1], "cells": 300})
+    own, other = dflux.solve(config), dflux.solve(plain)
+    y = own.x * np.where(own.x < 0, 0.25, 0.5)
+    assert np.abs(own.u[-1] - np.interp(y, other.x, other.u[-1])).mean() < 0.012
+    masses = [each["mass"] for each in dflux.run(config, tmp_path).levels[0]["snapshots"]]
+    assert masses == pytest.approx([1.05, 1.05 + 0.5 * (0.21 - 0.072)], rel=5e-3)
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "godunov-staggered"])
+@pytest.mark.parametrize(
+    "source",
+    ["3*(t < 0.1)*(x > 0.101)*(x < 0.102)", "where(0.101 < x < 0.102 and t < 0.1, 3, 0)"],
+)
+def test_a_source_narrower_than_a_cell_gives_all_of_its_mass(source, scheme):
+    config = tables(equation={"source": source}, u=0, boundary="closed", scheme=scheme, cells=20)
+    assert mass(dflux.solve(config))[-1] == pytest.approx(3e-4, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("source", "start", "exact"),
+    [
+        ("-3u", 2, 2 * np.exp(-3)),
+        ("u(1-u)*8", 0.01, 1 / (1 + 99 * np.exp(-8))),
+        ("-1e3(u - 5)", 0, 5),
+        ("u^2", 0.5, 1),
+        ("-3sqrt(u)", 1, 0),
+        ("-2*(u > 0)", 1, 0),
+    ],
+)
+def test_a_source_alone_is_an_ordinary_differential_equation(source, start, exact):
+    config = tables(flux={"formula": 0}, equation={"source": source}, u=start, end=1)
+    assert final(config) == pytest.approx(exact, rel=2e-3, abs=1e-4)
+
+
+def test_a_source_that_blows_up():
+    with pytest.raises(dflux.RunError, match=r"equation.source .* blow up .* t = (1|0\.99)"):
+        dflux.solve(tables(flux={"formula": 0}, equation={"source": "u^2"}, u=1, end=2))
+
+
+def test_a_solution_that_comes_to_a_negative_diffusion():
+    config = tables(equation={"diffusion": "(1 - u)/100", "source": 1}, u=0.5, cells=10, end=1)
+    with pytest.raises(dflux.RunError, match=r"equation.diffusion is negative .* u = 1,"):
+        dflux.solve(config | {"flux": {"formula": 0}})
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"equation.capacity": "x"}, "equation.capacity: it falls to -1"),
+        ({"equation.capacity": [1, 0]}, "above 0"),
+        ({"equation.capacity": [1, 2, 3]}, "give one for all, or 2"),
+        ({"equation.capacity": "u"}, "equation.capacity: "),
+        ({"equation.diffusion": "u - 0.5"}, "equation.diffusion: it is negative"),
+        ({"equation.diffusion": "t"}, "equation.diffusion: "),
+        ({"equation.source": "log(x)"}, "equation.source: it is not finite"),
+        ({"equation.source": "-100u", "scheme.lambda": 0.5}, "the source adds 2"),
+        ({"equation.diffusion": "u/10", "connection.flux": 0.1}, "vanishing-viscosity"),
+        ({"equation.source": 1, "scheme.type": "front-tracking"}, "godunov"),
+    ],
+)
+def test_refusals(changes, words):
+    assert words in refusal(tables(), changes)
+
+
+def test_any_connection_holds_where_one_side_does_not_diffuse():
+    config = tables(equation={"diffusion": [0.01, 0]}, connection={"flux": 0.1}, probes={"at": 0})
+    assert dflux.solve(config).probe_flux[1:, 0] == pytest.approx(0.1, rel=1e-12)
