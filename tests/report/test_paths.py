@@ -52,8 +52,7 @@ def test_nothing_passes_a_wall(tmp_path):
 
 def exact(u, flux, **terms):
     """The paths through a solution that is known in closed form."""
-    problem = Problem(Case("exact", tables(flux={"formula": flux}, end=1)))
-    problem.case.tables.update(terms)
+    problem = Problem(Case("exact", tables(flux={"formula": flux}, end=1, **terms)))
     edges, t = np.linspace(-1, 1, 401), np.linspace(0, 1, 201)
     x, times = np.meshgrid(0.5 * (edges[:-1] + edges[1:]), t)
     paths = paths_through(Terms(problem), Evolution(edges, t, u(x, times), ""))

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.formula.tree import Node
 from dflux.report.stored import Evolution, Stored
 from dflux.report.terms import Terms
 
@@ -37,17 +38,16 @@ def paths_of(stored: Stored) -> list[Array]:
 def paths_through(terms: Terms, evolution: Evolution) -> list[Array]:
     x, t, u, edges = evolution.x, evolution.t, evolution.u, evolution.edges
 
-    def term(name: str, default: float) -> Array:
-        trees = terms.given(name)
+    def term(trees: list[Node], default: float) -> Array:
         return terms.over(trees, x, t, u) if trees else np.full_like(u, default)
 
-    flux, viscosity = terms.over(terms.fluxes, x, t, u), terms.problem.settings.viscosity
+    flux = term(terms.fluxes, 0)
     _check(u, flux)
     if len(x) > 1:
-        diffusion = term("diffusion", 0) + (viscosity.epsilon if viscosity else 0)
+        diffusion = term(terms.diffusion, 0) + terms.problem.epsilon
         flux -= diffusion * np.gradient(u, x, axis=1)
-    mass = _cumulative(term("capacity", 1) * u.clip(0), edges)
-    added = _over_time(_cumulative(term("source", 0), edges), t)
+    mass = _cumulative(term(terms.capacity, 1) * u.clip(0), edges)
+    added = _over_time(_cumulative(term(terms.source, 0), edges), t)
     added += _inflow(terms, x, np.diff(mass, axis=0) - added, _over_time(np.nan_to_num(flux), t))
     return _follow(edges, t, mass, added, terms.problem.periodic)
 

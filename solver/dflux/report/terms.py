@@ -12,12 +12,17 @@ from dflux.problem.problem import Problem
 
 
 class Terms:
+    """Each term is a list with a tree for each stretch; empty if the equation lacks it."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.fluxes = [
             stretch.tree(U, [profile.tree for profile in stretch.coefficients])
             for stretch in (medium.stretch for medium in problem.media)
         ]
+        equation = problem.equation
+        self.capacity = [profile.tree for profile in equation.capacity]
+        self.diffusion, self.source = equation.diffusion_trees, equation.source
 
     @property
     def walls(self) -> list[bool]:
@@ -34,15 +39,6 @@ class Terms:
 
     def flux(self, stretch: int, x: float | Array, t: float | Array, u: Array) -> Array:
         return Function(self.fluxes[stretch], [X, T, U])(x, t, u)
-
-    def given(self, term: str) -> list[Node]:
-        """A term of [equation] on each stretch; nothing if the config does not have it."""
-        case = self.problem.case
-        written = case.tables.get("equation", {}).get(term)
-        if written is None:
-            return []
-        each = written if isinstance(written, list) else [written] * len(self.fluxes)
-        return [case.context.formula(formula, "x", "t", "u") for formula in each]
 
     def over(self, trees: list[Node], x: Array, t: Array, u: Array) -> Array:
         """The values on `u[t, x]` of a term that has a tree for each stretch."""
