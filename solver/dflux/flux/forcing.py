@@ -28,7 +28,8 @@ class Load(NamedTuple):
 class Joint(NamedTuple):
     """The interface at the right end of a stretch.
 
-    viscous: whether vanishing viscosity is asked for. caps: the extremes of a chosen level.
+    viscous: whether vanishing viscosity is asked for. caps: the extremes of a chosen level,
+    which bounds the flux on the right.
     gains: the extremes of a forced inlet, by which the flux on the right exceeds that on the left.
     """
 
@@ -41,7 +42,8 @@ class Joint(NamedTuple):
 @dataclass(frozen=True)
 class Forcing:
     """limits: flux.range. mixing: whether states pass interfaces by diffusion, or in a cell that
-    lies across one. unforeseen: whether a term, such as a source, makes states of its own."""
+    lies across one. unforeseen: whether a term, such as a source, makes states of its own.
+    timed: whether a flux varies in time, so that no state is stationary unless all fluxes agree."""
 
     held: tuple[Held, ...] = ()
     loads: tuple[Load, ...] = ()
@@ -49,6 +51,7 @@ class Forcing:
     limits: tuple[float, float] = (-math.inf, math.inf)
     mixing: bool = False
     unforeseen: bool = False
+    timed: bool = False
 
     @property
     def conservative(self) -> bool:

@@ -89,7 +89,7 @@ class Link:
         if demand is None or supply is None:
             return [None]
         tighter = min if self.bell else max
-        return [tighter(demand, supply - gain, cap) for cap in self.joint.caps or [demand]]
+        return [tighter(demand, supply - gain, cap - gain) for cap in self.joint.caps or [supply]]
 
     def _viscous(self, a: float, b: float, gain: float) -> float | None:
         """G_g(a, c), at the c that makes it G_f(c, b) less the gain."""

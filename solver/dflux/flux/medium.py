@@ -8,38 +8,52 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import fault
-from dflux.flux.roots import Signs
-from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Shape
+from dflux.flux.moving import Motion
+from dflux.flux.profile import Profile
+from dflux.flux.roots import Signs, merged, peak
+from dflux.flux.sampling import probes
+from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Origin, Shape
 from dflux.flux.states import States
-from dflux.flux.stretch import Rows, Stretch, probes
+from dflux.flux.stretch import Rows, Stretch
+from dflux.formula.calculus import derivative
+from dflux.formula.tree import U, data, substitute
 
 _FINEST = 1024
 
 
 class Medium:
-    """A stretch with the shapes of its flux at its left and right ends."""
+    """A stretch with the shapes of its flux at its left and right ends, at the start."""
 
     def __init__(self, stretch: Stretch, states: States) -> None:
         self.stretch, self.states = stretch, states
-        self.left = self.shape_at(float(stretch.ends[0]))
-        self.right = self.left if stretch.uniform else self.shape_at(float(stretch.ends[1]))
+        samples = self._check_throughout() if stretch.symbols else []
+        self.motion = None
+        if stretch.timed:
+            knots = merged(
+                np.concatenate([q.knots for q in samples]), 1e-9 * (states.hi - states.lo)
+            )
+            self.motion = Motion(stretch, states.lo, states.hi, knots[:: 1 + len(knots) // 256])
+        self.left = self.shape_at(float(stretch.ends[0]), motion=self.motion)
+        self.right = self.left
         if not stretch.uniform:
-            self._check_throughout()
+            self.right = self.shape_at(float(stretch.ends[1]), motion=self.motion)
 
-    def shape_at(self, x: float) -> Shape:
-        shape = Shape(self.stretch.tree_at(x), self.states.lo, self.states.hi)
-        shape.check(self.stretch.key, "" if self.stretch.uniform else f" and x = {x:.6g}")
+    def shape_at(self, x: float, t: float | None = None, motion: Motion | None = None) -> Shape:
+        stretch, states = self.stretch, self.states
+        shape = Shape(stretch.tree_at(x, t), states.lo, states.hi, Origin(stretch, x, motion))
+        place = "" if stretch.uniform else f" and x = {x:.6g}"
+        shape.check(stretch.key, place + (f" and t = {t or 0:.6g}" if stretch.timed else ""))
         return shape
 
-    def _check_throughout(self) -> None:
+    def _check_throughout(self) -> list[Shape]:
         """Check the flux in full where it looks worst, and at a few other places."""
         rows = self.stretch.survey
         u = np.linspace(self.states.lo, self.states.hi, 257)[:, None]
         values = rows.value(u)
         with np.errstate(invalid="ignore"):
             steepness = np.nan_to_num(np.abs(np.diff(values, axis=0)), nan=np.inf).max(axis=0)
-        for index in np.union1d(rows.representatives(3), np.argmax(steepness)):
-            self.shape_at(float(rows.x[index]))
+        index = np.union1d(rows.representatives(3), np.argmax(steepness))
+        return [self.shape_at(float(rows.x[i]), float(rows.t[i])) for i in index]
 
     def check_rows(self, rows: Rows) -> None:
         """A coefficient may fail at a grid point that no earlier sample met."""
@@ -59,7 +73,7 @@ class Medium:
 
     @cached_property
     def kind(self) -> str:
-        if self.stretch.uniform:
+        if not self.stretch.symbols:
             return self.left.kind
         changes = np.diff(self._signs, axis=0)
         maxima, minima = bool((changes < 0).any()), bool((changes > 0).any())
@@ -76,6 +90,28 @@ class Medium:
         return bool(np.diff(self._signs, axis=0).any(axis=0).all())
 
     @cached_property
+    def fastest_times(self) -> list[float]:
+        """When waves run fastest to the right, and to the left; none if the flux is steady."""
+        stretch, rows = self.stretch, self.stretch.survey
+        if not stretch.timed:
+            return []
+        u = probes(self.states.lo, self.states.hi, 64)
+        slopes, times = np.nan_to_num(rows.slope(u[:, None])), []
+        for sign in (1.0, -1.0):
+            best, row = np.unravel_index(np.argmax(sign * slopes), slopes.shape)
+            slope = sign * derivative(stretch.tree_in_time(float(rows.x[row])), U)
+            times.append(float(rows.t[row]))
+            for state in {u[0], u[best], u[-1]}:
+                speed = Profile.in_time(substitute(slope, {U: data(state)}), stretch.signals[0].hi)
+                times.append(peak(speed, speed.samples())[1])
+        rows = stretch.rows(
+            np.tile(stretch.survey.x[: stretch.survey_shape[1]], len(times)),
+            np.repeat(times, stretch.survey_shape[1]),
+        )
+        slopes = np.nan_to_num(rows.slope(u[:, None]))
+        return [float(rows.t[np.argmax((sign * slopes).max(axis=0))]) for sign in (1, -1)]
+
+    @cached_property
     def samples(self) -> int:
         """How many intervals in u are enough to separate the turning points of every row."""
         wanted = np.count_nonzero(np.diff(self._signs, axis=0), axis=0)
@@ -88,7 +124,7 @@ class Medium:
     @cached_property
     def inflections(self) -> list[tuple[float, float]]:
         """Intervals of u that hold every change between convex and concave, kinks included."""
-        uniform = self.stretch.uniform
+        uniform = not self.stretch.symbols
         u = self.left.samples if uniform else np.linspace(self.states.lo, self.states.hi, 257)
         slopes = np.nan_to_num(self.stretch.survey.slope(u[:, None]))
         noise = 1e-12 * np.abs(slopes).max()
@@ -104,6 +140,9 @@ class Medium:
     def turns(self, rows: Rows, bell: bool) -> tuple[Array, bool]:
         """The turns of each row, in shape (turns, rows), and whether the first is a maximum.
         A single column stands for all rows. `bell` decides for a monotone flux."""
+        if motion := self.motion:
+            bell = bell if motion.slots(bell) == 1 else motion.bell
+            return motion.turns(motion.of(rows), bell, motion.slots(bell)), bell
         if self.stretch.uniform:
             turns, bell = self.left.turns(bell)
             return np.array(turns)[:, None], bell

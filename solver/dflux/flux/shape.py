@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from dflux import limits
 from dflux.arrays import Array, Mask
 from dflux.errors import ConfigError, fault
 from dflux.flux.breaks import branch_points
+from dflux.flux.moving import Motion
 from dflux.flux.profile import resolution
 from dflux.flux.roots import bisect, merged, peak, sign_changes
+from dflux.flux.stretch import Stretch
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, U, walk
@@ -92,11 +95,20 @@ class Branches:
         return None
 
 
+class Origin(NamedTuple):
+    """The stretch and the place that a shape is taken from. If the flux varies in time, the
+    shape is that of one moment, and `motion` has the others."""
+
+    stretch: Stretch
+    x: float
+    motion: Motion | None
+
+
 class Shape(Branches):
     """The flux `tree`, a function of u alone, on [lo, hi]."""
 
-    def __init__(self, tree: Node, lo: float, hi: float) -> None:
-        self.tree, self.lo, self.hi = tree, lo, hi
+    def __init__(self, tree: Node, lo: float, hi: float, origin: Origin | None = None) -> None:
+        self.tree, self.lo, self.hi, self.origin = tree, lo, hi, origin
         slope = derivative(tree, U)
         self.value, self._slope = Function(tree, [U]), Function(slope, [U])
         self.curvature = Function(derivative(slope, U), [U])

@@ -91,6 +91,8 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
         return States(lo, hi, DATA, True)
     if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.fills(0, 1) and evidence.keeps(0, 1):
         return States(0.0, 1.0, UNIT, True)
+    if forcing.timed:
+        return None
     if evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
         return states
     named = [held.state for held in forcing.held]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,16 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.repair import bridged, removable_sides, with_clamped_bases
 from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of
+from dflux.flux.sampling import probes, telling_times
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import (
     ZERO,
     Node,
+    T,
     Term,
     U,
+    X,
     data,
     largest,
     name,
@@ -36,36 +39,42 @@ def _without_slow_division(node: Node) -> Node:
     return node
 
 
-def probes(lo: float, hi: float, intervals: int) -> Array:
-    """Even states, the outer two just inside: at an end, a slope is often 0 or undefined."""
-    u = np.linspace(lo, hi, intervals + 1)
-    u[[0, -1]] += 1e-9 * (hi - lo) * np.array([1, -1])
-    return u
+def _parts_in(word: str, tree: Node) -> list[Node]:
+    return largest(tree, lambda node: node.names == {word})
 
 
 class Stretch:
     """F on [lo, hi], as a template in u and in `coefficients`: the parts that x alone decides.
+    Up to the time `end`, it may also hold `signals`: the parts that t alone decides.
 
     The template is the formula with its removable singularities at `states` removed, and its
     bases kept from rounding below 0. `strict` lacks the latter, so it shows where F is defined.
     """
 
     def __init__(
-        self, tree: Node, lo: float, hi: float, key: str, states: Sequence[float] = ()
+        self,
+        tree: Node,
+        lo: float,
+        hi: float,
+        key: str,
+        states: Sequence[float] = (),
+        end: float = 0.0,
     ) -> None:
         self.lo, self.hi, self.key = lo, hi, key
         tree = rewrite(tree, _without_slow_division)
         self.coefficients: list[Profile] = []
+        self.signals: list[Profile] = []
         self.symbols: list[Node] = []
         replacements: dict[Node, Term] = {}
-        for part in largest(tree, lambda node: node.names == {"x"}):
-            profile = Profile(part, lo, hi)
-            if profile.piecewise_constant and profile.extent[0] == profile.extent[1]:
-                replacements[part] = data(profile.extent[0])
-            else:
-                replacements[part] = symbol = name(f"c{len(self.symbols)}")
-                self.symbols.append(symbol)
-                self.coefficients.append(profile)
+        for word, varying in (("x", self.coefficients), ("t", self.signals)):
+            for part in _parts_in(word, tree):
+                profile = Profile(part, lo, hi) if word == "x" else Profile.in_time(part, end)
+                if profile.piecewise_constant and profile.extent[0] == profile.extent[1]:
+                    replacements[part] = data(profile.extent[0])
+                else:
+                    replacements[part] = symbol = name(f"c{len(self.symbols)}")
+                    self.symbols.append(symbol)
+                    varying.append(profile)
         strict = substitute(tree, replacements)
         template = with_clamped_bases(strict, self._surveyed)
         states = [u for u in dict.fromkeys(states) if math.isfinite(u)]
@@ -90,6 +99,22 @@ class Stretch:
         return not self.coefficients
 
     @property
+    def timed(self) -> bool:
+        return bool(self.signals)
+
+    @cached_property
+    def times(self) -> Array:
+        """Enough to show every shape that F takes."""
+        return (
+            telling_times(self.signals, 1024 if self.uniform else 48) if self.timed else np.zeros(1)
+        )
+
+    @property
+    def start(self) -> float:
+        """The time at which F takes its limit at t = 0."""
+        return float(self.times[0])
+
+    @property
     def jumps(self) -> bool:
         """Whether F jumps in x here, where no interface is declared."""
         return any(profile.jumps().size for profile in self.coefficients)
@@ -107,27 +132,51 @@ class Stretch:
 
     @cached_property
     def survey(self) -> Rows:
-        """F at enough positions to show every shape that it takes."""
+        """F at enough positions, and for each of `times`, to show every shape that it takes."""
         rows = self.rows(self.samples() if self.coefficients else self.ends[:1])
-        return rows.take(rows.representatives(256))
+        rows = rows.take(rows.representatives(32 if self.timed else 256))
+        if not self.timed:
+            return rows
+        return self.rows(np.tile(rows.x, len(self.times)), self.times.repeat(len(rows)))
 
-    def rows(self, x: Array) -> Rows:
-        return Rows(self, x, [profile(x) for profile in self.coefficients])
+    @property
+    def survey_shape(self) -> tuple[int, int]:
+        """How many times, and positions, the survey has."""
+        return len(self.times), len(self.survey) // len(self.times)
+
+    def rows(self, x: Array, t: float | Array | None = None) -> Rows:
+        """F at some positions: at the start, at one time, or each at its own."""
+        times = np.broadcast_to(self.start if t is None else t, x.shape)
+        values = [profile(x) for profile in self.coefficients]
+        return Rows(self, x, times, values + [signal(times) for signal in self.signals])
 
     def tree(self, u: Term, coefficients: Sequence[Term]) -> Node:
-        return substitute(self.template, {U: u, **dict(zip(self.symbols, coefficients))})
+        """The template with these terms in it. Signals that are not given stay formulas in t."""
+        terms = [*coefficients, *self.signal_trees]
+        return substitute(self.template, {U: u, **dict(zip(self.symbols, terms))})
 
-    def tree_at(self, x: float) -> Node:
-        """F(x, ·) as a tree in u."""
+    def tree_at(self, x: float, t: float | None = None) -> Node:
+        """F(x, t, ·) as a tree in u."""
+        values = self.rows(np.array([x]), t).coefficients
+        return self.tree(U, [data(float(each[0])) for each in values])
+
+    @cached_property
+    def signal_trees(self) -> list[Node]:
+        return [substitute(signal.tree, {X: T}) for signal in self.signals]
+
+    def tree_in_time(self, x: float) -> Node:
+        """F(x, ·, ·) as a tree in t and u."""
         return self.tree(U, [data(float(profile(x))) for profile in self.coefficients])
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The fluxes F(x_j, ·) at the positions `x`. States broadcast against the last axis."""
+    """The fluxes F(x_j, t_j, ·). States broadcast against the last axis. `coefficients` has the
+    values of the stretch's coefficients, and then of its signals."""
 
     stretch: Stretch
     x: Array
+    t: Array
     coefficients: list[Array]
 
     def __len__(self) -> int:
@@ -144,7 +193,9 @@ class Rows:
         return self.stretch.slope(u, *self.coefficients)
 
     def take(self, index: Index) -> Rows:
-        return replace(self, x=self.x[index], coefficients=[c[index] for c in self.coefficients])
+        return Rows(
+            self.stretch, self.x[index], self.t[index], [c[index] for c in self.coefficients]
+        )
 
     def distinct(self) -> NDArray[np.intp]:
         """The first row of each run of equal rows."""

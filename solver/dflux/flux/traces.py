@@ -36,6 +36,24 @@ class Traces:
     within: list[bool | None]
     unbounded: list[float]
 
+    @classmethod
+    def over(cls, moments: Sequence[Traces]) -> Traces:
+        """What holds for all of some moments."""
+
+        def agreed(kinds: Sequence[bool | None]) -> bool | None:
+            return None if None in kinds else kinds[0]
+
+        spans = np.array([each.spans for each in moments])
+        return cls(
+            list(zip(spans[..., 0].min(axis=0).tolist(), spans[..., 1].max(axis=0).tolist())),
+            {
+                index: agreed([each.joints[index] for each in moments])
+                for index in moments[0].joints
+            },
+            [agreed(kinds) for kinds in zip(*(each.within for each in moments))],
+            sorted({at for each in moments for at in each.unbounded}),
+        )
+
 
 def find_traces(
     stretches: Sequence[Stretch], initial: Profile, forcing: Forcing, scale: float
