@@ -16,6 +16,7 @@ from dflux.problem import checks
 from dflux.problem.connections import named
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell, meetings, served_within, within
+from dflux.problem.moments import Moments
 from dflux.problem.ranges import Move, common_range, media_on, own_media
 from dflux.problem.statement import Statement
 
@@ -40,7 +41,7 @@ def analyse(statement: Statement, moves: Sequence[Move]) -> Analysis:
         checks.beta_increases(beta, statement.domain, statement.extent)
     checks.flux_at_data(statement.stretches, statement.initial, statement.forcing.held)
     found = None if moves else _on_common_range(statement)
-    return found or _connected(statement, own_media(statement, moves))
+    return found or _connected(Moments(statement, own_media(statement, moves)))
 
 
 def _on_common_range(statement: Statement) -> Analysis | None:
@@ -57,13 +58,14 @@ def _on_common_range(statement: Statement) -> Analysis | None:
         return None  # the fault may lie at states that never occur
     if states.rule == STATIONARY and any(_swamped(medium, statement) for medium in media):
         return None
-    if not all(meeting.served for meeting in meetings(statement, media)):
+    moments = Moments(statement, media)
+    if not all(map(moments.served, meetings(statement, media))):
         return None
     for index, medium in enumerate(media):
         narrowable = states.rule != GIVEN or medium.kind == MANY
         if narrowable and not served_within(statement, index, medium):
             return None
-    found = _connected(statement, media)
+    found = _connected(moments)
     # A level that does not fit may only lack room, unless the range runs from empty to full.
     full = all(abs(q.at(u)) <= q.noise for q in (m.left for m in media) for u in (q.lo, q.hi))
     return None if found.issues and not (full or states.rule == GIVEN) else found
@@ -75,16 +77,18 @@ def _swamped(medium: Medium, statement: Statement) -> bool:
     return bool(0 < size < 1e-9 * medium.left.scale)
 
 
-def _connected(statement: Statement, media: list[Medium]) -> Analysis:
+def _connected(moments: Moments) -> Analysis:
+    statement, media = moments.statement, [*moments.media]
     faults = Faults()
     interfaces, notes = [], []
     for meeting in meetings(statement, media):
         seam = meeting.index == len(media) - 1
-        if seam and meeting.seen.identical and not meeting.request.chosen:
+        if seam and meeting.identical and not meeting.request.chosen:
             continue
         try:
-            interfaces.append(meeting.interface())
-            notes += meeting.notes(interfaces[-1])
+            interface, warnings = moments.connect(meeting)
+            interfaces.append(interface)
+            notes += warnings
         except ConfigError as error:
             faults.issues += error.issues
             interfaces.append(named(meeting.at, meeting.seen, OPTIMAL))

@@ -12,6 +12,7 @@ from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY
 from dflux.flux.roots import sign_changes
 from dflux.flux.shape import BELL, CONVEX, MANY, Branches, Shape
 from dflux.formula.tree import Node
+from dflux.problem.schedule import Schedule
 from dflux.schemes import godunov
 from dflux.schemes.flux import optimal_level
 
@@ -121,6 +122,7 @@ class Interface:
 
     kind: OPTIMAL, VANISHING_VISCOSITY or CHOSEN. level: g(A), as a tree if it varies in time,
     and None for vanishing viscosity between fluxes that have no (A,B) connections.
+    If the fluxes vary in time, `schedule` has the connection, and the rest is that of the start.
     """
 
     at: float
@@ -128,10 +130,11 @@ class Interface:
     kind: str
     level: float | Node | None
     pair: Pair = (None, None)
+    schedule: Schedule | None = None
 
     @property
     def timed(self) -> bool:
-        return isinstance(self.level, Node)
+        return isinstance(self.level, Node) or self.schedule is not None
 
     def selects(self, kind: str) -> bool:
         """Whether this connection gives the same solutions as the named one."""
@@ -159,7 +162,9 @@ class Interface:
 
     def __str__(self) -> str:
         named = {OPTIMAL: "optimal, ", VANISHING_VISCOSITY: "vanishing viscosity, "}
-        if self.level is None:
+        if self.schedule:
+            text = named.get(self.kind, "the chosen connection, ") + "for the fluxes of each moment"
+        elif self.level is None:
             text = "vanishing viscosity"
         elif isinstance(self.level, Node):
             text = "a flux level that varies in time"

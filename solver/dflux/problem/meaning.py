@@ -10,10 +10,12 @@ from dflux.config.model import OPTIMAL
 from dflux.errors import fault
 from dflux.flux import ladder
 from dflux.flux.medium import Medium
-from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Shape
+from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE
 from dflux.flux.states import GIVEN, TRACES
+from dflux.flux.stretch import Stretch
 from dflux.problem.connections import VISCOUS, Request, connect
 from dflux.problem.interface import Geometry, Interface
+from dflux.problem.schedule import Schedule, survey_times
 from dflux.problem.statement import Statement
 
 
@@ -40,6 +42,19 @@ class Meeting:
     @property
     def request(self) -> Request:
         return self.statement.requests[self.index]
+
+    @property
+    def moves(self) -> bool:
+        """Whether a flux here varies in time. What follows is for those that do not."""
+        return any(q.origin and q.origin.motion for q in (self.seen.g, self.seen.f))
+
+    @property
+    def identical(self) -> bool:
+        """Whether the two fluxes are one, at all times."""
+        if not self.moves:
+            return self.seen.identical
+        schedule = Schedule(self.seen.g, self.seen.f, self.request.table, True)
+        return not schedule.crossings(survey_times(schedule.g, schedule.f)).first.any()
 
     @cached_property
     def in_doubt(self) -> bool:
@@ -77,13 +92,13 @@ class Meeting:
         )
 
     @property
-    def _meaningless(self) -> bool:
+    def meaningless(self) -> bool:
         """Whether the ranges show (A,B) connections that the formulas do not have."""
         return self.bell is None and self.seen.bell is not None and not self.request.chosen
 
     def interface(self) -> Interface:
         statement, request, geometry = self.statement, self.request, self.seen
-        if self._meaningless:
+        if self.meaningless:
             if request.table.type is None or self.left.states.rule == TRACES:
                 request = VISCOUS
         elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
@@ -136,7 +151,7 @@ class Meeting:
         return Geometry(shapes[-1], shapes[1], bell)
 
     def notes(self, interface: Interface) -> list[str]:
-        if not (self._meaningless and self.request.table.type == OPTIMAL):
+        if not (self.meaningless and self.request.table.type == OPTIMAL):
             return []
         outcome = (
             "the solution depends on the range"
@@ -152,21 +167,21 @@ class Meeting:
 
 def meetings(statement: Statement, media: Sequence[Medium]) -> list[Meeting]:
     bell = default_bell(media)
-    pairs = zip(media[: len(statement.requests)], [*media[1:], media[0]])
+    lefts = [_fed(statement, index, media[index]) for index in range(len(statement.requests))]
     return [
-        Meeting(
-            statement, index, left, right, Geometry(_fed(statement, index, left), right.left, bell)
-        )
-        for index, (left, right) in enumerate(pairs)
+        Meeting(statement, index, left, right, Geometry(left.right, right.left, bell))
+        for index, (left, right) in enumerate(zip(lefts, [*media[1:], media[0]]))
     ]
 
 
-def _fed(statement: Statement, index: int, medium: Medium) -> Shape:
+def _fed(statement: Statement, index: int, medium: Medium) -> Medium:
     """The flux at the right end of a stretch, with that of a forced inlet there."""
-    g, feed = medium.right, statement.feed(index)
-    if feed is not None and feed.names:
-        raise fault("inlet.flux", "a forced inlet may not use t; add priority, or give a number")
-    return g if feed is None else Shape(g.tree + feed, g.lo, g.hi)
+    own, feed = medium.stretch, statement.feed(index)
+    if feed is None:
+        return medium
+    tree = own.tree_in_time(float(own.ends[1])) + feed
+    stretch = Stretch(tree, own.lo, own.hi, own.key, end=statement.settings.time.end)
+    return Medium(stretch, medium.states)
 
 
 def _holds(statement: Statement, index: int, medium: Medium) -> bool:
@@ -182,6 +197,9 @@ def within(statement: Statement, index: int, medium: Medium, default: bool) -> b
         return default
     if medium.kind == MONOTONE and medium.one_way:
         return default
+    if medium.motion:  # the watch would not see the end of the range cap a cell that has no turn
+        whole = medium.kind in (BELL, CONVEX) and (medium.turns_everywhere or medium.stretch.jumps)
+        return medium.kind == BELL if whole else None
     if medium.kind == MONOTONE:
         return statement.traces.within[index]
     return None if medium.kind == MANY else medium.kind == BELL
@@ -191,6 +209,8 @@ def served_within(statement: Statement, index: int, medium: Medium) -> bool:
     """Whether the range shows each cell of a stretch its own hump, and no other."""
     if medium.stretch.uniform or not statement.scheme.varying:
         return True
+    if medium.motion:
+        return medium.states.rule == GIVEN or _holds(statement, index, medium)
     if medium.kind == MANY:
         return statement.traces.within[index] is None
     if medium.turns_everywhere or (medium.kind == MONOTONE and medium.one_way):

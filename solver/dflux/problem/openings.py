@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dflux.arrays import Array
 from dflux.flux.outline import Outline
 from dflux.flux.profile import Profile
 from dflux.flux.stretch import Stretch
@@ -44,11 +45,11 @@ class Opening:
         heights, earlier = sign * q.row.value(marks), sign * q.row.value(before)
         dies = (earlier > 0) & (heights <= 1e-9 * earlier)
         # Data that carry no flow are at a jam if they lie above 0, and else empty.
-        dies[0] = dies[0] and upwards if start > 0 else not (upwards or heights[0] or self._still)
+        dies[0] = dies[0] and upwards if start > 0 else not (upwards or heights[0] or self.still)
         return float(marks[np.argmax(dies)]) if dies.any() else None
 
     @property
-    def _still(self) -> bool:
+    def still(self) -> bool:
         return not self._outline.values.any()
 
     @property
@@ -60,12 +61,20 @@ class Opening:
         """The state beyond this end that lets the most pass, if any state bounds the flow."""
         return self._stop(sign, (self.end == 0) == (sign > 0))
 
+    def span(self, sign: int) -> tuple[float, float]:
+        """The states that can carry a flow of this sign."""
+        (low, high), u = (self._stop(sign, each) for each in (False, True)), self._outline.u
+        return float(u[0] if low is None else low), float(u[-1] if high is None else high)
+
+    def tops(self, sign: int) -> Array:
+        """Those among them at which the flow is largest."""
+        q, (low, high) = self._outline, self.span(sign)
+        return q.turns[(q.maxima == sign) & (low <= q.turns) & (q.turns <= high)]
+
     def most(self, sign: int, u: Term, flux: Term) -> Term:
         """The size of the largest flow that can pass the state u, whose own flux is `flux`."""
         q, upwards = self._outline, (self.end == 0) == (sign > 0)
-        low, high = (self._stop(sign, each) for each in (False, True))
-        low, high = q.u[0] if low is None else low, q.u[-1] if high is None else high
-        tops = q.turns[(q.maxima == sign) & (low <= q.turns) & (q.turns <= high)]
+        (low, high), tops = self.span(sign), self.tops(sign)
         held = data if isinstance(u, Node) else float
         most = maximum(sign * flux, held(max(0.0, sign * q.at(high if upwards else low))))
         for top in tops.tolist():

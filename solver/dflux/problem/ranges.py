@@ -12,7 +12,7 @@ from dflux.flux.medium import Medium
 from dflux.flux.shape import Shape
 from dflux.flux.states import GIVEN, Evidence, States, common_states
 from dflux.problem import checks
-from dflux.problem.interface import Geometry
+from dflux.problem.meaning import meetings
 from dflux.problem.statement import Statement
 
 _RUNGS = 80
@@ -36,7 +36,7 @@ def common_range(statement: Statement) -> States | None:
     surveys = [stretch.survey for stretch in statement.stretches]
     evidence = Evidence(surveys, statement.extent, levels, "closed" in statement.sides)
     chosen = any(request.chosen for request in statement.requests)
-    single = len(surveys) == 1 and statement.uniform and not chosen
+    single = len(surveys) == 1 and surveys[0].stretch.uniform and not chosen
     return common_states(evidence, forcing, single)
 
 
@@ -99,9 +99,9 @@ def _shared(statement: Statement, media: list[Medium]) -> list[Medium]:
     """Under vanishing viscosity a layer joins the two traces, and both fluxes act all through
     it. So stretches that meet in that way, or with one flux, take one range."""
     groups = [[0]]
-    for index, bell in statement.traces.joints.items():
-        after = (index + 1) % len(media)
-        joined = bell is None or Geometry(media[index].right, media[after].left, True).identical
+    for meeting in meetings(statement, media):
+        after = (meeting.index + 1) % len(media)
+        joined = statement.traces.joints[meeting.index] is None or meeting.identical
         if after:
             groups += [] if joined else [[]]
             groups[-1].append(after)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,9 +16,10 @@ from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.errors import Faults
 from dflux.flux.forcing import Forcing, Held, Joint, Load
 from dflux.flux.profile import Profile
+from dflux.flux.sampling import telling_times
 from dflux.flux.stretch import Stretch
 from dflux.flux.traces import Traces, find_traces
-from dflux.formula.tree import Node, name, substitute
+from dflux.formula.tree import Node, T, data, name, substitute
 from dflux.problem import checks
 from dflux.problem.connections import Request, assign
 from dflux.problem.equation import Equation
@@ -31,11 +32,15 @@ from dflux.schemes.scheme import Scheme
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """Everything here follows from `case` alone. Raises ConfigError if that makes no sense."""
+    """Everything here follows from `case` alone. Raises ConfigError if that makes no sense.
+    With `t`, the fluxes and the connections stay as they are at that time."""
 
     case: Case
+    t: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.t is not None:
+            return
         faults = Faults()
         settings = self.settings
         with faults.gather():
@@ -106,9 +111,11 @@ class Statement:
         else:
             assert flux.g is not None and flux.f is not None
             trees = [("flux.g", flux.g), ("flux.f", flux.f)]
-        states = [0.0, *self.extent, *(flux.range or ())]
+        states, end = [0.0, *self.extent, *(flux.range or ())], self.settings.time.end
+        for key, tree in trees if self.t is None else []:
+            checks.finite_signals(key, tree, end)
         return [
-            Stretch(tree, lo, hi, key, states)
+            Stretch(self._now(tree), lo, hi, key, states, end)
             for (key, tree), lo, hi in zip(
                 self.settings.each_stretch(trees, "flux"), self.knots, self.knots[1:]
             )
@@ -116,8 +123,30 @@ class Statement:
 
     @cached_property
     def uniform(self) -> bool:
-        """Whether the flux depends on x through the declared interfaces alone."""
-        return all(stretch.uniform for stretch in self.stretches)
+        """Whether the flux of each stretch depends on u alone."""
+        return not any(stretch.symbols for stretch in self.stretches)
+
+    @cached_property
+    def moving(self) -> bool:
+        """Whether the flux varies in time."""
+        return any(stretch.timed for stretch in self.stretches)
+
+    def at(self, t: float) -> Statement:
+        return _moment(self.case, t)
+
+    def _now(self, tree: Node) -> Node:
+        return tree if self.t is None else substitute(tree, {T: data(self.t)})
+
+    @cached_property
+    def moments(self) -> list[float]:
+        """A few times that show the fluxes, the inlets and the connections at their extremes."""
+        others = [*map(self.feed, self.ramps), *(each.table.flux for each in self.requests)]
+        trees = [tree for stretch in self.stretches for tree in stretch.signal_trees]
+        trees += [tree for tree in others if tree is not None and tree.names]
+        end = self.settings.time.end
+        signals = [Profile.in_time(tree, end) for tree in dict.fromkeys(trees)]
+        times = telling_times(signals, 6) if signals else np.zeros(1)
+        return times[:: 1 + len(times) // 32].tolist()
 
     @cached_property
     def equation(self) -> Equation:
@@ -145,7 +174,8 @@ class Statement:
     def feed(self, stretch: int) -> Node | None:
         """The flow of the forced inlet at the right end of a stretch, if it has one."""
         ramp = self.ramps.get(stretch)
-        return ramp.flux if isinstance(ramp, InletTable) and ramp.priority is None else None
+        forced = isinstance(ramp, InletTable) and ramp.priority is None
+        return self._now(ramp.flux) if isinstance(ramp, InletTable) and forced else None
 
     def diffuses_at(self, stretch: int, end: int) -> bool:
         """Whether any state diffuses at the left (0) or right (-1) end of a stretch."""
@@ -166,6 +196,10 @@ class Statement:
     def requests(self) -> list[Request]:
         """The connection asked for at the right end of each stretch that meets another."""
         requests = assign(self.settings, isinstance(self.case.tables.get("connection"), list))
+        for index, each in enumerate(requests):
+            if self.t is not None and each.table.flux is not None:
+                table = each.table.model_copy(update={"flux": self._now(each.table.flux)})
+                requests[index] = replace(each, table=table)
         return requests if self.periodic else requests[:-1]
 
     @cached_property
@@ -206,17 +240,19 @@ class Statement:
             table = request.table
             places = ((index, -1, table.A), ((index + 1) % count, 0, table.B))
             named = [Held(stretch, end, u) for stretch, end, u in places if u is not None]
-            caps = [self._flux_at(each) for each in named]
+            gains = (0.0,) if (feed := self.feed(index)) is None else self._extremes(feed)
+            caps = [self._flux_at(each) + r * -each.end for each in named for r in gains]
             if table.flux is not None:
                 caps += Profile.in_time(table.flux, self.settings.time.end).extent
             held += named
             viscous = mixing or self.diffuses_across(index) or table.type == VANISHING_VISCOSITY
-            gains = (0.0,) if (feed := self.feed(index)) is None else self._extremes(feed)
             finite = tuple(dict.fromkeys(filter(math.isfinite, caps)))
             joints.append(Joint(index, viscous, finite, gains))
         limits = self.settings.flux.range or (-math.inf, math.inf)
         unforeseen = bool(merging or self.equation.source)
-        return Forcing(tuple(held), tuple(loads), tuple(joints), limits, mixing, unforeseen)
+        return Forcing(
+            tuple(held), tuple(loads), tuple(joints), limits, mixing, unforeseen, self.moving
+        )
 
     def _flux_at(self, held: Held) -> float:
         stretch = self.stretches[held.stretch]
@@ -232,7 +268,19 @@ class Statement:
 
     @cached_property
     def traces(self) -> Traces:
+        if self.moving:
+            moments = [self.at(t) for t in self.moments]
+            return Traces.over(
+                [each.traces for each in moments if not each._still] or [moments[0].traces]
+            )
         return find_traces(self.stretches, self.initial, self.forcing, max(map(abs, self.extent)))
+
+    @property
+    def _still(self) -> bool:
+        """Whether the flux vanishes, as it does for an instant when a flow reverses."""
+        lo, hi = self.extent
+        u = np.linspace(lo, hi + (abs(hi) or 1), 9)[:, None]
+        return not any(stretch.survey.slope(u).any() for stretch in self.stretches)
 
     @cached_property
     def times(self) -> list[float]:
@@ -248,3 +296,8 @@ class Statement:
             if min(t - times[-1], time.end - t) > 1e-12 * time.end:
                 times.append(t)
         return [*times, time.end]
+
+
+@lru_cache(maxsize=128)  # a problem is built again each time that its range is widened
+def _moment(case: Case, t: float) -> Statement:
+    return Statement(case, t=t)
