@@ -17,6 +17,7 @@ from dflux.discrete.faces import (
     Mesh,
     queued,
 )
+from dflux.discrete.openings import opening_of
 from dflux.discrete.sites import flux_of
 from dflux.flux.profile import Profile
 from dflux.formula.tree import ZERO, Node, Term, U, as_node, cell, data, maximum, minimum, where
@@ -85,7 +86,7 @@ def flow(end: End, table: FlowTable) -> list[Faces]:
     """As much of the flow as can pass. A cell between the domain and the outside holds the rest
     of what is offered."""
     (problem, grid, _), inwards = end.mesh, -1 if end.at else 1
-    q, opening = table.flux, problem.opening(end.at, end.at)
+    q, opening = table.flux, opening_of(problem, end.at, end.at)
     least, most = Profile.in_time(q, problem.settings.time.end).extent
     signs = [1] * (most > 0) + [-1] * (least < 0) or [inwards]
 

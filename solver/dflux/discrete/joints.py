@@ -1,6 +1,6 @@
 """The face between two stretches: an interface, or the seam of a periodic domain."""
 
-from dflux.discrete import reconstruction, smoothing
+from dflux.discrete import reconstruction, scheduled, smoothing
 from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
 from dflux.discrete.sites import flux_of
 from dflux.formula.tree import Node, Term, data
@@ -34,6 +34,8 @@ def _seamless(mesh: Mesh, stretch: int, after: int) -> Term:
 
 
 def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Term:
+    if interface.schedule:
+        return scheduled.interface_flux(scheme, interface.schedule, interface.at, a, b)
     geometry = interface.geometry
     g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
     if interface.level is None:

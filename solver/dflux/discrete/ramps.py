@@ -7,6 +7,8 @@ from dataclasses import replace
 from dflux.config.tables.ramps import InletTable, OutletTable, Ramp
 from dflux.discrete import joints
 from dflux.discrete.faces import LEFT, OUTSIDE, RIGHT, WAITING, Faces, Mesh, queued
+from dflux.discrete.openings import opening_of
+from dflux.discrete.scheduled import chosen_level
 from dflux.discrete.sites import flux_of
 from dflux.formula.tree import ZERO, Node, Term, U, as_node, cell, data, minimum, substitute
 from dflux.kernel.stencil import shifted
@@ -37,14 +39,17 @@ def faces(mesh: Mesh, stretch: int, ramp: Ramp) -> Iterator[Faces]:
 def _by_demand_and_supply(mesh: Mesh, stretch: int, ramp: Ramp) -> tuple[Term, Term]:
     """The fluxes left and right of the ramp, which takes the way that the road runs."""
     problem = mesh.problem
-    before, after = problem.opening(stretch, -1), problem.opening(stretch + 1, 0)
+    before, after = opening_of(problem, stretch, -1), opening_of(problem, stretch + 1, 0)
     g, f = flux_of(problem.media[stretch].right), flux_of(problem.media[stretch + 1].left)
     sign = before.direction
     demand, supply = (before.most(sign, LEFT, g(LEFT)), after.most(sign, _BEYOND, f(_BEYOND)))[
         ::sign
     ]
     interface = problem.interfaces[stretch]
-    if interface.kind == CHOSEN and interface.level is not None:
+    if interface.schedule:
+        if (cap := chosen_level(interface.schedule.table, g, f)) is not None:
+            supply = minimum(supply, sign * cap)
+    elif interface.kind == CHOSEN and interface.level is not None:
         level = interface.level if isinstance(interface.level, Node) else data(interface.level)
         supply = minimum(supply, sign * level)
     if isinstance(ramp, OutletTable):

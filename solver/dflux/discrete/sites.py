@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dflux.arrays import Array, Mask
+from dflux.discrete.moving import Reversing, Turns, turns_at
 from dflux.flux.medium import Medium
 from dflux.flux.shape import Shape
 from dflux.flux.stretch import Rows
-from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute
+from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, where
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.schemes.flux import Flux
@@ -26,6 +27,18 @@ def _flux(tree: Callable[[Term], Node], shape: Shape, turns: Sequence[Term], bel
 
 
 def flux_of(shape: Shape, bell: bool | None = None) -> Flux:
+    """`bell` says how to take a monotone flux. One that varies in time is good for all times."""
+    if shape.origin and (motion := shape.origin.motion):
+        return flux_as(shape, bell if bell is not None and motion.slots(bell) == 1 else None)
+    return flux_as(shape, bell)
+
+
+def flux_as(shape: Shape, bell: bool | None) -> Flux:
+    """The flux, for the times at which it is monotone or of the type that `bell` names."""
+    if shape.origin and (motion := shape.origin.motion):
+        tree = shape.origin.stretch.tree_in_time(shape.origin.x)
+        moving = turns_at(motion, shape.origin.x).terms(bell)
+        return _flux(lambda u: substitute(tree, {U: u}), shape, *moving)
     turns, bell = shape.turns(bell)
     return _flux(lambda u: substitute(shape.tree, {U: u}), shape, [*map(data, turns)], bell)
 
@@ -50,7 +63,12 @@ class Sites:
     def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
         rows = medium.stretch.rows(x)
         medium.check_rows(rows)
-        return cls(medium, rows, *medium.turns(rows, bell))
+        return (MovingSites if medium.motion else Sites)(medium, rows, *medium.turns(rows, bell))
+
+    def when(self, t: float) -> Sites:
+        """These sites with the rows of another time."""
+        rows = self.medium.stretch.rows(self.rows.x, t)
+        return replace(self, rows=rows, faces=self.faces and self.faces.when(t))
 
     @classmethod
     def of(cls, problem: Problem, grid: Grid, index: int) -> Sites:
@@ -64,6 +82,8 @@ class Sites:
         if (bell := problem.analysis.within[index]) is not None:
             return cls.at(medium, x, bell)
         sites, inner = cls.at(medium, x, problem.bell), grid.ends(index)[1:-1]
+        if medium.motion and medium.motion.reverses:
+            return sites
         inner = inner if inner.size else x
         # An open end takes the next face's flux, so that a state which flows in stays as it is.
         ends = medium.stretch.ends if grid.periodic else inner[[0, -1]]
@@ -71,6 +91,10 @@ class Sites:
 
     def between(self, scheme: Scheme, left: Flux, right: Flux, a: Term, b: Term) -> Term:
         """The numerical flux on a face that is no interface, between two fluxes of this stretch."""
+        if isinstance(left, Reversing) and isinstance(right, Reversing) and left is not right:
+            as_bells = self.between(scheme, left.as_bell, right.as_bell, a, b)
+            as_convex = self.between(scheme, left.as_convex, right.as_convex, a, b)
+            return where(left.rises, as_bells, as_convex)
         if left is right or self.faces or not (scheme.varying and left.unimodal and right.unimodal):
             return scheme.plain(left, a, b)
         return scheme.varying(left, right, a, b)
@@ -117,3 +141,44 @@ class Sites:
         if not rough.any():
             return left, left, None
         return left, self.moved_to(np.where(rough, self.rows.x[1:], faces)).fluxes()[0], rough
+
+
+class MovingSites(Sites):
+    """Those of a flux that varies in time. `rows` and `turns` are those of the start."""
+
+    def _moving(self, coefficients: Sequence[Term], turns: Turns, offset: int = 0) -> Flux:
+        stretch, motion = self.medium.stretch, turns.motion
+
+        def view(bell: bool | None) -> Flux:
+            shape = self.medium.left
+            return _flux(lambda u: stretch.tree(u, coefficients), shape, *turns.terms(bell, offset))
+
+        if motion.slots(self.bell) == 1:
+            return view(self.bell)
+        q = view(None)
+        if stretch.uniform or not motion.reverses:
+            return q
+        return Reversing(q.value, q.turns, q.bell, view(True), view(False), turns.rises)
+
+    @property
+    def _in_x(self) -> list[Array]:
+        return self.rows.coefficients[: len(self.medium.stretch.coefficients)]
+
+    def flux(self, row: int) -> Flux:
+        if self.ends and row in (0, -1):
+            return self.ends.flux(row)
+        assert self.medium.motion
+        turns = turns_at(self.medium.motion, float(self.rows.x[row]))
+        return self._moving([data(float(values[row])) for values in self._in_x], turns)
+
+    def fluxes(self) -> tuple[Flux, Flux]:
+        motion = self.medium.motion
+        if self.medium.stretch.uniform or self.faces or not motion:
+            return super().fluxes()
+        coefficients = [data(values) for values in self._in_x]
+        turns = Turns(motion, self.rows.x) if motion.in_space else turns_at(motion, self.rows.x[0])
+        left, right = (
+            self._moving([cell(node, offset) for node in coefficients], turns, offset)
+            for offset in (0, 1)
+        )
+        return left, right

@@ -70,11 +70,37 @@ class Enclosure:
 
 class Speeds:
     """largest: L, the largest |F_u|. outflow: the largest rate at which a cell can empty, which
-    exceeds L only where its two faces have different fluxes."""
+    exceeds L only where its two faces have different fluxes. Both hold for all times."""
 
     def __init__(self, problem: Problem, grid: Grid, sites: Sequence[Sites], u: Array) -> None:
         self.problem, self.grid, self.sites = problem, grid, sites
         self.enclosure = Enclosure(problem, grid, sites, u)
+        moments = [sites]
+        if times := {t for medium in problem.media for t in medium.fastest_times}:
+            moments = [[own.when(t) for own in sites] for t in {*times, *problem.moments}]
+        rates = [_Rates(problem, grid, each, self.enclosure) for each in moments]
+        self.largest = max(each.largest for each in rates)
+        self.outflow = max(each.outflow for each in rates)
+
+    def fastest(self, u: Array) -> float:
+        """The largest speed of the cell values `u`."""
+        speed = 0.0
+        for index, sites in enumerate(self.sites):
+            # A cell empties rightwards by its right face's flux, and leftwards by its left's.
+            slopes = [sites.rows.slope(states) for states in cells_of(self.grid, index, u)]
+            capacities = self.problem.equation.least_capacities(self.grid, index, sites.rows.x)
+            slopes = [each / capacities for each in slopes]
+            speed = np.fmax.reduce([speed, np.fmax.reduce(slopes[0]), -np.fmin.reduce(slopes[-1])])
+        return float(speed)
+
+
+class _Rates:
+    """The speeds of one moment."""
+
+    def __init__(
+        self, problem: Problem, grid: Grid, sites: Sequence[Sites], enclosure: Enclosure
+    ) -> None:
+        self.problem, self.grid, self.sites, self.enclosure = problem, grid, sites, enclosure
         self.largest = max(
             self._outflow(span, span, index) for index, span in enumerate(self._telling_spans)
         )
@@ -141,14 +167,3 @@ class Speeds:
                 best, peak(partial(rate, before=before, after=after), points)[0] / capacities[row]
             )
         return best
-
-    def fastest(self, u: Array) -> float:
-        """The largest speed of the cell values `u`."""
-        speed = 0.0
-        for index, sites in enumerate(self.sites):
-            # A cell empties rightwards by its right face's flux, and leftwards by its left's.
-            slopes = [sites.rows.slope(states) for states in cells_of(self.grid, index, u)]
-            capacities = self.problem.equation.least_capacities(self.grid, index, sites.rows.x)
-            slopes = [each / capacities for each in slopes]
-            speed = np.fmax.reduce([speed, np.fmax.reduce(slopes[0]), -np.fmin.reduce(slopes[-1])])
-        return float(speed)

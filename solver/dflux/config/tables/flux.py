@@ -16,23 +16,26 @@ from dflux.config.fields import (
     Number,
     OpenInterval,
     Table,
+    formula_in,
     kind,
     one_of,
 )
 from dflux.formula.tree import Node
 
+MovingFlux = Annotated[Node, formula_in("u", "x", "t"), NUMERIC]
+
 
 def _left_flux(value: Any, context: Context) -> Node:
-    return context.formula(value, *(["z"] if context.panov else ["u", "x"]))
+    return context.formula(value, *(["z", "t"] if context.panov else ["u", "x", "t"]))
 
 
 class FluxTable(Table):
     g: Annotated[Node, kind(_left_flux), NUMERIC] | None = Field(
         None, description="The flux left of the interface; or, with beta, a function of z."
     )
-    f: FluxFormula | None = Field(None, description="The flux right of the interface.")
-    pieces: list[FluxFormula] | None = Field(None, description="One flux for each stretch.")
-    formula: FluxFormula | None = Field(None, description="F, in u, x and the coefficients.")
+    f: MovingFlux | None = Field(None, description="The flux right of the interface.")
+    pieces: list[MovingFlux] | None = Field(None, description="One flux for each stretch.")
+    formula: MovingFlux | None = Field(None, description="F, in u, x, t and the coefficients.")
     beta: FluxFormula | None = Field(None, description="F = g(beta); it must increase in u.")
     interface: Number | None = Field(None, description="Where g meets f. Default: 0.")
     interfaces: list[Number] | None = Field(None, description="Where the flux jumps, in order.")
