@@ -42,7 +42,7 @@ VARYING = {"formula": "k*u*(1-u)"}
         ({"flux.f": "sqrt(u)", "flux.range": [0, 1]}, "flux.f", "not Lipschitz at u = 0"),
         ({"flux.formula": "abs(u-0.37)^0.9"}, "flux.formula", "not Lipschitz at u = 0.37"),
         ({"flux.g": "H(u-0.5)"}, "flux.g", "not continuous"),
-        ({"flux.g": "u*t"}, "flux.g", "u and x only"),
+        ({"flux": {"g": "z^2", "beta": "u*t"}}, "flux.beta", "u and x only"),
         ({"connection[3].flux": 0.1}, "connection[3].flux", "not a list"),
         ({"initial.u": {"x": [10, 20], "values": [0, 1]}}, "initial.u.x", "units"),
         ({"sweep": {"scheme.cfl": [1], "scheme.lambda": [1]}}, "sweep.scheme.lambda", "one of"),
