@@ -62,7 +62,7 @@ def unresolved(case: Case, dt: float) -> Iterator[str]:
     """A warning for each key that changes too quickly, between its jumps, for steps of dt."""
     settings, end = case.settings, case.settings.time.end
     for key, tree in formulas_in_time(settings):
-        parts = largest(tree, lambda node: "t" in node.names and "u" not in node.names)
+        parts = largest(tree, lambda node: "t" in node.names and node.names <= {"x", "t"})
         places = np.linspace(*settings.grid.domain, 7)[1::2]
         signals = [each for p in parts for each in (_at(p, places) if "x" in p.names else [p])]
         cuts = np.concatenate([[0], jumps(case), [end]])
