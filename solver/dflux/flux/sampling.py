@@ -1,13 +1,15 @@
 """States and times at which to look at a flux."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from dflux.arrays import Array
 from dflux.flux.profile import Profile
 from dflux.flux.roots import peak
-from dflux.formula.tree import ZERO
+from dflux.formula.tree import ZERO, Node
 
 
 def probes(lo: float, hi: float, intervals: int) -> Array:
@@ -20,19 +22,25 @@ def probes(lo: float, hi: float, intervals: int) -> Array:
 def telling_times(signals: Sequence[Profile], count: int) -> Array:
     """Times that show some formulas in t well: the start, the extremes of each, and about `count`
     more at which their values differ."""
-    together = Profile(sum((signal.tree for signal in signals), ZERO), 0.0, signals[0].hi)
-    times = together.samples()  # it has all their breaks
-    values = np.array([signal(times) for signal in signals])
-    distinct = np.sort(np.unique(values, axis=1, return_index=True)[1])
+    distinct, extremes = _times(tuple(dict.fromkeys(each.tree for each in signals)), signals[0].hi)
     # An irrational stride keeps the choice from falling in time with a period.
     spread = (np.arange(count) * 0.618034 % 1 * len(distinct)).astype(int)
-    picked = [*times[distinct if len(distinct) <= count else distinct[spread]]]
-    for signal, own in zip(signals, values):
+    return np.union1d(distinct if len(distinct) <= count else distinct[spread], extremes)
+
+
+@lru_cache(maxsize=16)  # each stretch and each interface asks, and a table may be long
+def _times(trees: tuple[Node, ...], end: float) -> tuple[Array, list[float]]:
+    """The first time for each set of values, and the times of the extremes."""
+    times = Profile(sum(trees, ZERO), 0.0, end).samples()  # it has all their breaks
+    extremes, key = [], np.zeros(len(times))
+    for index, signal in enumerate(Profile(tree, 0.0, end) for tree in trees):
+        values = signal(times)
+        key += values / (np.abs(values).max() or 1.0) * math.exp(index / 7)
         if signal.piecewise_constant:
-            picked += [times[np.argmin(own)], times[np.argmax(own)]]
+            extremes += times[[np.argmin(values), np.argmax(values)]].tolist()
         else:
-            picked += _extremes(signal, times)
-    return np.unique(picked)
+            extremes += _extremes(signal, times)
+    return times[np.sort(np.unique(key, return_index=True)[1])], extremes
 
 
 def _extremes(signal: Profile, times: Array) -> list[float]:
