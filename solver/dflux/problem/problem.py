@@ -20,7 +20,7 @@ from dflux.problem.analysis import Analysis, analyse
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell
-from dflux.problem.ranges import Move, climbed, own_media
+from dflux.problem.ranges import Move, check_loose, climbed, own_media
 from dflux.problem.statement import Statement
 from dflux.problem.timeline import formulas_in_time
 
@@ -57,6 +57,7 @@ class Problem(Statement):
         state `to`, as far as it can. Raises RunError if it cannot be moved at all."""
         moves, move = self._moves, Move(stretch, upwards)
         sign = 1 if upwards else -1
+        check_loose(self.media[stretch], upwards)
 
         def end(media: Sequence[Medium]) -> float:
             return sign * (media[stretch].states.hi if upwards else media[stretch].states.lo)

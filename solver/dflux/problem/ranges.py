@@ -70,6 +70,15 @@ def own_media(statement: Statement, moves: Sequence[Move]) -> list[Medium]:
     return media
 
 
+def check_loose(medium: Medium, upwards: bool) -> None:
+    states, stretch = medium.states, medium.stretch
+    if not states.loose[upwards]:
+        raise RunError(
+            f"the solution passes u = {states.hi if upwards else states.lo:.6g} between "
+            f"x = {stretch.lo:g} and {stretch.hi:g}; give a wider flux.range"
+        )
+
+
 def climbed(
     statement: Statement, media: Sequence[Medium], before: Sequence[Move], move: Move
 ) -> list[Medium]:
@@ -79,8 +88,7 @@ def climbed(
     end = states.hi if move.upwards else states.lo
     place = f"between x = {stretch.lo:g} and {stretch.hi:g}"
     unbounded = statement.traces.unbounded
-    if not states.loose[move.upwards]:
-        raise RunError(f"the solution passes u = {end:.6g} {place}; give a wider flux.range")
+    check_loose(medium, move.upwards)
     if Counter(before)[move] >= (_RUNGS_IF_PILING if unbounded else _RUNGS):
         raise RunError(
             f"the solution grows without bound {place}, past u = {end:.6g}; "
