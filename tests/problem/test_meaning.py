@@ -63,6 +63,20 @@ def test_lanes_are_bells_whatever_their_formulas_do_past_the_jam(span):
 
 
 @pytest.mark.parametrize("scheme", ["godunov", "engquist-osher"])
+@pytest.mark.parametrize("span", [None, [0, 2]])
+def test_lanes_as_a_coefficient_need_no_declared_interface(scheme, span):
+    common = {
+        "u": {"left": 0.9, "right": 0},
+        "scheme": {"type": scheme, "lambda": 0.1},
+        "cells": 20,
+    }
+    lanes = {"formula": "(1 - 0.4*H(x))*u*(1 - u/(1 + H(x)))^2"}
+    common["boundary"] = {"left": 0.9, "right": 1.9}
+    declared = final(tables(flux=lanes | {"interfaces": [0]}, **common))
+    assert final(tables(flux=ranged(lanes, span), **common)) == pytest.approx(declared, abs=1e-12)
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "engquist-osher"])
 @pytest.mark.parametrize("span", [None, [-100, 100]])
 def test_a_stretching_flow_has_no_spike(scheme, span):
     config = tables(flux=ranged({"formula": "x*u"}, span), u=1, scheme=scheme, end=1)

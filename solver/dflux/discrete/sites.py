@@ -10,7 +10,7 @@ import numpy as np
 from dflux.arrays import Array, Mask
 from dflux.discrete.moving import Reversing, Turns, turns_at
 from dflux.flux.medium import Medium
-from dflux.flux.shape import Shape
+from dflux.flux.shape import MANY, Shape
 from dflux.flux.stretch import Rows
 from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, where
 from dflux.problem.grid import Grid
@@ -50,6 +50,7 @@ class Sites:
 
     Where the optimal connection between two cells means nothing, each face takes the plain
     flux of F at the face itself. `faces` then has those, and `ends` the two for its ends.
+    With `one_hump`, each row's second turn is its jam, and its flux is held constant beyond.
     """
 
     medium: Medium
@@ -58,6 +59,7 @@ class Sites:
     bell: bool
     faces: Sites | None = None
     ends: Sites | None = None
+    one_hump: bool = False
 
     @classmethod
     def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
@@ -80,7 +82,8 @@ class Sites:
             if interface and not grid.staggered:
                 x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
         if (bell := problem.analysis.within[index]) is not None:
-            return cls.at(medium, x, bell)
+            one_hump = medium.kind == MANY and problem.scheme.varying is not None
+            return replace(cls.at(medium, x, bell), one_hump=one_hump)
         sites, inner = cls.at(medium, x, problem.bell), grid.ends(index)[1:-1]
         if medium.motion and medium.motion.reverses:
             return sites
@@ -100,11 +103,15 @@ class Sites:
         return scheme.varying(left, right, a, b)
 
     def moved_to(self, x: Array) -> Sites:
-        return Sites.at(self.medium, x, self.bell)
+        return replace(Sites.at(self.medium, x, self.bell), one_hump=self.one_hump)
 
     def _flux(self, coefficients: Sequence[Term], turns: Sequence[Term]) -> Flux:
-        tree = self.medium.stretch.tree
-        return _flux(lambda u: tree(u, coefficients), self.medium.left, turns, self.bell)
+        own, jams = (turns[:1], turns[1:2]) if self.one_hump else (turns, [])
+
+        def value(u: Term) -> Node:
+            return self.medium.stretch.tree(minimum(u, *jams), coefficients)
+
+        return _flux(value, self.medium.left, own, self.bell)
 
     def flux(self, row: int) -> Flux:
         if self.ends and row in (0, -1):

@@ -89,6 +89,11 @@ class Medium:
         """Whether the flux has a turning point in the range at every x."""
         return bool(np.diff(self._signs, axis=0).any(axis=0).all())
 
+    def has_first_hump(self, bell: bool) -> bool:
+        """Whether the range starts on a bell (or convex hump) at every x, and has no second."""
+        turns = np.count_nonzero(np.diff(self._signs, axis=0), axis=0)
+        return bool((self._signs[0] == (1 if bell else -1)).all() and turns.max() <= 2)
+
     @cached_property
     def fastest_times(self) -> list[float]:
         """When waves run fastest to the right, and to the left; none if the flux is steady."""

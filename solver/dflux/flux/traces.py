@@ -64,8 +64,8 @@ def find_traces(
         for i, stretch in enumerate(stretches)
     ]
     inner = [
-        [_link(*pair, Joint(index, forcing.mixing)) for pair in pairwise(chain)]
-        for index, chain in enumerate(chains)
+        [_link(*pair, Joint(index, forcing.mixing and stretch.jumps)) for pair in pairwise(chain)]
+        for index, (stretch, chain) in enumerate(zip(stretches, chains))
     ]
     outer = {
         each.stretch: _link(

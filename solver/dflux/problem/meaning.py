@@ -202,7 +202,12 @@ def within(statement: Statement, index: int, medium: Medium, default: bool) -> b
         return medium.kind == BELL if whole else None
     if medium.kind == MONOTONE:
         return statement.traces.within[index]
-    return None if medium.kind == MANY else medium.kind == BELL
+    if medium.kind == MANY:
+        # A coefficient may move the jam, past which the formula turns again and no state goes.
+        strays = statement.forcing.unforeseen or statement.diffusive
+        bell = None if strays else statement.traces.within[index]
+        return bell if bell is not None and medium.has_first_hump(bell) else None
+    return medium.kind == BELL
 
 
 def served_within(statement: Statement, index: int, medium: Medium) -> bool:
