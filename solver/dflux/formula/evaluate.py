@@ -1,6 +1,6 @@
 """Values of a tree, on numbers and NumPy arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,12 @@ from dflux.formula.tree import OPERATIONS, Node, walk
 class Function:
     """A tree as a function of the nodes `inputs`. What is undefined comes out as NaN or inf."""
 
-    def __init__(self, tree: Node, inputs: Sequence[Node]) -> None:
+    def __init__(
+        self,
+        tree: Node,
+        inputs: Sequence[Node],
+        operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+    ) -> None:
         slots = {node: index for index, node in enumerate(inputs)}
         self._inputs = len(inputs)
         self._start: list[Any] = [None] * len(inputs)
@@ -32,7 +37,7 @@ class Function:
                 slots[node] = len(self._start)
                 self._start.append(node.value)
             else:
-                slots[node] = self._add(OPERATIONS[node.op], args)
+                slots[node] = self._add(operations[node.op], args)
         self._result = slots[tree]
         # An intermediate array is freed after its last use, so that the next reuses its memory.
         last_use = {arg: index for index, (_, args, _) in enumerate(self._program) for arg in args}
