@@ -5,16 +5,17 @@ import re
 import subprocess
 import sys
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
 import dflux
-from dflux.kernel import cache, codegen, compiler
+from dflux.kernel import cache, codegen, objects
 from dflux.kernel.compiled import Kernel, Tuning
 from dflux.kernel.interpreter import Interpreter
 from dflux.kernel.program import Program
 from dflux.kernel.system import LeftBounds
-from helpers import COMMAND, GRID_SCHEMES, P, Q, W, discrete, tables, write_config
+from helpers import COMMAND, P, Q, W, discrete, tables, write_config
 
 RIEMANN = {"breaks": [-0.2, 0.5], "values": [0.3, 1, 0]}
 PROBLEMS = {
@@ -35,6 +36,13 @@ PROBLEMS = {
         flux={"formula": "(2 + x + H(x))*u*(1-u)"}, scheme={"order": 2, "limiter": "van-leer"}
     ),
     "viscous": tables(viscosity={"epsilon": 1e-4, "delta": 0.1}),
+    "tails": tables(flux={"formula": "u*(1+u)"}, u="1e-305*sin(40*x)*H(x)"),
+    "powers": tables(flux={"formula": "u^2.3*exp(-3*u)"}, u=RIEMANN),
+    "table": tables(
+        functions={"q": {"x": [0, 0.1, 0.11, 0.6, 1], "values": [0, 0.2, 0.21, 0.3, 0]}},
+        flux={"formula": "q(u)"},
+        u="0.5 + 0.5*sin(50*x^3)",
+    ),
 }
 TUNINGS = [Tuning(), Tuning(2, 256, 24), Tuning(2, 1000, 7, skip=False), Tuning(1, 8, 200)]
 
@@ -50,10 +58,7 @@ def test_bit_identical_whatever_the_threads_tiles_and_skipping(name, cells):
     scheme = discrete(dflux.load(PROBLEMS[name], {"grid.cells": cells}))
     first, *others = (advanced(Kernel(scheme.system, tuning), scheme, 211) for tuning in TUNINGS)
     assert all(other.tobytes() == first.tobytes() for other in others)
-    # NumPy alone keeps subnormal numbers.
-    assert first == pytest.approx(
-        advanced(Interpreter(scheme.system), scheme, 211), rel=0, abs=1e-290
-    )
+    assert first.tobytes() == advanced(Interpreter(scheme.system), scheme, 211).tobytes()
 
 
 def test_every_function_compiles():
@@ -63,19 +68,51 @@ def test_every_function_compiles():
     )
     scheme = discrete(tables(flux={"formula": formula}))
     expected = advanced(Interpreter(scheme.system), scheme, 20)
-    assert advanced(Kernel(scheme.system, Tuning()), scheme, 20) == pytest.approx(
-        expected, abs=1e-13
-    )
+    assert advanced(Kernel(scheme.system, Tuning()), scheme, 20).tobytes() == expected.tobytes()
 
 
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("name", GRID_SCHEMES)
-@pytest.mark.parametrize("formula", [P, W, "(2 + sin(x))*(u - x)^2", "u^1.5/(1 + abs(u - 2))"])
-def test_the_loops_are_vectorised_and_pay_for_no_coefficient(formula, name, order):
-    scheme = discrete(tables(flux={"formula": formula}, scheme={"type": name, "order": order}))
-    source = codegen.source((codegen.Kind(scheme.system.explicit[0].formulas, True, True),))
-    assert "sin" not in source
-    assert re.search(r"fmul <\d+ x double>", compiler.compile_sweep(source)[1])
+def test_numpy_keeps_subnormal_numbers_after_stepping():
+    scheme = discrete(PROBLEMS["tails"])
+    for stepper in (Interpreter(scheme.system), Kernel(scheme.system, Tuning())):
+        advanced(stepper, scheme, 3)
+        assert (np.float64(1e-300) * 1e-10).view(np.int64)
+
+
+def test_the_loops_pay_for_no_coefficient():
+    scheme = discrete(tables(flux={"formula": "(2 + sin(x))*(u - x)^2"}))
+    plain = discrete(tables(flux={"formula": "(2 + x)*(u - x)^2"}))
+    assert Program(scheme.system).source == Program(plain.system).source
+
+
+@pytest.mark.parametrize(
+    ("triple", "name", "lanes", "product"),
+    [
+        ("x86_64-linux-gnu", "haswell", 8, r"vmulpd.*ymm"),
+        ("x86_64-linux-gnu", "x86-64", 4, r"mulpd.*xmm"),
+        ("aarch64-linux-gnu", "neoverse-n1", 4, r"fmul\s+v\d+\.2d"),
+    ],
+)
+def test_other_processors_get_vectors_and_no_fused_operations(triple, name, lanes, product):
+    formulas = discrete(PROBLEMS["powers"]).system.explicit[0].formulas
+    source = codegen.source((codegen.Kind(formulas, True, True),), lanes)
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        machine = llvm.Target.from_triple(triple).create_target_machine(cpu=name, opt=3)
+    except RuntimeError:
+        pytest.skip(f"this llvmlite cannot compile for {triple}")
+    assembly = machine.emit_assembly(llvm.parse_assembly(source))
+    assert re.search(product, assembly)
+    assert not re.search(r"fn?m(add|sub|la|ls)", assembly)
+
+
+@pytest.mark.parametrize("lanes", [4, 8])
+def test_narrower_vectors_give_the_same_bits(lanes, monkeypatch):
+    monkeypatch.setattr(objects, "lanes", lambda: lanes)
+    for name in ("varying second order", "table"):
+        scheme = discrete(PROBLEMS[name])
+        expected = advanced(Interpreter(scheme.system), scheme, 30)
+        assert advanced(Kernel(scheme.system, Tuning()), scheme, 30).tobytes() == expected.tobytes()
 
 
 @pytest.mark.parametrize("tuning", TUNINGS[:2])
@@ -110,7 +147,7 @@ def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
 
 
 def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):
-    config = write_config(tmp_path / "a.toml", tables(cells=4000))
+    config = write_config(tmp_path / "a.toml", tables(cells=8000))
 
     def start(cache, out, *options):
         arguments = [sys.executable, *options, *COMMAND[1:], "run", config, "--out", tmp_path / out]

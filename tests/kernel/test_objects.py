@@ -1,19 +1,17 @@
 """Whatever Numba's settings, what is cached runs without Numba."""
 
-import ctypes
-import math
 import os
 
 import pytest
 
 import dflux
-from dflux.kernel import cache, objects
+from dflux.kernel import abi, cache
 from helpers import command, tables, write_config
 
 CALLER = """
 declare double @{0}(double)
 declare void @numba_unused()
-define double @f(double %x) {{
+define double @{1}(double %x) {{
   %y = call double @{0}(double %x)
   ret double %y
 }}
@@ -36,15 +34,5 @@ def test_settings_of_numba_break_neither_this_run_nor_the_next(tmp_path):
 def test_code_with_a_symbol_of_numbas_is_never_stored(tmp_path, monkeypatch):
     monkeypatch.setenv("DFLUX_CACHE", str(tmp_path))
     with pytest.raises(dflux.RunError, match="needs __svml_exp4, which"):
-        cache.address_of("svml", lambda code=CALLER: ("f", code.format("__svml_exp4")))
+        cache.address_of(CALLER.format("__svml_exp4", abi.ENTRY))
     assert not list(tmp_path.glob("*.kernel"))
-
-
-def test_code_that_calls_svml_is_compiled_again_without(tmp_path, monkeypatch):
-    def build(code=CALLER):
-        return "f", code.format("exp" if "NUMBA_DISABLE_INTEL_SVML" in os.environ else "__svml_e")
-
-    monkeypatch.setenv("DFLUX_CACHE", str(tmp_path))
-    monkeypatch.setattr(objects, "_numba_is_ours", lambda: True)
-    function = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(cache.address_of("exp", build))
-    assert function(1.0) == math.e

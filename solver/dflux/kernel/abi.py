@@ -3,8 +3,11 @@
 In a signature, "i" is an integer, "d" a double, and "I" and "D" are pointers to them.
 """
 
-# kind, u, new, start, stop, stride, scalars, p, arrays, places, a, shift, signals, now, left
-SWEEP = "iDDiiiDiDIiiDid"
+ENTRY = "dflux_entry"  # the name of every compiled function
+
+SWEEP = {"kind": "i", "u": "D", "new": "D", "start": "i", "stop": "i", "stride": "i"}
+SWEEP |= {"scalars": "D", "p": "i", "arrays": "D", "places": "I", "a": "i", "shift": "i"}
+SWEEP |= {"signals": "D", "now": "i", "left": "d"}
 # job, and the address of a thread's own planes
 DRIVER = "Ii"
 
@@ -25,3 +28,4 @@ TILE_PLANES, IMPLICIT_PLANES = 6, 16
 COUPLED_PLANE = IMPLICIT_PLANES - 1
 
 VECTOR = 8  # doubles in the widest vector, and in a cache line
+OVERRUN = 16  # entries past a run's end that its loop may touch, in planes and arrays

@@ -1,29 +1,26 @@
-"""Machine code, kept on disk so that later runs need not even import Numba.
+"""Machine code, kept on disk so that later runs need not compile it.
 
 An entry is one file, named by a hash of all that shaped it (source, compiler, processor). It
 starts with a checksum and appears by atomic rename. A damaged one is compiled again, and a
-cache that cannot be written is done without. Numba's settings shape nothing: see `objects`.
+cache that cannot be written is done without.
 """
 
 import hashlib
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import llvmlite.binding as llvm
-from filelock import FileLock
+import llvmlite
 from platformdirs import user_cache_path
 
 from dflux.files import replacing
-from dflux.kernel.objects import Build, features, machine, object_code
+from dflux.kernel import objects
 from dflux.version import __version__
 
-_loaded: dict[str, tuple[Any, int]] = {}  # each engine must outlive the code that it holds
+_loaded: dict[tuple[bytes, str], int] = {}
 _guard = threading.Lock()
 
 
@@ -33,23 +30,25 @@ def folder() -> Path:
 
 @cache
 def _toolchain() -> bytes:
-    words = [__version__, version("numba"), version("llvmlite"), llvm.get_default_triple()]
-    words += [llvm.get_host_cpu_name(), features()]
+    words = [__version__, llvmlite.__version__, *objects.processor()]
     files = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(" ".join(words).encode() + b"".join(map(Path.read_bytes, files))).digest()
 
 
-def address_of(source: str, build: Build) -> int:
-    """The address of a function. `build` gives its symbol and LLVM code if no entry does."""
-    key = hashlib.sha256(_toolchain() + source.encode()).hexdigest()[:32]
+def _path(key: str) -> Path:
+    return folder() / f"{hashlib.sha256(_toolchain() + key.encode()).hexdigest()[:32]}.kernel"
+
+
+def holds(key: str) -> bool:
+    return (_toolchain(), key) in _loaded or _read(_path(key)) is not None
+
+
+def address_of(key: str, source: Callable[[str], str] = str) -> int:
+    """The address of the function whose LLVM code is `source(key)`."""
     with _guard:
-        if key not in _loaded:
-            symbol, _, code = _entry(folder() / f"{key}.kernel", build).partition(b"\0")
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine())
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            _loaded[key] = engine, engine.get_function_address(symbol.decode())
-        return _loaded[key][1]
+        if (known := (_toolchain(), key)) not in _loaded:
+            _loaded[known] = objects.load(_entry(_path(key), lambda: source(key)))
+        return _loaded[known]
 
 
 def _checksum(path: Path, entry: bytes) -> bytes:
@@ -67,6 +66,8 @@ def _read(path: Path) -> bytes | None:
 @contextmanager
 def _turn(path: Path) -> Iterator[None]:
     """Lets one process compile while the others wait. Nothing breaks if it cannot."""
+    from filelock import FileLock
+
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -74,14 +75,13 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
-def _entry(path: Path, build: Build) -> bytes:
+def _entry(path: Path, source: Callable[[], str]) -> bytes:
     if entry := _read(path):
         return entry
     with _turn(path):
         if entry := _read(path):
             return entry
-        symbol, code = object_code(build)
-        entry = symbol.encode() + b"\0" + code
+        entry = objects.object_code(source())
         with suppress(OSError), replacing(path) as draft:
             draft.write_bytes(_checksum(path, entry) + entry)
         return entry

@@ -1,12 +1,15 @@
-"""Source code for the loop over a run's cells, written from its trees and nothing else."""
+"""LLVM code for the loop over a run's cells, written from its trees and nothing else."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from dflux.formula.tree import CONDITIONS, Node, U, largest, size, walk
+from dflux.kernel import abi
+from dflux.kernel.elementary import RECIPES, Recipe
 from dflux.kernel.lowering import ARRAY, FIELD, SCALAR, SIGNAL, TABLE, is_leaf, slot_of
 from dflux.kernel.stencil import cells_in, shifted
+from dflux.kernel.vectors import Code, Vectors
 
 
 class Kind(NamedTuple):
@@ -18,41 +21,28 @@ class Kind(NamedTuple):
     bulk: bool  # whether it serves many cells
 
 
-_HEADER = (
-    "def sweep(kind, u, new, start, stop, stride, scalars, p, arrays, places, a, shift, "
-    "signals, now, left):"
-)
-_SLOTS = {
-    SCALAR: "scalars[p + {}]",
-    ARRAY: "places[a + {}] + shift",
-    TABLE: "places[a + {}]",
-    SIGNAL: "signals[now + places[a + {}]]",
-    FIELD: "now + places[a + {}] + shift",
-}
-_CODE = {
-    "neg": "-{0}",
-    "^": "math.pow({0}, {1})",
-    "and": "{0} & {1}",
-    "or": "{0} | {1}",
-    "not": "{0} ^ True",
-    "min": "select({0} < {1}, {0}, {1})",
-    "max": "select({0} > {1}, {0}, {1})",
-    "where": "select({0}, {1}, {2})",
-    "abs": "abs({0})",
-    "floor": "np.floor({0})",
-    "pick": "arrays[{0} + np.int32({1})]",
-}
+_TYPES = {"i": "i64", "d": "double", "I": "i64*", "D": "double*"}
+_FOOTER = """}
+attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" }
+!0 = !{!"branch_weights", i32 100, i32 1}
+"""
 
 
 @lru_cache(maxsize=64)
-def source(kinds: Sequence[Kind]) -> str:
+def source(kinds: Sequence[Kind], lanes: int) -> str:
     """A function that serves the cells `start` to `stop` of a run, given the flux `left` on
-    the face before them, and returns the flux on their last face."""
-    lines = [_HEADER, "    prefer_wide_vectors()", "    never_overlap()"]
-    for index, kind in enumerate(kinds):
-        lines.append(f"    if kind == {index}:")
-        lines += [f"        {line}" for line in _Writer(index).branch(kind)]
-    return "\n".join([*lines, "    return left", ""])
+    the face before them, and returns the flux on their last face. It works on whole vectors, so
+    it reads and writes up to `lanes - 1` entries beyond `stop`."""
+    code = Code()
+    blocks = [code.fresh() for _ in kinds]
+    cases = " ".join(f"i64 {index}, label {block}" for index, block in enumerate(blocks))
+    code.do(f"switch i64 %kind, label {blocks[0]} [{cases}]")
+    for block, kind in zip(blocks, kinds):
+        code.begin(block)
+        _loop(Vectors(code, lanes if kind.bulk else 1), kind)
+    arguments = ", ".join(f"{_TYPES[letter]} %{name}" for name, letter in abi.SWEEP.items())
+    header = f"define double @{abi.ENTRY}({arguments}) #0 {{"
+    return "\n".join([*sorted(code.declarations), header, *code.lines, _FOOTER])
 
 
 def _carried(formula: Node) -> dict[Node, Node]:
@@ -69,61 +59,108 @@ def _carried(formula: Node) -> dict[Node, Node]:
     return {node: ahead[node] for node in (wider if len(wider) <= len(shared) else shared)}
 
 
-class _Writer:
-    def __init__(self, index: int) -> None:
-        self.prefix = f"k{index}_"
-        self.count = 0
+def _slots(vectors: Vectors, formulas: Sequence[Node]) -> dict[Node, str]:
+    """The value of each scalar and signal, and where each array starts."""
+    code, found = vectors.code, {}
+    for slot in walk(*formulas):
+        if slot.op != "name" or slot is U:
+            continue
+        letter, number = slot_of(slot)
+        if letter == SCALAR:
+            found[slot] = vectors.spread(code.load("%scalars", code.sum("%p", number)))
+            continue
+        place = code.load("%places", code.sum("%a", number), "i64")
+        shifts = {ARRAY: ["%shift"], TABLE: [], SIGNAL: ["%now"], FIELD: ["%now", "%shift"]}
+        found[slot] = code.sum(place, *shifts[letter])
+        if letter == SIGNAL:
+            found[slot] = vectors.spread(code.load("%signals", found[slot]))
+    return found
 
-    def branch(self, kind: Kind) -> Iterator[str]:
-        formulas = kind.formulas
-        for slot in walk(*formulas):
-            if slot.op == "name" and slot is not U:
-                letter, number = slot_of(slot)
-                yield f"{self.prefix}{slot.value} = {_SLOTS[letter].format(number)}"
-        yield "ratio = signals[now]"
-        carried: dict[Node, Node] = {}
-        for formula in formulas[: 1 if kind.explicit else 2] if kind.bulk else ():
-            carried |= _carried(formula)
-        before: dict[Node, str] = {}
-        yield from self.compute(list(carried), before, "start")
-        known = {node: before[node] for node in carried}
-        body = [
-            *self.compute([*carried.values(), *formulas], known, "j"),
-            *self.results([known[formula] for formula in formulas], kind.explicit),
-            *(f"{known[node]}_next = {known[ahead]}" for node, ahead in carried.items()),
-            *(f"{known[node]} = {known[node]}_next" for node in carried),
+
+class _Values:
+    """Computes trees for the cells from `at` on. Each part in `carried` is not computed, but
+    taken from the cell before: it has the part's tree there, and its vector one round earlier."""
+
+    def __init__(self, vectors: Vectors, known: dict[Node, str], at: str) -> None:
+        self.vectors, self.known, self.at = vectors, known, at
+        self.carried: dict[Node, tuple[Node, str]] = {}
+
+    def of(self, root: Node) -> str:
+        for node in walk(root, stop=lambda n: n in self.known or n in self.carried or is_leaf(n)):
+            if node not in self.known:
+                self.known[node] = self._computed(node)
+        return self.known[root]
+
+    def _computed(self, node: Node) -> str:
+        vectors = self.vectors
+        if node in self.carried:
+            ahead, earlier = self.carried[node]
+            return vectors.lagged(earlier, self.of(ahead))
+        if node.op == "number":
+            return vectors.number(node.value)
+        if node.op == "cell":
+            array = {"u": "%u", ARRAY: "%arrays", FIELD: "%signals"}[slot_of(node)[0]]
+            start = self.known.get(node.args[0], 0)
+            return vectors.load(array, vectors.code.sum(self.at, start, node.value))
+        if node.op in RECIPES:
+            return self._first_that_holds(RECIPES[node.op](*node.args))
+        args = [self.known[arg] for arg in node.args]
+        if node.op == "pick":
+            return vectors.pick("%arrays", *args)
+        return vectors.operation(node.op, args)
+
+    def _first_that_holds(self, recipes: list[Recipe]) -> str:
+        value, holds = self.of(recipes[0].value), recipes[0].holds
+        if holds is None:
+            return value
+        with self.vectors.unless_all(flags := self.of(holds), value) as values:
+            branch = _Values(self.vectors, self.known.copy(), self.at)
+            other = branch._first_that_holds(recipes[1:])
+            values.append(self.vectors.operation("where", [flags, value, other]))
+        return values[-1]
+
+
+def _loop(vectors: Vectors, kind: Kind) -> None:
+    code, formulas = vectors.code, kind.formulas
+    carried: dict[Node, Node] = {}
+    for formula in formulas[: 1 if kind.explicit else 2] if kind.bulk else ():
+        carried |= _carried(formula)
+    single = Vectors(code, 1)
+    first = _Values(single, _slots(single, list(carried)), "%start")
+    starts = {node: vectors.spread(single.lane(first.of(node), 0)) for node in carried}
+    values = _Values(vectors, _slots(vectors, formulas), code.fresh())
+    values.carried = {node: (ahead, code.fresh()) for node, ahead in carried.items()}
+    rate, left = vectors.spread(code.load("%signals", "%now")), vectors.spread("%left")
+    if kind.explicit and formulas[1].op == "name":
+        rate = vectors.operation("*", [rate, values.of(formulas[1])])
+
+    before, body, end, earlier_flux = code.block, code.fresh(), code.fresh(), code.fresh()
+    code.do(f"br label {body}")
+    code.begin(body)
+    top = len(code.lines)
+    results = [values.of(formula) for formula in formulas]
+    handed = [(name, starts[node], values.of(to)) for node, (to, name) in values.carried.items()]
+    handed.append((earlier_flux, left, flux := results[0]))
+    if kind.explicit:
+        if formulas[1].op != "name":
+            rate = vectors.operation("*", [rate, results[1]])
+        loss = vectors.operation("-", [flux, vectors.lagged(earlier_flux, flux)])
+        for gain in results[2:]:
+            loss = vectors.operation("-", [loss, gain])
+        change = vectors.operation("*", [rate, loss])
+        results[:2] = [vectors.operation("-", [vectors.load("%u", values.at), change])]
+    for plane, result in enumerate(results):
+        vectors.store("%new", code.sum(values.at, *["%stride"] * plane), result)
+    following = code.sum(values.at, vectors.lanes)
+    more = code.add(f"icmp slt i64 {following}, %stop")
+    code.do(f"br i1 {more}, label {body}, label {end}")
+    code.lines[top:top] = [
+        f"  {name} = phi {form} [{start}, {before}], [{later}, {code.block}]"
+        for form, name, start, later in [
+            ("i64", values.at, "%start", following),
+            *((vectors.reals, *each) for each in handed),
         ]
-        yield "for j in range(start, stop):" if kind.bulk else "j = start"
-        yield from (f"    {line}" if kind.bulk else line for line in body)
-        yield "return left"
-
-    @staticmethod
-    def results(values: list[str], explicit: bool) -> list[str]:
-        if not explicit:
-            return [f"new[{plane} * stride + j] = {value}" for plane, value in enumerate(values)]
-        flux, scale, *gains = values
-        loss = " - ".join([flux, "left", *gains])
-        kept = [f"new[stride + j] = {gain}" for gain in gains]
-        return [f"new[j] = u[j] - ratio * {scale} * ({loss})", f"left = {flux}", *kept]
-
-    def compute(self, roots: list[Node], known: dict[Node, str], at: str) -> list[str]:
-        """Statements that compute `roots` for cell `at`. Their variables are added to `known`."""
-        lines = []
-        for node in walk(*roots, stop=lambda node: node in known or is_leaf(node)):
-            if node in known:
-                continue
-            if node.op in ("name", "number"):
-                known[node] = self.prefix + node.value if node.names else repr(node.value)
-                continue
-            if node.op == "cell" and node.args[0] is U:
-                code = f"u[{at} + {node.value}]"
-            elif node.op == "cell":
-                table = "arrays" if slot_of(node)[0] == ARRAY else "signals"
-                code = f"{table}[{self.prefix}{node.args[0].value} + {at} + {node.value}]"
-            else:
-                usual = f"math.{node.op}({{0}})" if node.op.isalpha() else f"{{0}} {node.op} {{1}}"
-                code = _CODE.get(node.op, usual).format(*(known[arg] for arg in node.args))
-            self.count += 1
-            known[node] = f"{self.prefix}v{self.count}"
-            lines.append(f"{known[node]} = {code}")
-        return lines
+    ]
+    code.begin(end)
+    last = code.sum(code.add(f"sub i64 %stop, {values.at}"), -1)
+    code.do(f"ret double {vectors.lane(flux, last)}")

@@ -6,13 +6,12 @@ import ctypes
 import math
 import threading
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.kernel import abi, cache
+from dflux.kernel import abi, cache, objects, subnormals
 from dflux.kernel.program import Program
 from dflux.kernel.system import LeftBounds, NotConverged, System
 
@@ -31,13 +30,14 @@ class Tuning:
     skip: bool = True
 
 
-def _compiler() -> Any:
-    return import_module("dflux.kernel.compiler")
+def has_driver() -> bool:
+    """Whether explicit steps can be compiled without Numba, which takes seconds."""
+    return cache.holds("tiles")
 
 
 def _planes(count: int, stride: int) -> Array:
     """Zeros in rows that start on a cache line, with a line to spare before the first."""
-    room = np.zeros(count * stride + 2 * abi.VECTOR)
+    room = np.zeros(count * stride + 3 * abi.VECTOR)
     start = abi.VECTOR + -room.ctypes.data // 8 % abi.VECTOR
     return room[start : start + count * stride].reshape(count, stride)
 
@@ -47,13 +47,13 @@ def _whole_vectors(count: float) -> int:
 
 
 class Kernel:
-    def __init__(self, system: System, tuning: Tuning) -> None:
-        self._program = program = Program(system)
+    def __init__(self, system: System, tuning: Tuning, program: Program | None = None) -> None:
+        self._program = program = program or Program(system)
         source, size = program.source, system.size
         self._implicit = bool(system.implicit)
         driver = "implicit" if self._implicit else "tiles"
-        loops = cache.address_of(source, lambda: _compiler().compile_sweep(source))
-        self._drive = _DRIVER(cache.address_of(driver, lambda: _compiler().compile_driver(driver)))
+        loops = cache.address_of(source)
+        self._drive = _DRIVER(cache.address_of(driver, objects.driver_source))
 
         reach = system.stages * system.reach
         if self._implicit:
@@ -66,7 +66,7 @@ class Kernel:
             tile = _whole_vectors(size / (threads * math.ceil(size / (threads * tuning.tile))))
             self.depth = max(1, min(tuning.depth, max(abi.VECTOR, size // 8)) // reach)
             self._spare = np.ones(size)  # filled, so that no step waits for fresh pages
-        stride = _whole_vectors(tile + 2 * (self.depth * reach + 2 * abi.VECTOR))
+        stride = _whole_vectors(tile + 2 * (self.depth * reach + abi.VECTOR) + abi.OVERRUN)
         self._scratch = [_planes(planes, stride) for _ in range(threads)]
         if self._implicit:
             cells = np.arange(-abi.VECTOR, stride - abi.VECTOR) % size
@@ -119,8 +119,9 @@ class Kernel:
     def _run(self, job: Any, arrays: list[Array]) -> None:
         def work(scratch: Array, held: list[Array]) -> None:
             """After an interruption a helper may outlive the caller, so it holds the arrays."""
-            while self._drive(job.ctypes.data, scratch.ctypes.data):
-                pass
+            with subnormals.flushed():
+                while self._drive(job.ctypes.data, scratch.ctypes.data):
+                    pass
 
         helpers = [threading.Thread(target=work, args=(own, arrays)) for own in self._scratch[1:]]
         try:

@@ -1,25 +1,20 @@
-"""Numba, from Python source to optimised LLVM code. Imported only when the cache misses."""
+"""A program that prints a driver's LLVM code, which Numba compiles from its Python source."""
 
-import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
 
 from dflux.kernel import abi, implicit, intrinsics, tiles
 
-_ENTRY = "dflux_entry"
 
-
-def _compile(function: Callable[..., float], signature: str) -> tuple[str, str]:
-    # No fast-math: without it LLVM neither reorders sums nor fuses multiply-adds, so vector
-    # and scalar code round alike, and NaN compares as it should.
-    types = numba.float64(*(intrinsics.TYPES[letter] for letter in signature))
+def _compile(function: Callable[..., float]) -> str:
+    types = numba.float64(*(intrinsics.TYPES[letter] for letter in abi.DRIVER))
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(types, error_model="numpy", **bare)(function).overloads[types.args]
     code = compiled.library.get_llvm_str()
-    return _ENTRY, code + _entry_point(compiled.library.get_function(compiled.fndesc.mangled_name))
+    return code + _entry_point(compiled.library.get_function(compiled.fndesc.mangled_name))
 
 
 def _entry_point(function: Any) -> str:
@@ -28,7 +23,7 @@ def _entry_point(function: Any) -> str:
     result, exception, *others = (str(argument.type) for argument in function.arguments)
     arguments = ", ".join(f"{kind} %a{index}" for index, kind in enumerate(others))
     return f"""
-define double @{_ENTRY}({arguments}) {{
+define double @{abi.ENTRY}({arguments}) {{
   %result = alloca double
   %exception = alloca {exception}
   store double 0.0, {result} %result
@@ -39,14 +34,7 @@ define double @{_ENTRY}({arguments}) {{
 """
 
 
-def compile_driver(name: str) -> tuple[str, str]:
-    """The symbol and the LLVM code of the driver "tiles" or "implicit"."""
-    return _compile({"tiles": tiles, "implicit": implicit}[name].drive, abi.DRIVER)
-
-
-def compile_sweep(source: str) -> tuple[str, str]:
-    """The same for the loops that `codegen` wrote, which hold no text of the user's."""
-    scope: dict[str, Any] = {"math": math, "np": np}
-    scope |= vars(intrinsics) | {"__name__": "dflux_kernel"}
-    exec(source, scope)
-    return _compile(scope["sweep"], abi.SWEEP)
+if __name__ == "__main__":
+    sys.stdout.buffer.write(
+        _compile({"tiles": tiles, "implicit": implicit}[sys.argv[1]].drive).encode()
+    )

@@ -10,11 +10,9 @@ from typing import Any
 
 from dflux.kernel import abi, newton
 from dflux.kernel.intrinsics import (
-    FLUSH_SUBNORMALS,
     inlined,
     prefer_wide_vectors,
     reals_at,
-    update_float_mode,
 )
 from dflux.kernel.window import (
     Window,
@@ -34,7 +32,6 @@ _STATE, _GUESS, _CORRECTION, _STAGE = range(newton.PLANES, newton.PLANES + 4)
 def drive(job: Any, scratch: int) -> float:
     """Takes steps, up to its quota. Returns 1 if there are more, and else 0."""
     prefer_wide_vectors()
-    mode = update_float_mode(-1, FLUSH_SUBNORMALS)
     window = window_on(job, 0, job[abi.SIZE], abi.VECTOR)
     ring, u = reals_at(job[abi.EVEN]), plane(job, scratch, _STATE)
     load(job, window, ring, u)
@@ -50,7 +47,6 @@ def drive(job: Any, scratch: int) -> float:
             break
     store(window, u, ring)
     job[abi.DONE] = stop
-    update_float_mode(0, mode)
     return 1.0 if stop < job[abi.STEPS] and not job[abi.FAILED] else 0.0
 
 

@@ -1,4 +1,7 @@
-"""Stepping with NumPy: for runs too small to repay compilation, and for the checks."""
+"""Stepping with NumPy: for runs too small to repay compilation, and for the checks.
+
+Its steps are those of compiled code, bit for bit.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,9 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node
+from dflux.kernel import subnormals
 from dflux.kernel.lowering import ARRAY, FIELD, SCALAR, SIGNAL, Lowered, slot_of
+from dflux.kernel.operations import EXACT
 from dflux.kernel.system import LeftBounds, System
 
 
@@ -37,7 +42,7 @@ class _Evaluator:
                 start = first + padding + leaf.value
                 states[leaf] = np.s_[..., start : start + count]
         self.states, self.signals, self.fixed = ([*d.values()] for d in (states, signals, fixed))
-        self.function = Function(formula, [*states, *signals, *fixed])
+        self.function = Function(formula, [*states, *signals, *fixed], EXACT)
 
     def fill(self, values: Array, padded: Array, signals: Array) -> None:
         values[self.target] = self.function.raw(
@@ -111,7 +116,7 @@ class Interpreter:
         return ring - now[0] * self.scales * losses
 
     def advance(self, ring: Array, signals: Array, sums: Array) -> Array:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), subnormals.flushed():
             for taken, now in enumerate(signals, start=1):
                 stage = self._euler(ring, now, sums)
                 if self.system.stages == 2:
@@ -121,4 +126,4 @@ class Interpreter:
                 if not inside.all():
                     cell = int(np.argmin(inside))
                     raise LeftBounds(cell, float(ring[cell]), taken)
-        return ring
+            return ring + 0.0  # -0 becomes 0, as in compiled code

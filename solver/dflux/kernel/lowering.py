@@ -9,6 +9,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.formula.evaluate import Function, constant
 from dflux.formula.tree import Node, Term, cell, largest, name, substitute, walk
+from dflux.kernel.abi import OVERRUN
 from dflux.kernel.signals import Signals
 from dflux.kernel.stencil import cells_in, shifted
 
@@ -92,5 +93,7 @@ def _is_hoisted(node: Node) -> bool:
 def _values(tree: Node, count: int) -> Array:
     leaves = largest(tree, lambda node: node.op == "cell")
     columns = [leaf.args[0].value[leaf.value :][:count] for leaf in leaves]
-    values = columns[0] if tree.op == "cell" else Function(tree, leaves)(*columns)
-    return np.ascontiguousarray(values, float)
+    values = np.empty(count + OVERRUN)
+    values[:count] = columns[0] if tree.op == "cell" else Function(tree, leaves)(*columns)
+    values[count:] = values[count - 1]
+    return values

@@ -1,74 +1,62 @@
-"""Object code that runs without Numba, and is the same whatever Numba's settings.
-
-Numba takes its settings once for a whole process, from the environment, from a file in the
-working folder, and from the program that imported it. Where any of those may have a say, the
-code is compiled in a process of its own.
-"""
+"""From LLVM code to machine code that runs in this process, and needs only the C library."""
 
 import math
 import os
-import pickle
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding as llvm
-
 from dflux.errors import RunError
-
-Build = Callable[[], tuple[str, str]]  # gives a function's symbol and its LLVM code
+from dflux.kernel import abi
 
 # What every process has. Python's `math` wraps the C library under the same names.
-_C_LIBRARY = {*dir(math), "exp10", "fmax", "fmin", "sincos", "memcpy", "memmove", "memset"}
+_C_LIBRARY = {*dir(math), "fmax", "fmin", "memcpy", "memmove", "memset"}
 
-_CHILD = """
-import pickle, sys
-answer, sys.stdout = sys.stdout.buffer, sys.stderr
-pickle.dump(pickle.load(sys.stdin.buffer)(), answer)
-"""
+_engines: list[Any] = []  # each must outlive the code that it holds
 
 
-def machine() -> Any:
+def _llvm() -> Any:
+    return import_module("llvmlite.binding")
+
+
+@cache
+def processor() -> tuple[str, str, str]:
+    """Its architecture, its name and its features."""
+    llvm = _llvm()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every platform reports them
+        features = ""
+    return llvm.get_default_triple(), llvm.get_host_cpu_name(), features
+
+
+@cache
+def lanes() -> int:
+    """The cells that a loop takes at once: two registers' worth, to have work while one waits."""
+    features = processor()[2].split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+
+
+def _machine() -> Any:
+    llvm = _llvm()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=features(), opt=3, jit=True
-    )
+    triple, name, features = processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
 
 
-def features() -> str:
-    try:
-        return llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # not every platform reports them
-        return ""
-
-
-def object_code(build: Build) -> tuple[str, bytes]:
-    """A function's symbol, and an object file that needs nothing but the C library."""
-    if _numba_is_ours():
-        # Unasked, Numba calls Intel's SVML where that is installed. The other way rules it out.
-        with suppress(Exception):
-            return _emit(*build())
-    return _emit(*_build_apart(build))
-
-
-def _numba_is_ours() -> bool:
-    imported_by_others = "numba" in sys.modules and "dflux.kernel.compiler" not in sys.modules
-    settings = any(name.startswith("NUMBA_") for name in os.environ)
-    return not (imported_by_others or settings or Path(".numba_config.yaml").exists())
-
-
-def _build_apart(build: Build) -> tuple[str, str]:
-    environment = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
-    environment["NUMBA_DISABLE_INTEL_SVML"] = "1"
+def driver_source(name: str) -> str:
+    """The LLVM code of a driver. Numba writes it in a process of its own, since it holds on to
+    much memory, and takes settings from the environment, the working folder and its importer."""
+    environment = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     done = subprocess.run(
-        [sys.executable, "-P", "-c", _CHILD],
-        input=import_module("cloudpickle").dumps(build),
+        [sys.executable, "-P", "-m", "dflux.kernel.compiler", name],
+        stdin=subprocess.DEVNULL,
         capture_output=True,
         env=environment,
         cwd=Path(__file__).parent,
@@ -76,18 +64,29 @@ def _build_apart(build: Build) -> tuple[str, str]:
     if done.returncode:
         why = done.stderr.decode(errors="replace").strip() or f"status {done.returncode}"
         raise RunError(f"Numba could not compile the kernel; reinstall it. It said:\n{why[-2000:]}")
-    return pickle.loads(done.stdout)
+    return done.stdout[done.stdout.find(b"; ModuleID") :].decode()  # site hooks may print too
 
 
-def _emit(symbol: str, code: str) -> tuple[str, bytes]:
-    module = llvm.parse_assembly(code)
+def object_code(source: str) -> bytes:
+    module = _llvm().parse_assembly(source)
+    module.verify()
     values = (*module.functions, *module.global_variables)
     declared = {value.name for value in values if value.is_declaration} - _C_LIBRARY
-    emitted = machine().emit_object(module)
+    emitted = _machine().emit_object(module)
     # Only the declarations that the code uses reach the object's table of symbols.
     if missing := sorted(name for name in declared if name.encode() + b"\0" in emitted):
         raise RunError(
             f"the compiled kernel needs {', '.join(missing)}, which only Numba provides; "
             "install another version of Numba"
         )
-    return symbol, emitted
+    return emitted
+
+
+def load(code: bytes) -> int:
+    """The address of the object code's function."""
+    llvm = _llvm()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return engine.get_function_address(abi.ENTRY)

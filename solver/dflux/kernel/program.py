@@ -4,10 +4,11 @@ from copy import copy
 
 import numpy as np
 
-from dflux.formula.tree import size, walk
-from dflux.kernel import codegen
+from dflux.formula.tree import walk
+from dflux.kernel import cache, codegen, objects
 from dflux.kernel.lookup import with_picks
 from dflux.kernel.lowering import ARRAY, FIELD, SIGNAL, Lowered, slot_of
+from dflux.kernel.operations import cost
 from dflux.kernel.stencil import Stencil
 from dflux.kernel.system import System
 
@@ -36,13 +37,17 @@ class Program:
         implicit = zip(system.stencils, system.implicit)
         self.implicit = np.array([self._row(*run, -1, -1, False) for run in implicit], np.int64)
         self.scalars, self.places = np.array(self._scalars), np.array(self._places, np.int64)
-        self.source = codegen.source(tuple(self._kinds))
+        self.source = codegen.source(tuple(self._kinds), objects.lanes())
+
+    @property
+    def is_compiled(self) -> bool:
+        return cache.holds(self.source)
 
     def _row(
         self, stencil: Stencil, lowered: Lowered, tally: int, gains: int, explicit: bool
     ) -> list[int]:
         self._held.append(lowered := _compilable(lowered))
-        self.operations = max(self.operations, sum(map(size, lowered.formulas)))
+        self.operations = max(self.operations, cost(*lowered.formulas))
         kind = codegen.Kind(lowered.formulas, explicit, stencil.bulk)
         slots = {slot_of(leaf) for leaf in lowered.leaves}
         origin = self.base.ctypes.data

@@ -5,6 +5,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T, walk
+from dflux.kernel.abi import OVERRUN
 from dflux.kernel.stencil import DT
 
 
@@ -20,13 +21,13 @@ class Signals:
         """Where a tree's value stands; or, with `count`, where its values for some cells start."""
         if (tree, count) not in self._columns:
             self._columns[tree, count] = self.width
-            self.width += count or 1
+            self.width += count + OVERRUN if count else 1
             leaves = [node for node in walk(tree) if node.op == "timed"]
             self._programs[tree] = Function(tree, [T, DT, *leaves]), leaves
         return self._columns[tree, count]
 
     def table(self, ratios: Array, middles: Array, lengths: Array) -> Array:
-        table = np.empty((len(ratios), self.width))
+        table = np.zeros((len(ratios), self.width))
         table[:, 0] = ratios
         known: dict[Node, Array] = {}
         for (tree, count), column in self._columns.items():

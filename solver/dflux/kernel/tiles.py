@@ -10,13 +10,11 @@ from typing import Any
 
 from dflux.kernel import abi
 from dflux.kernel.intrinsics import (
-    FLUSH_SUBNORMALS,
     fetch_add,
     inlined,
     integers_at,
     prefer_wide_vectors,
     reals_at,
-    update_float_mode,
 )
 from dflux.kernel.window import (
     Window,
@@ -34,7 +32,6 @@ from dflux.kernel.window import (
 def drive(job: Any, scratch: int) -> float:
     """Takes tickets for tiles, up to its quota. Returns 1 if there may be more, and else 0."""
     prefer_wide_vectors()
-    mode = update_float_mode(-1, FLUSH_SUBNORMALS)
     more = 1.0
     for _ in range(job[abi.QUOTA]):
         passes, tile = divmod(fetch_add(job, abi.TICKET, 1), job[abi.TILES])
@@ -43,7 +40,6 @@ def drive(job: Any, scratch: int) -> float:
             break
         _pass_tile(job, scratch, passes, tile)
         fetch_add(job, abi.DONE, 1)
-    update_float_mode(0, mode)
     return more
 
 

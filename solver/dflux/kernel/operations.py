@@ -1,0 +1,75 @@
+"""The operations of compiled code, done by NumPy to the same bits."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import OPERATIONS, Node, name, walk
+from dflux.kernel.elementary import EXPONENT, RECIPES, SIGNIFICAND, TWO_TO
+
+ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
+
+
+def _bits(x: Any) -> Any:
+    return np.asarray(x).view(np.int64)
+
+
+def _exponent(x: Any) -> Any:
+    return (_bits(x) - ROOT_HALF) >> 52
+
+
+def _of_library(function: Callable[..., float], special: Callable[..., Any]) -> Callable[..., Any]:
+    """Python's `math` is the C library, but raises where that gives NaN or infinity."""
+
+    def value(*args: float) -> float:
+        try:
+            return function(*args)
+        except (ValueError, OverflowError):
+            return float(special(*args))
+
+    return np.vectorize(value, otypes=[float])
+
+
+@cache
+def _recipes(op: str, count: int) -> list[tuple[Function, Function | None]]:
+    inputs = [name(letter) for letter in "xy"[:count]]
+    return [
+        (Function(value, inputs, EXACT), None if holds is None else Function(holds, inputs, EXACT))
+        for value, holds in RECIPES[op](*inputs)
+    ]
+
+
+def _elementary(op: str, *args: Any, first: int = 0) -> Any:
+    value, holds = _recipes(op, len(args))[first]
+    result = value.raw(*args)
+    if holds is None or (served := holds.raw(*args)).all():
+        return result
+    result, left = np.array(result), ~served
+    others = (np.broadcast_to(arg, left.shape)[left] for arg in args)
+    result[left] = _elementary(op, *others, first=first + 1)
+    return result
+
+
+EXACT: dict[str, Callable[..., Any]] = {
+    **OPERATIONS,
+    **{op: partial(_elementary, op) for op in RECIPES},
+    # NumPy's own treat NaN and -0 otherwise than the processor does.
+    "min": lambda a, b: np.where(a < b, a, b),
+    "max": lambda a, b: np.where(a > b, a, b),
+    TWO_TO: lambda k: (_bits(k) << 52).view(float),
+    EXPONENT: lambda x: _exponent(x).astype(float),
+    SIGNIFICAND: lambda x: (_bits(x) - (_exponent(x) << 52)).view(float),
+    "C log": _of_library(math.log, np.log),
+    "C pow": _of_library(math.pow, np.power),
+    "C sin": _of_library(math.sin, np.sin),
+    "C cos": _of_library(math.cos, np.cos),
+}
+
+
+def cost(*trees: Node) -> int:
+    """About how many plain operations the trees take."""
+    return sum(50 if node.op in RECIPES else node.op in OPERATIONS for node in walk(*trees))
