@@ -1,22 +1,40 @@
-"""The choice between NumPy and machine code."""
+"""The choice between NumPy and machine code. Both give the same bits, so only time decides."""
+
+from collections import Counter
 
 from dflux.discrete.discretisation import Discrete
-from dflux.formula.tree import size
+from dflux.kernel.compiled import Kernel, Tuning, has_driver
 from dflux.kernel.interpreter import Interpreter
+from dflux.kernel.operations import cost
+from dflux.kernel.program import Program
 from dflux.kernel.system import Stepper
 
+# What compiling takes, in calls of NumPy on a few cells.
+_DRIVER_CALLS, _LOOP_CALLS = 6e5, 2e4
+_CELLS_PER_CALL = 1500  # a call on so many takes twice as long
 
-def repays_compiling(discrete: Discrete, repeats: int = 1) -> bool:
-    """Decided by the problem alone, never by the cache, so that a rerun takes the same path.
-    `repeats` runs share the compiled code."""
-    steps = repeats * discrete.landings[-1].total * discrete.system.stages
-    numpy_calls = steps * sum(size(each.flux) + 5 for each in discrete.stencils)
-    return steps * discrete.cells > 4e6 or numpy_calls > 5e5
+_runs: Counter[tuple[int, int]] = Counter()  # those that NumPy has taken, by cells and stencils
+
+
+def _numpy_calls(discrete: Discrete) -> float:
+    system = discrete.system
+    calls = sum(
+        (5 + cost(*lowered.formulas)) * (1 + lowered.count / _CELLS_PER_CALL)
+        for lowered in system.explicit
+    )
+    return discrete.landings[-1].total * system.stages * calls
 
 
 def make_stepper(discrete: Discrete, threads: int, repeats: int = 1) -> Stepper:
-    if not (discrete.system.implicit or repays_compiling(discrete, repeats)):
-        return Interpreter(discrete.system)
-    from dflux.kernel.compiled import Kernel, Tuning
-
-    return Kernel(discrete.system, Tuning(threads))
+    """`repeats` runs are known to share the compiled code. And a process that keeps solving
+    problems of one size, as a fit does, is expected to go on."""
+    system, program = discrete.system, None
+    if not system.implicit:
+        kind = discrete.cells, len(system.stencils)
+        if has_driver():
+            program = Program(system)
+        price = _DRIVER_CALLS if program is None else 0 if program.is_compiled else _LOOP_CALLS
+        if price and max(repeats, (1 + _runs[kind]) ** 3) * _numpy_calls(discrete) < price:
+            _runs[kind] += 1
+            return Interpreter(system)
+    return Kernel(system, Tuning(threads), program)
