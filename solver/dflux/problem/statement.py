@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.config.case import Case
-from dflux.config.model import VANISHING_VISCOSITY, Settings
-from dflux.config.tables.grid import FlowTable, Side
+from dflux.config.model import Settings
+from dflux.config.tables.grid import Side
 from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.errors import Faults
-from dflux.flux.forcing import Forcing, Held, Joint, Load
+from dflux.flux.forcing import Forcing, Held
 from dflux.flux.profile import Profile
 from dflux.flux.sampling import telling_times
 from dflux.flux.stretch import Stretch
@@ -24,6 +24,7 @@ from dflux.problem import checks
 from dflux.problem.connections import Request, assign
 from dflux.problem.equation import Equation
 from dflux.problem.flows import check_flows
+from dflux.problem.forcing import gather
 from dflux.problem.openings import Opening
 from dflux.problem.probes import check_probes
 from dflux.schemes import FRONT_TRACKING, SCHEMES, godunov
@@ -189,9 +190,6 @@ class Statement:
     def opening(self, stretch: int, end: int) -> Opening:
         return Opening(self.stretches[stretch], self.initial, end)
 
-    def _extremes(self, signal: Node) -> tuple[float, ...]:
-        return tuple(dict.fromkeys(Profile.in_time(signal, self.settings.time.end).extent))
-
     @cached_property
     def requests(self) -> list[Request]:
         """The connection asked for at the right end of each stretch that meets another."""
@@ -219,42 +217,10 @@ class Statement:
 
     @cached_property
     def forcing(self) -> Forcing:
-        """All that the range must allow for. A new kind of end, or term, adds its part here."""
-        count = len(self.stretches)
-        held = [Held(end % count, end, u) for end, extent in self.boundary_extents for u in extent]
-        loads = [
-            Load(end % count, end, 0.0, True) for end in (0, -1) if self.sides[end] == "closed"
-        ]
-        for end, side in zip((0, -1), self.sides):
-            if isinstance(side, FlowTable):
-                loads += [Load(end % count, end, q, False) for q in self._extremes(side.flux)]
-        merging = [index for index in self.ramps if self.feed(index) is None]
-        for place in [each for index in merging for each in ((index, -1), (index + 1, 0))]:
-            # A ramp can bring the road before it to a halt, and empty the one after it.
-            opening = self.opening(*place)
-            if opening.jams:
-                loads.append(Load(*place, 0.0, False))
-        mixing = self.scheme.staggered or self.epsilon > 0
-        joints = []
-        for index, request in enumerate(self.requests):
-            table = request.table
-            places = ((index, -1, table.A), ((index + 1) % count, 0, table.B))
-            named = [Held(stretch, end, u) for stretch, end, u in places if u is not None]
-            gains = (0.0,) if (feed := self.feed(index)) is None else self._extremes(feed)
-            caps = [self._flux_at(each) + r * -each.end for each in named for r in gains]
-            if table.flux is not None:
-                caps += Profile.in_time(table.flux, self.settings.time.end).extent
-            held += named
-            viscous = mixing or self.diffuses_across(index) or table.type == VANISHING_VISCOSITY
-            finite = tuple(dict.fromkeys(filter(math.isfinite, caps)))
-            joints.append(Joint(index, viscous, finite, gains))
-        limits = self.settings.flux.range or (-math.inf, math.inf)
-        unforeseen = bool(merging or self.equation.source)
-        return Forcing(
-            tuple(held), tuple(loads), tuple(joints), limits, mixing, unforeseen, self.moving
-        )
+        """All that the range must allow for."""
+        return gather(self)
 
-    def _flux_at(self, held: Held) -> float:
+    def flux_at(self, held: Held) -> float:
         stretch = self.stretches[held.stretch]
         return float(stretch.rows(stretch.ends[[held.end]]).value(np.array([held.state]))[0])
 
@@ -262,7 +228,7 @@ class Statement:
     def imposed_levels(self) -> list[float]:
         """The flux values that the ends and the chosen connections impose."""
         forcing = self.forcing
-        levels = [*map(self._flux_at, forcing.held), *(load.level for load in forcing.loads)]
+        levels = [*map(self.flux_at, forcing.held), *(load.level for load in forcing.loads)]
         levels += [cap for joint in forcing.joints for cap in joint.caps]
         return [level for level in levels if math.isfinite(level)]
 
