@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from dflux.errors import ConfigError, Faults, RunError
 from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile
 from dflux.flux.shape import BELL, CONVEX, MANY
-from dflux.flux.states import States
+from dflux.flux.states import TRACES, States
 from dflux.formula.tree import X, maximum, minimum, substitute
 from dflux.problem import checks
 from dflux.problem.analysis import Analysis, analyse
@@ -64,15 +65,15 @@ class Problem(Statement):
 
         goal = sign * to if to is not None and np.isfinite(to) else -np.inf
         try:
-            media = self.media if moves else own_media(self, [])
-            while len(moves) == len(self.moves) or end(media) < goal:
-                try:
+            if self.states.rule == TRACES:
+                media = climbed(self, self.media, moves, move)
+            else:
+                media = own_media(self, [move])
+            moves.append(move)
+            with suppress(RunError):
+                while end(media) < goal:
                     media = climbed(self, media, moves, move)
-                except RunError:
-                    if len(moves) == len(self.moves):
-                        raise
-                    break
-                moves.append(move)
+                    moves.append(move)
             wider = Problem(self.case, tuple(moves))
             wider.faults.raise_any()
         except ConfigError as error:

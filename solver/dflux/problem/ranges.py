@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from dflux.errors import Faults, RunError
@@ -66,7 +67,9 @@ def own_media(statement: Statement, moves: Sequence[Move]) -> list[Medium]:
     faults.raise_any()
     media = _shared(statement, media)
     for count, move in enumerate(moves):
-        media = climbed(statement, media, moves[:count], move)
+        # The first move may only have left a common range, for one that already reaches its end.
+        with suppress(*[RunError] * (count == 0)):
+            media = climbed(statement, media, moves[:count], move)
     return media
 
 
