@@ -118,6 +118,18 @@ def test_a_cap_above_the_capacity_does_not_bind(scheme):
     assert run(1e6) == pytest.approx(run(capacity), abs=1e-9)
 
 
+def test_a_cap_that_never_binds_needs_no_pair_in_the_range():
+    config = tables(flux={"g": "u*exp(-u)", "f": "u*exp(-3*u)", "range": [0, 2]}, u=0.05)
+    assert np.array_equal(final(config | {"connection": {"flux": 0.3}}), final(config))
+
+
+def test_a_greenberg_road_empties_behind_a_wall():
+    roads = {"g": "(1 + 0.3*sin(pi*x))*0.9*u*log(1/u)", "f": "0.7*u*log(1/u)"}
+    u = final(tables(flux=roads, u=0.8, boundary="closed", cells=20, end=0.4))
+    assert u.mean() == pytest.approx(0.8, abs=1e-12)
+    assert -1e-12 < u[0] < 0.3
+
+
 def test_a_range_too_narrow_for_a_gate_gets_the_blame():
     road = {"formula": "u*exp(-u/40)", "interfaces": [0], "range": [0, 100]}
     message = refusal(tables(flux=road, connection={"flux": 2}, u=30))

@@ -131,18 +131,22 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
     slack = geometry.slack
     low, high = sorted((geometry.tightest, geometry.optimal))
     sign = 1 if geometry.bell else -1
-    if sign * (geometry.optimal - geometry.tightest) < -slack:
-        raise request.fault(
-            f"no (A,B) pair at x = {at:g} lies inside the range; widen flux.range, "
-            f'or set connection.type = "{OPTIMAL}"'
-        )
-    levels: Sequence[float]
+    levels: Sequence[float] = ()
     if table.flux is not None:
         levels = (
             (constant(table.flux),)
             if not table.flux.names
             else Profile.in_time(table.flux, end).extent
         )
+        if min(sign * (level - geometry.optimal) for level in levels) > slack:
+            return Interface(
+                at, geometry, CHOSEN, geometry.optimal, geometry.pair(geometry.optimal)
+            )
+    if sign * (geometry.optimal - geometry.tightest) < -slack:
+        raise fault(
+            "flux.range", f"no (A,B) pair at x = {at:g} lies inside it; widen it, or leave it out"
+        )
+    if table.flux is not None:
         for level in levels:
             if sign * (geometry.tightest - level) > slack:
                 raise request.fault(
