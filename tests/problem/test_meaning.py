@@ -52,6 +52,12 @@ def test_a_range_that_does_not_hold_the_solution_never_caps_it(flux, scheme):
         final(tables(flux=flux, u=0.5, scheme=scheme))
 
 
+def test_an_overflow_that_flux_range_keeps_positive_runs_with_a_warning():
+    config = tables(flux={"g": "-u", "f": "u*(1-u)", "range": [0, 1]})
+    assert "vanishing viscosity" in problem(config).notes[0]
+    assert final(config) == pytest.approx(final(config | {"connection": VISCOUS}), abs=1e-14)
+
+
 @pytest.mark.parametrize("span", [None, [0, 2], [-1, 3]])
 def test_lanes_are_bells_whatever_their_formulas_do_past_the_jam(span):
     """These cross where g falls and f rises, so vanishing viscosity would pass less."""

@@ -126,7 +126,7 @@ class Beyond:
             self.top = float(turns[turns > seen.lo].min(initial=q.u[-1]))
         else:
             self.top = float(turns[turns < seen.hi].max(initial=q.u[0]))
-        self.capacity = q.at(self.top)
+        self.capacity, self.turns = q.at(self.top), self.top in q.stops
 
     def shape(self, level: float) -> Shape:
         """The flux as far as it takes to carry `level`."""

@@ -15,10 +15,11 @@ from dflux.flux.states import DATA, GIVEN, STATIONARY, TRACES
 from dflux.problem import checks
 from dflux.problem.connections import named
 from dflux.problem.interface import Interface
-from dflux.problem.meaning import default_bell, meetings, served_within, within
+from dflux.problem.meaning import default_bell, meetings
 from dflux.problem.moments import Moments
 from dflux.problem.ranges import Move, common_range, media_on, own_media
 from dflux.problem.statement import Statement
+from dflux.problem.within import served_within, within
 
 
 @dataclass(frozen=True)

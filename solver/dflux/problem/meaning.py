@@ -10,13 +10,14 @@ from dflux.config.model import OPTIMAL
 from dflux.errors import fault
 from dflux.flux import ladder
 from dflux.flux.medium import Medium
-from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE
+from dflux.flux.shape import BELL, CONVEX
 from dflux.flux.states import GIVEN, TRACES
 from dflux.flux.stretch import Stretch
 from dflux.problem.connections import VISCOUS, Request, connect
 from dflux.problem.interface import Geometry, Interface
 from dflux.problem.schedule import Schedule, survey_times
 from dflux.problem.statement import Statement
+from dflux.problem.within import holds
 
 
 def default_bell(media: Sequence[Medium]) -> bool:
@@ -87,8 +88,8 @@ class Meeting:
             return False
         after = (self.index + 1) % len(self.statement.stretches)
         return self.left.states.rule == GIVEN or (
-            _holds(self.statement, self.index, self.left)
-            and _holds(self.statement, after, self.right)
+            holds(self.statement, self.index, self.left)
+            and holds(self.statement, after, self.right)
         )
 
     @property
@@ -96,11 +97,34 @@ class Meeting:
         """Whether the ranges show (A,B) connections that the formulas do not have."""
         return self.bell is None and self.seen.bell is not None and not self.request.chosen
 
+    @cached_property
+    def _bounded(self) -> bool:
+        """Whether a flux that never turns has only the end of flux.range for its capacity, and
+        the two fluxes agree there. That is the vanishing-viscosity solution, as for -u beside
+        u (1 - u) on [0, 1], where the optimal one would drain the left side below 0."""
+        if self.left.states.rule != GIVEN or self.request.chosen or not self.in_doubt:
+            return False
+        geometry = Geometry(self.seen.g, self.seen.f, self.bell is True)
+        if self.bell is None or not geometry.capped_by_range:
+            return False
+        g, f = geometry.g, geometry.f
+        return any(
+            q.faces_away(side)
+            and q.at(theta) == geometry.optimal
+            and abs(g.at(theta) - f.at(theta)) <= geometry.slack
+            and not ladder.Beyond(medium, side, self.bell).turns
+            for q, medium, side, theta in zip(
+                (g, f), (self.left, self.right), (-1, 1), geometry.thetas
+            )
+        )
+
     def interface(self) -> Interface:
         statement, request, geometry = self.statement, self.request, self.seen
         if self.meaningless:
             if request.table.type is None or self.left.states.rule == TRACES:
                 request = VISCOUS
+        elif self._bounded:
+            geometry = Geometry(geometry.g, geometry.f, self.bell is True)
         elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
             geometry = self._with_capacities(Geometry(geometry.g, geometry.f, self.bell))
         self._check_room(geometry)
@@ -151,6 +175,12 @@ class Meeting:
         return Geometry(shapes[-1], shapes[1], bell)
 
     def notes(self, interface: Interface) -> list[str]:
+        if self._bounded:
+            return [
+                f"The optimal connection at x = {self.at:g} needs states outside flux.range, so "
+                'this is the solution of vanishing viscosity. Set connection.type = "vanishing-'
+                'viscosity" to say so, or widen flux.range.'
+            ]
         if not (self.meaningless and self.request.table.type == OPTIMAL):
             return []
         outcome = (
@@ -182,42 +212,3 @@ def _fed(statement: Statement, index: int, medium: Medium) -> Medium:
     tree = own.tree_in_time(float(own.ends[1])) + feed
     stretch = Stretch(tree, own.lo, own.hi, own.key, end=statement.settings.time.end)
     return Medium(stretch, medium.states)
-
-
-def _holds(statement: Statement, index: int, medium: Medium) -> bool:
-    lo, hi = statement.traces.spans[index]
-    slack = 1e-9 * (medium.states.hi - medium.states.lo)
-    return medium.states.lo - slack <= lo and hi <= medium.states.hi + slack
-
-
-def within(statement: Statement, index: int, medium: Medium, default: bool) -> bool | None:
-    """Whether the cells of a stretch meet one another as bells or as convex type. None if the
-    optimal connection means nothing between them."""
-    if medium.stretch.uniform or not statement.scheme.varying:
-        return default
-    if medium.kind == MONOTONE and medium.one_way:
-        return default
-    if medium.motion:  # the watch would not see the end of the range cap a cell that has no turn
-        whole = medium.kind in (BELL, CONVEX) and (medium.turns_everywhere or medium.stretch.jumps)
-        return medium.kind == BELL if whole else None
-    if medium.kind == MONOTONE:
-        return statement.traces.within[index]
-    if medium.kind == MANY:
-        # A coefficient may move the jam, past which the formula turns again and no state goes.
-        strays = statement.forcing.unforeseen or statement.diffusive
-        bell = None if strays else statement.traces.within[index]
-        return bell if bell is not None and medium.has_first_hump(bell) else None
-    return medium.kind == BELL
-
-
-def served_within(statement: Statement, index: int, medium: Medium) -> bool:
-    """Whether the range shows each cell of a stretch its own hump, and no other."""
-    if medium.stretch.uniform or not statement.scheme.varying:
-        return True
-    if medium.motion:
-        return medium.states.rule == GIVEN or _holds(statement, index, medium)
-    if medium.kind == MANY:
-        return statement.traces.within[index] is None
-    if medium.turns_everywhere or (medium.kind == MONOTONE and medium.one_way):
-        return True
-    return statement.traces.within[index] is None or _holds(statement, index, medium)
