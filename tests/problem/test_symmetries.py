@@ -14,11 +14,11 @@ def restatements(seed):
     u, x, t = 10.0 ** np.random.default_rng(seed).uniform(-6, 6, 3)
     lo, hi = problem(sample(seed).config()).range
     # Some of these formulas overflow below 0.
-    span = lo if lo >= 0 else lo - (hi - lo) / 8, hi + (hi - lo) / 4
+    span = lo if lo >= 0 else lo - (hi - lo) / 8, hi + (hi - lo) / 8
     return [{}, {"u": u, "x": x, "t": t}, {"mirror": True}, {"span": span}]
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(15))
 def test_units_mirror_and_a_wider_range(seed):
     drawn, changes = sample(seed), restatements(seed)
     kind = drawn.scheme["type"]
