@@ -1,80 +1,103 @@
 """Values of a tree, on numbers and NumPy arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dflux.arrays import BLOCK, Array, blocks
 from dflux.formula.tree import OPERATIONS, Node, walk
 
+Operations = Mapping[str, Callable[..., Any]]
+
+
+class _Program(NamedTuple):
+    """Calls on a list of slots: the inputs, and then `start`. Each call is a function, the slots
+    of its first, second and third argument (None for those that it lacks), and of its result."""
+
+    start: list[Any]
+    calls: list[tuple[Callable[..., Any], int, int | None, int | None, int]]
+    result: int
+
+
+def _program(tree: Node, inputs: Sequence[Node], operations: Operations) -> _Program:
+    given = {node: index for index, node in enumerate(inputs)}
+    slots: dict[Any, int] = dict(given)
+    start: list[Any] = []
+    steps: dict[Any, tuple[Callable[..., Any], Sequence[Any]]] = {}
+    for node in walk(tree, stop=given.__contains__):
+        if node in given:
+            continue
+        if node.op in ("number", "data"):
+            slots[node] = len(inputs) + len(start)
+            start.append(np.asarray(node.value))  # which NumPy takes faster than a float
+        elif node.op == "step":  # The steps of one table share the search for their row.
+            breaks, values = node.value
+            row = id(breaks), node.args[0]
+            steps.setdefault(row, (partial(breaks.searchsorted, side="right"), node.args))
+            steps[node] = values.take, [row]
+        else:
+            steps[node] = operations[node.op], node.args
+    # A result takes the slot of one that is spent, which frees that array for the next to reuse.
+    last_use = {arg: key for key, (_, args) in steps.items() for arg in args if arg in steps}
+    calls, free = [], []
+    for key, (call, args) in steps.items():
+        a, b, c = (*map(slots.__getitem__, args), None, None)[:3]
+        for arg in args:
+            if last_use.get(arg) is key:
+                del last_use[arg]
+                free.append(slots[arg])
+        if not free:
+            free.append(len(inputs) + len(start))
+            start.append(None)
+        slots[key] = free.pop()
+        calls.append((call, a or 0, b, c, slots[key]))
+    return _Program(start, calls, slots[tree])
+
 
 class Function:
     """A tree as a function of the nodes `inputs`. What is undefined comes out as NaN or inf."""
 
     def __init__(
-        self,
-        tree: Node,
-        inputs: Sequence[Node],
-        operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+        self, tree: Node, inputs: Sequence[Node], operations: Operations = OPERATIONS
     ) -> None:
-        slots = {node: index for index, node in enumerate(inputs)}
-        self._inputs = len(inputs)
-        self._start: list[Any] = [None] * len(inputs)
-        self._program: list[tuple[Callable[..., Any], list[int], int]] = []
-        rows: dict[tuple[int, int], int] = {}
-        for node in walk(tree, stop=set(inputs).__contains__):
-            if node in slots:
-                continue
-            args = [slots[arg] for arg in node.args]
-            if node.op == "step":  # The steps of one table share the search for their row.
-                breaks, values = node.value
-                if (key := (id(breaks), args[0])) not in rows:
-                    rows[key] = self._add(partial(breaks.searchsorted, side="right"), args)
-                slots[node] = self._add(values.take, [rows[key]])
-            elif node.op in ("number", "data"):
-                slots[node] = len(self._start)
-                self._start.append(node.value)
-            else:
-                slots[node] = self._add(operations[node.op], args)
-        self._result = slots[tree]
-        # An intermediate array is freed after its last use, so that the next reuses its memory.
-        last_use = {arg: index for index, (_, args, _) in enumerate(self._program) for arg in args}
-        self._spent: list[list[int]] = [[] for _ in self._program]
-        for arg, index in last_use.items():
-            self._spent[index].append(arg)
+        self._definition = tree, tuple(inputs), operations
 
-    def _add(self, call: Callable[..., Any], args: list[int]) -> int:
-        """Appends a call to the program, and gives the slot of its result."""
-        self._program.append((call, args, len(self._start)))
-        self._start.append(None)
-        return len(self._start) - 1
+    @cached_property
+    def _program(self) -> _Program:
+        return _program(*self._definition)
 
     def raw(self, *values: Any) -> Any:
         """The value alone: not broadcast, and under the caller's floating-point settings."""
-        slots = self._start.copy()
-        slots[: self._inputs] = values
-        for (call, args, target), spent in zip(self._program, self._spent):
-            slots[target] = call(*[slots[arg] for arg in args])
-            for slot in spent:
-                slots[slot] = None
-        return slots[self._result]
+        start, calls, result = self._program
+        slots = [*values, *start]
+        for call, a, b, c, target in calls:
+            if b is None:
+                slots[target] = call(slots[a])
+            elif c is None:
+                slots[target] = call(slots[a], slots[b])
+            else:
+                slots[target] = call(slots[a], slots[b], slots[c])
+        return slots[result]
 
+    @np.errstate(all="ignore")
     def __call__(self, *values: float | Array) -> Array:
         """The value, in the shape that the inputs broadcast to."""
-        shape = np.broadcast(*values).shape if 0 < len(values) < 32 else _shape(values)
-        result = np.empty(shape)
-        with np.errstate(all="ignore"):
-            if len(shape) == 1 and shape[0] > BLOCK:
-                for part in blocks(shape[0]):
-                    result[part] = self.raw(*(_part(value, part) for value in values))
-            else:
-                result[...] = self.raw(*values)
+        result = np.empty(shape := _shape(values))
+        if len(shape) == 1 and shape[0] > BLOCK:
+            for part in blocks(shape[0]):
+                result[part] = self.raw(*(_part(value, part) for value in values))
+        else:
+            result[...] = self.raw(*values)
         return result
 
 
 def _shape(values: Sequence[float | Array]) -> tuple[int, ...]:
+    if len(values) == 1 and isinstance(values[0], np.ndarray):
+        return values[0].shape
+    if 0 < len(values) < 32:
+        return np.broadcast(*values).shape
     return np.broadcast_shapes(*{np.shape(value) for value in values})
 
 
@@ -84,4 +107,7 @@ def _part(value: float | Array, part: slice) -> float | Array:
 
 def constant(tree: Node) -> float:
     """The value of a tree that has no variables."""
-    return float(tree.value if tree.op in ("number", "data") else Function(tree, ())())
+    if not tree.args:
+        return float(tree.value)
+    with np.errstate(all="ignore"):
+        return float(Function(tree, ()).raw())

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +45,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 LOGICAL = frozenset({"and", "or", "not"})
 CONDITIONS = LOGICAL | {"<", "<=", "==", "!="}
+_NO_NAMES: frozenset[str] = frozenset()
 
 
 class Node:
@@ -60,8 +61,10 @@ class Node:
 
     def __init__(self, op: str, args: tuple[Node, ...] = (), value: Any = None) -> None:
         self.op, self.args, self.value = op, args, value
-        own = frozenset({value} if op == "name" else ())
-        self.names: frozenset[str] = own.union(*(arg.names for arg in args))
+        names = frozenset([value]) if op == "name" else _NO_NAMES
+        for arg in args:
+            names = arg.names if names <= arg.names else names | arg.names
+        self.names: frozenset[str] = names
 
     def __add__(self, other: Term) -> Node:
         return apply("+", self, other)
@@ -114,14 +117,17 @@ class Node:
 
 Term: TypeAlias = Node | float
 
-_interned: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
+# A WeakValueDictionary would do, but takes as long as all the rest of building a node.
+_interned: dict[tuple[Any, ...], weakref.ref[Node]] = {}
 
 
-def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
-    key = (op, value, *map(id, args))
-    node = _interned.get(key)
-    if node is None:
-        node = _interned[key] = Node(op, args, value)
+def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None, label: Any = None) -> Node:
+    """`label` stands for a value that cannot be hashed."""
+    key = (op, label or value, *map(id, args))
+    if (known := _interned.get(key)) and (node := known()) is not None:
+        return node
+    node = Node(op, args, value)
+    _interned[key] = weakref.ref(node, functools.partial(_interned.pop, key))
     return node
 
 
@@ -145,8 +151,7 @@ def step(breaks: Array, values: Array, argument: Node | None = None) -> Node:
     """The function of `argument`, or of x, that is `values[i]` on `[breaks[i-1], breaks[i])`."""
     table = np.asarray(breaks, float), np.asarray(values, float)
     argument = X if argument is None else numeric(argument)
-    key = ("step", *map(id, table), id(argument))
-    return _interned.setdefault(key, Node("step", (argument,), table))
+    return _intern("step", (argument,), table, tuple(map(id, table)))
 
 
 U, X, T = name("u"), name("x"), name("t")
@@ -159,8 +164,9 @@ def as_node(term: Term) -> Node:
 
 def numeric(term: Term) -> Node:
     """A condition as 0 or 1; any other term as it is."""
-    node = as_node(term)
-    return _intern("where", (node, ONE, ZERO)) if node.op in CONDITIONS else node
+    if not isinstance(term, Node):
+        return number(term)
+    return _intern("where", (term, ONE, ZERO)) if term.op in CONDITIONS else term
 
 
 def _condition(term: Term) -> Node:
@@ -170,13 +176,15 @@ def _condition(term: Term) -> Node:
 
 def apply(op: str, *terms: Term) -> Node:
     """The node `op(terms)`, with literals folded."""
-    conditions = len(terms) if op in LOGICAL else int(op == "where")
-    args = (*map(_condition, terms[:conditions]), *map(numeric, terms[conditions:]))
-    if op == "where" and args[0].op == "number":
-        return args[1] if args[0].value else args[2]
-    if all(arg.op == "number" for arg in args):
+    if op == "where":
+        args: tuple[Node, ...] = (_condition(terms[0]), numeric(terms[1]), numeric(terms[2]))
+        if args[0].op == "number":
+            return args[1] if args[0].value else args[2]
+    else:
+        args = tuple(map(_condition if op in LOGICAL else numeric, terms))
+    if args[0].op == args[-1].op == "number":
         with np.errstate(all="ignore"):
-            return number(OPERATIONS[op](*(arg.value for arg in args)))
+            return number(OPERATIONS[op](*[arg.value for arg in args]))
     return _intern(op, args)
 
 
@@ -200,23 +208,30 @@ def where(condition: Term, then: Term, otherwise: Term) -> Term:
     return then if condition else otherwise
 
 
-def walk(*roots: Node, stop: Callable[[Node], bool] | None = None) -> Iterator[Node]:
+def walk(*roots: Node, stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """Each distinct node once, arguments first, without looking below where `stop` holds."""
+    order: list[Node] = []
+    parents: list[Node] = []
     seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(roots)]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            yield node
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if stop is None or not stop(node):
-                stack.extend((arg, False) for arg in reversed(node.args))
+    pending = [iter(roots)]
+    while True:
+        for node in pending[-1]:
+            if node not in seen:
+                seen.add(node)
+                if node.args and not (stop and stop(node)):
+                    parents.append(node)
+                    pending.append(iter(node.args))
+                    break
+                order.append(node)
+        else:
+            if not parents:
+                return order
+            pending.pop()
+            order.append(parents.pop())
 
 
 def with_args(node: Node, args: tuple[Node, ...]) -> Node:
-    if all(new is old for new, old in zip(args, node.args)):
+    if args == node.args:
         return node
     if node.op == "step":
         return step(node.value[0], node.value[1], args[0])
@@ -227,15 +242,17 @@ def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
     """The tree with `rule` applied to every node, from the leaves up."""
     done: dict[Node, Node] = {}
     for node in walk(root):
-        done[node] = rule(with_args(node, tuple(done[arg] for arg in node.args)))
+        done[node] = rule(with_args(node, tuple(map(done.__getitem__, node.args))))
     return done[root]
 
 
 def substitute(root: Node, replacements: Mapping[Node, Term]) -> Node:
+    if not replacements:
+        return root
     done = {old: as_node(new) for old, new in replacements.items()}
     for node in walk(root, stop=replacements.__contains__):
         if node not in done:
-            done[node] = with_args(node, tuple(done[arg] for arg in node.args))
+            done[node] = with_args(node, tuple(map(done.__getitem__, node.args)))
     return done[root]
 
 
