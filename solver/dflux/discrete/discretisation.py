@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -23,6 +23,8 @@ from dflux.kernel.system import System
 from dflux.problem import timeline
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
+
+_KEPT_CELLS = 2**14
 
 
 class Discrete:
@@ -73,7 +75,7 @@ class Discrete:
     def initial(self) -> Array:
         ring = np.zeros(self.size)
         ring[self.inside] = self._values
-        del self._values
+        self._values = ring[self.inside]  # as a rule a view, which frees the array
         return ring
 
     def snapshot(self, ring: Array) -> Array:
@@ -163,3 +165,11 @@ class Discrete:
             ring[self.inside] *= self.problem.equation.capacities(self.grid)
         runs = zip(self.faces, self.firsts)
         return sum(faces.width * float(ring[first:][: faces.count].sum()) for faces, first in runs)
+
+
+_latest = lru_cache(maxsize=1)(Discrete)
+
+
+def discretised(problem: Problem, grid: Grid) -> Discrete:
+    """A small one is kept, so that a run finds the one that it was validated on."""
+    return (_latest if grid.cells <= _KEPT_CELLS else Discrete)(problem, grid)

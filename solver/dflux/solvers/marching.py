@@ -9,7 +9,7 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.clock import Landing
-from dflux.discrete.discretisation import Discrete
+from dflux.discrete.discretisation import Discrete, discretised
 from dflux.discrete.faces import TURNED_AWAY, WAITING
 from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
@@ -73,7 +73,7 @@ class Marching:
 
     def _set_up(self, problem: Problem) -> None:
         try:
-            self.discrete = Discrete(problem, self._grid)
+            self.discrete = discretised(problem, self._grid)
             self.discrete.dt  # noqa: B018
         except ConfigError as error:
             if not problem.moves:
