@@ -17,6 +17,11 @@ def face(mesh: Mesh, stretch: int) -> Faces:
         flux = _seamless(mesh, stretch, after)
     elif problem.smoothing:
         flux = smoothing.flux_at(mesh, stretch, interface)
+    elif side := problem.layer_side(stretch):
+        # Diffusion makes u continuous up to the interface, so that side's cell already holds the
+        # state c of vanishing viscosity, which the other flux then meets.
+        q = flux_of(interface.geometry.f if side < 0 else interface.geometry.g)
+        flux = problem.scheme.plain(q, LEFT, RIGHT)
     else:
         flux = interface_flux(problem.scheme, interface, LEFT, RIGHT)
     widths = [grid.widths[index] / (2 if grid.split else 1) for index in (stretch, after)]

@@ -136,7 +136,8 @@ class _Rates:
                 yield self._outflow(
                     span(faces, np.maximum(after - 1, 0)), span(faces, after), index
                 )
-            if (staggered or self.problem.smoothing) and self.problem.interfaces_beside(index)[0]:
+            mixed = staggered or self.problem.smoothing or self.problem.layer_side(index - 1)
+            if mixed and self.problem.interfaces_beside(index)[0]:
                 last, first = (
                     span(self.sites[index - 1], np.array([-1])),
                     span(sites, np.array([0])),

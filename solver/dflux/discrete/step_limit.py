@@ -14,7 +14,7 @@ from dflux.errors import fault
 
 DEFAULT_CFL = 0.45
 
-_IMPLICIT_COST = 12  # of one stage, in explicit ones
+_IMPLICIT_COST = 5  # of one stage, in explicit ones
 _TRIFLING = 1e6  # cell updates, which are done sooner than an implicit step is compiled
 
 

@@ -85,6 +85,20 @@ class Equation:
                 f"t = {t[time]:.6g}; correct the formula, or define it there with where()",
             )
 
+    def notes(self, fluxes: Sequence[Stretch]) -> list[str]:
+        """Where diffusion begins or ends at a jump of the flux, which side a face takes decides
+        the solution. Only an interface settles that."""
+        for pair in zip(self.diffusion, fluxes):
+            own, other = (
+                np.concatenate([[], *(c.jumps() for c in each.coefficients)]) for each in pair
+            )
+            for x in np.intersect1d(own, other)[:1]:
+                return [
+                    f"The flux and the diffusion both jump at x = {round(x, 9) + 0:.6g}, where the "
+                    "solution then depends on the scheme; list such places in flux.interfaces."
+                ]
+        return []
+
     def diffuses_at(self, index: int, end: int) -> bool:
         """Whether any state diffuses at the left (0) or right (-1) end of a stretch."""
         if not self.diffusion:

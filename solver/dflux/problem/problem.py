@@ -88,7 +88,7 @@ class Problem(Statement):
 
     @property
     def notes(self) -> list[str]:
-        return [*self.analysis.notes]
+        return [*self.analysis.notes, *self.equation.notes(self.stretches)]
 
     @property
     def media(self) -> list[Medium]:

@@ -21,7 +21,7 @@ from dflux.flux.stretch import Stretch
 from dflux.flux.traces import Traces, find_traces
 from dflux.formula.tree import Node, T, data, name, substitute
 from dflux.problem import checks
-from dflux.problem.connections import Request, assign
+from dflux.problem.connections import VISCOUS, Request, assign
 from dflux.problem.equation import Equation
 from dflux.problem.flows import check_flows
 from dflux.problem.forcing import gather
@@ -187,6 +187,18 @@ class Statement:
         after = (stretch + 1) % len(self.stretches)
         return self.diffuses_at(stretch, -1) and self.diffuses_at(after, 0)
 
+    def _lone_diffusion(self, stretch: int) -> int:
+        after = (stretch + 1) % len(self.stretches)
+        return self.diffuses_at(after, 0) - self.diffuses_at(stretch, -1)
+
+    def layer_side(self, stretch: int) -> int:
+        """Where the layer of vanishing viscosity lies at the right end of a stretch, if one side
+        alone diffuses and so holds it: -1 on the left, 1 on the right. Else 0."""
+        if not self.equation.diffusion or stretch % len(self.stretches) >= len(self.requests):
+            return 0
+        viscous = self.requests[stretch].table.type == VANISHING_VISCOSITY
+        return self._lone_diffusion(stretch % len(self.stretches)) if viscous else 0
+
     def opening(self, stretch: int, end: int) -> Opening:
         return Opening(self.stretches[stretch], self.initial, end)
 
@@ -198,6 +210,8 @@ class Statement:
             if self.t is not None and each.table.flux is not None:
                 table = each.table.model_copy(update={"flux": self._now(each.table.flux)})
                 requests[index] = replace(each, table=table)
+            elif not (each.chosen or each.table.type) and self._lone_diffusion(index):
+                requests[index] = replace(VISCOUS, key=each.key)
         return requests if self.periodic else requests[:-1]
 
     @cached_property
