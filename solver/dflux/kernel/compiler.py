@@ -1,6 +1,5 @@
-"""A program that prints a driver's LLVM code, which Numba compiles from its Python source."""
+"""Numba, from a driver's Python source to LLVM code. It runs in a process of its own."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +10,9 @@ from dflux.kernel import abi, implicit, intrinsics, tiles
 
 def _compile(function: Callable[..., float]) -> str:
     types = numba.float64(*(intrinsics.TYPES[letter] for letter in abi.DRIVER))
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(types, error_model="numpy", **bare)(function).overloads[types.args]
+    compiled = numba.njit(types, no_cpython_wrapper=True, **intrinsics.OPTIONS)(function).overloads[
+        types.args
+    ]
     code = compiled.library.get_llvm_str()
     return code + _entry_point(compiled.library.get_function(compiled.fndesc.mangled_name))
 
@@ -23,7 +23,7 @@ def _entry_point(function: Any) -> str:
     result, exception, *others = (str(argument.type) for argument in function.arguments)
     arguments = ", ".join(f"{kind} %a{index}" for index, kind in enumerate(others))
     return f"""
-define double @{abi.ENTRY}({arguments}) {{
+define double @{abi.ENTRY}({arguments}) "prefer-vector-width"="512" {{
   %result = alloca double
   %exception = alloca {exception}
   store double 0.0, {result} %result
@@ -34,7 +34,5 @@ define double @{abi.ENTRY}({arguments}) {{
 """
 
 
-if __name__ == "__main__":
-    sys.stdout.buffer.write(
-        _compile({"tiles": tiles, "implicit": implicit}[sys.argv[1]].drive).encode()
-    )
+def driver(name: str) -> str:
+    return _compile({"tiles": tiles, "implicit": implicit}[name].drive)

@@ -11,7 +11,6 @@ from typing import Any
 from dflux.kernel import abi, newton
 from dflux.kernel.intrinsics import (
     inlined,
-    prefer_wide_vectors,
     reals_at,
 )
 from dflux.kernel.window import (
@@ -31,7 +30,6 @@ _STATE, _GUESS, _CORRECTION, _STAGE = range(newton.PLANES, newton.PLANES + 4)
 
 def drive(job: Any, scratch: int) -> float:
     """Takes steps, up to its quota. Returns 1 if there are more, and else 0."""
-    prefer_wide_vectors()
     window = window_on(job, 0, job[abi.SIZE], abi.VECTOR)
     ring, u = reals_at(job[abi.EVEN]), plane(job, scratch, _STATE)
     load(job, window, ring, u)

@@ -16,25 +16,19 @@ TYPES = {
     "I": types.CPointer(types.int64),
     "D": types.CPointer(types.float64),
 }
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+}
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def inlined(function: F) -> F:
     """Marks a step of a driver, which is compiled into it."""
-    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
-
-
-@intrinsic
-def prefer_wide_vectors(typing: Any) -> Any:
-    """Lets the calling function use 512-bit vectors, which LLVM avoids by default."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # llvmlite's own `add` knows no attributes with values.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return types.none(), build
+    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 def _pointer_to(letter: str) -> Any:

@@ -15,6 +15,18 @@ from dflux.kernel import abi
 # What every process has. Python's `math` wraps the C library under the same names.
 _C_LIBRARY = {*dir(math), "fmax", "fmin", "memcpy", "memmove", "memset"}
 
+# Numba would import SciPy only to look for BLAS. Sparing that and most garbage collection, and
+# leaving at once, saves a third of the time.
+_CHILD = """
+import gc, os, sys
+gc.set_threshold(100_000)
+answer, sys.stdout, sys.modules["scipy"] = sys.stdout.buffer, sys.stderr, None
+from dflux.kernel import compiler
+answer.write(compiler.driver(sys.argv[1]).encode())
+answer.flush()
+os._exit(0)
+"""
+
 _engines: list[Any] = []  # each must outlive the code that it holds
 
 
@@ -53,9 +65,10 @@ def driver_source(name: str) -> str:
     """The LLVM code of a driver. Numba writes it in a process of its own, since it holds on to
     much memory, and takes settings from the environment, the working folder and its importer."""
     environment = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
+    environment["NUMBA_OPT"] = "0"  # it would optimise each step again in each of its callers
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     done = subprocess.run(
-        [sys.executable, "-P", "-m", "dflux.kernel.compiler", name],
+        [sys.executable, "-P", "-c", _CHILD, name],
         stdin=subprocess.DEVNULL,
         capture_output=True,
         env=environment,
@@ -64,7 +77,18 @@ def driver_source(name: str) -> str:
     if done.returncode:
         why = done.stderr.decode(errors="replace").strip() or f"status {done.returncode}"
         raise RunError(f"Numba could not compile the kernel; reinstall it. It said:\n{why[-2000:]}")
-    return done.stdout[done.stdout.find(b"; ModuleID") :].decode()  # site hooks may print too
+    return _optimised(done.stdout[done.stdout.find(b"; ModuleID") :].decode())  # hooks may print
+
+
+def _optimised(source: str) -> str:
+    llvm = _llvm()
+    module = llvm.parse_assembly(source)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != abi.ENTRY:
+            value.linkage = "internal"  # so that it goes once it has been inlined
+    builder = llvm.create_pass_builder(_machine(), llvm.create_pipeline_tuning_options(3))
+    builder.getModulePassManager().run(module, builder)
+    return str(module)
 
 
 def object_code(source: str) -> bytes:

@@ -13,7 +13,6 @@ from dflux.kernel.intrinsics import (
     fetch_add,
     inlined,
     integers_at,
-    prefer_wide_vectors,
     reals_at,
 )
 from dflux.kernel.window import (
@@ -31,7 +30,6 @@ from dflux.kernel.window import (
 
 def drive(job: Any, scratch: int) -> float:
     """Takes tickets for tiles, up to its quota. Returns 1 if there may be more, and else 0."""
-    prefer_wide_vectors()
     more = 1.0
     for _ in range(job[abi.QUOTA]):
         passes, tile = divmod(fetch_add(job, abi.TICKET, 1), job[abi.TILES])
