@@ -44,4 +44,15 @@ def viscous(g: Flux, f: Flux, crossings: Sequence[Term], a: Term, b: Term) -> Te
     return where(g(a) >= plain(f, a, b), above, below)
 
 
+def through(g: Flux, f: Flux, pairs: Sequence[tuple[Term, Term]], a: Term, b: Term) -> Term:
+    """The value H = G_g(a, cL) = G_f(cR, b) along a rising curve of pairs (cL, cR).
+
+    The first side falls along the curve and the second rises, so H is the greatest of their
+    minima, which one of the ordered `pairs` attains. Where the two would meet beyond an end of
+    the curve, the right side has its way: the solution then leaves the range, and is not capped.
+    """
+    sides = [(plain(g, a, left), plain(f, right, b)) for left, right in pairs]
+    return maximum(sides[0][1], *(minimum(*pair) for pair in sides[1:]))
+
+
 SCHEME = Scheme("godunov", plain, varying, connected, viscous)
