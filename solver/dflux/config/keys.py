@@ -33,7 +33,7 @@ _ALTERNATIVES: dict[Key, list[list[set[str]]]] = {
         [{"g", "f"}, {"g", "beta"}, {"pieces"}, {"formula"}],
         [{"interface"}, {"interfaces"}],
     ],
-    ("connection",): [[{"A", "B"}, {"flux"}, {"type"}]],
+    ("connection",): [[{"A", "B"}, {"flux"}, {"type"}, {"continuous"}]],
     ("scheme",): [[{"lambda"}, {"cfl"}]],
     ("grid",): [[{"cells"}, {"dx"}]],
     ("study",): [[{"levels"}, {"cells"}, {"dx"}]],

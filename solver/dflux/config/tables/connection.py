@@ -1,23 +1,55 @@
 """`[connection]`: which solution an interface selects."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     Field,
+    WithJsonSchema,
     model_validator,
 )
 
 from dflux.config.fields import (
+    NUMBER_SCHEMA,
+    BadKey,
+    Context,
     Number,
     Table,
     choice,
     enum,
+    kind,
     one_of,
 )
 from dflux.config.timed import TimeFormula
+from dflux.formula.tree import Node, numeric
 
 OPTIMAL, VANISHING_VISCOSITY = "optimal", "vanishing-viscosity"
 _CONNECTIONS = (OPTIMAL, VANISHING_VISCOSITY)
+_SIDES = ("left", "right")
+_EACH_SIDE = {
+    "type": "object",
+    "properties": dict.fromkeys(_SIDES, NUMBER_SCHEMA),
+    "required": list(_SIDES),
+    "additionalProperties": False,
+}
+
+
+def _quantity(value: Any, context: Context) -> tuple[Node, ...]:
+    if not isinstance(value, dict):
+        return (numeric(context.formula(value, "u", "x")),) * 2
+    if value.keys() != set(_SIDES):
+        raise ValueError('give one formula, or { left = "...", right = "..." }')
+    trees = []
+    for side in _SIDES:
+        try:
+            trees.append(numeric(context.formula(value[side], "u", "x")))
+        except ValueError as error:
+            raise BadKey(side, str(error)) from None
+    return tuple(trees)
+
+
+_Quantity = Annotated[
+    tuple[Node, Node], kind(_quantity), WithJsonSchema({"anyOf": [NUMBER_SCHEMA, _EACH_SIDE]})
+]
 
 
 class ConnectionTable(Table):
@@ -27,10 +59,13 @@ class ConnectionTable(Table):
     type: Annotated[str, choice(*_CONNECTIONS), enum(*_CONNECTIONS)] | None = Field(
         None, description="A named connection."
     )
+    continuous: _Quantity | None = Field(
+        None, description="What is the same on both sides, such as the capillary pressure."
+    )
     at: Number | None = Field(None, description="The interface that this table is for.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        one_of(self, "A", "flux", "type")
-        one_of(self, "B", "flux", "type")
+        one_of(self, "A", "flux", "type", "continuous")
+        one_of(self, "B", "flux", "type", "continuous")
         return self
