@@ -1,6 +1,17 @@
 """Numerical fluxes, one scheme a file."""
 
-from dflux.schemes import engquist_osher, godunov, godunov_mixed, godunov_staggered
+from dflux.schemes import (
+    engquist_osher,
+    godunov,
+    godunov_mixed,
+    godunov_staggered,
+    lax_friedrichs,
+    rusanov,
+)
+from dflux.schemes.scheme import Scheme
+
+# The config has its formulas, which take the place of these on each face.
+CUSTOM = "custom"
 
 SCHEMES = {
     scheme.name: scheme
@@ -9,6 +20,9 @@ SCHEMES = {
         godunov.SCHEME,
         godunov_mixed.SCHEME,
         godunov_staggered.SCHEME,
+        lax_friedrichs.SCHEME,
+        rusanov.SCHEME,
+        Scheme(CUSTOM, godunov.plain, connected=godunov.connected, upwind=False),
     )
 }
 

@@ -1,5 +1,6 @@
 """`[scheme]` and `[viscosity]`: the method."""
 
+from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -22,8 +23,11 @@ from dflux.config.fields import (
     enum,
     kind,
     one_of,
+    one_or_more,
 )
-from dflux.schemes import FRONT_TRACKING, SCHEMES
+from dflux.config.numerical_flux import numerical_flux
+from dflux.formula.tree import Node
+from dflux.schemes import CUSTOM, FRONT_TRACKING, SCHEMES
 from dflux.schemes.limiters import LIMITERS
 
 _DIFFUSION = ("auto", "explicit", "implicit")
@@ -33,12 +37,22 @@ def _order(value: Any, context: Context) -> int:
     return int(choose(count(value, context), ("1", "2")))
 
 
+_Flux = Annotated[Node, kind(partial(numerical_flux, "flux")), NUMERIC]
+_Interface = Annotated[Node, kind(partial(numerical_flux, "interface")), NUMERIC]
+
+
 class SchemeTable(Table):
     type: Annotated[
         str,
         kind(lambda value, _: choose(value, [*SCHEMES, FRONT_TRACKING])),
         enum(*SCHEMES, FRONT_TRACKING),
     ] = Field("godunov", description="The scheme.")
+    flux: Annotated[list[_Flux], one_or_more(_Flux)] | None = Field(
+        None, description='Of type "custom": the numerical flux, or one for each stretch.'
+    )
+    interface: Annotated[list[_Interface], one_or_more(_Interface)] | None = Field(
+        None, description="Its flux at an interface, or one for each. Default: Godunov's."
+    )
     lambda_: Positive | None = Field(None, alias="lambda", description="dt/dx.")
     cfl: Positive | None = Field(None, description="lambda times the largest speed. Default: 0.45.")
     order: Annotated[int, kind(_order), NUMERIC] = Field(1, description="1 or 2.")
@@ -54,6 +68,17 @@ class SchemeTable(Table):
     @model_validator(mode="after")
     def _one_step(self) -> Self:
         one_of(self, "lambda_", "cfl")
+        return self
+
+    @model_validator(mode="after")
+    def _formulas_fit(self) -> Self:
+        """Under another type they rest, so that a sweep can compare it with the typed one."""
+        if self.type == CUSTOM and not self.flux:
+            raise BadKey(
+                "flux", 'it is missing; type it, as in "(F(uL) + F(uR))/2 - L*(uR - uL)/2"'
+            )
+        if (self.flux or self.interface) and "type" not in self.model_fields_set:
+            raise BadKey("type", f'it is missing; add type = "{CUSTOM}" to use your formulas')
         return self
 
 

@@ -1,0 +1,66 @@
+"""Which of a custom scheme's formulas serves each stretch, and each interface."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dflux.errors import fault
+from dflux.formula.tree import Node
+from dflux.problem.statement import Statement
+from dflux.schemes import CUSTOM
+from dflux.schemes.typed import PLACES
+
+
+class Typed(NamedTuple):
+    key: str
+    tree: Node
+
+    @property
+    def placed(self) -> bool:
+        """Whether it uses x or a coefficient."""
+        return any(place.value in self.tree.names for place in PLACES)
+
+
+def _formulas(statement: Statement, word: str) -> list[Typed]:
+    table = statement.settings.scheme
+    trees = (getattr(table, word) or []) if table.type == CUSTOM else []
+    keys = [f"scheme.{word}" + f"[{index}]" * (len(trees) > 1) for index in range(len(trees))]
+    return [*map(Typed, keys, trees)]
+
+
+def typed_on(statement: Statement, stretch: int) -> Typed | None:
+    if not (formulas := _formulas(statement, "flux")):
+        return None
+    across = _formulas(statement, "interface")
+    if statement.smoothing and (across or len(formulas) > 1 or formulas[0].placed):
+        raise fault(
+            "viscosity.delta",
+            "smoothing blends the two fluxes under one scheme.flux, which has no coefficients "
+            "and no scheme.interface; set delta = 0",
+        )
+    if across and not statement.settings.interfaces and statement.stretches[0].jumps:
+        raise fault(
+            "scheme.interface",
+            "there is no interface for it to act on; declare one with flux.interfaces = [x]",
+        )
+    return statement.settings.each_stretch(formulas, "scheme.flux")[stretch]
+
+
+def typed_at(statement: Statement, stretch: int) -> Typed | None:
+    """At the right end of a stretch. None where that takes Godunov's flux, or a ramp's rule."""
+    formulas, settings = _formulas(statement, "interface"), statement.settings
+    if not formulas or (stretch in statement.ramps and statement.feed(stretch) is None):
+        return None
+    declared, listed = len(settings.interfaces), settings.flux.positions
+    if len(formulas) == 1:
+        # One that names neither flux was written for the sides in their declared order.
+        general = formulas[0].placed or bool(formulas[0].tree.names & {"g", "f"})
+        return formulas[0] if stretch < declared or general else None
+    if declared <= len(formulas) <= declared + statement.periodic:
+        return formulas[stretch] if stretch < len(formulas) else None
+    if len(formulas) == len(listed):
+        return dict(zip(map(settings.interface_at, listed), formulas)).get(stretch)
+    raise fault(
+        "scheme.interface",
+        f"it lists {len(formulas)}; give one for all, or {len(listed)}, one for each interface",
+    )
