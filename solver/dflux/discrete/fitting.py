@@ -1,0 +1,176 @@
+"""The scheme as it is on one stretch, or at one interface. Typed formulas enter here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dflux.discrete.face_table import sampled
+from dflux.discrete.sites import flux_of
+from dflux.errors import fault
+from dflux.flux.medium import Medium
+from dflux.flux.shape import MONOTONE, Shape
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node, Term, X, as_node, data, largest, maximum, minimum, substitute
+from dflux.problem.interface import CHOSEN, Geometry, Interface
+from dflux.problem.problem import Problem
+from dflux.problem.typed import Typed, typed_at, typed_on
+from dflux.schemes import godunov, typed
+from dflux.schemes.flux import Flux
+from dflux.schemes.scheme import Scheme
+from dflux.schemes.typed import U_LEFT, U_RIGHT
+
+_INFLECTIONS = 16  # each costs every face a test
+
+
+@dataclass(frozen=True)
+class _Inside(Flux):
+    """A flux whose slope at an end of the range is that from within."""
+
+    span: tuple[Term, Term]
+
+    def slope(self, u: Term) -> Node:
+        return super().slope(minimum(maximum(u, self.span[0]), self.span[1]))
+
+
+def _inside(q: Flux, shape: Shape) -> Flux:
+    ends = np.array([shape.lo, shape.hi])
+    within = ends + shape.gap * np.array([1, -1])
+    jumps = np.abs(shape.slope(ends) - shape.slope(within)).max()
+    if not shape.fragile and jumps <= 1e-6 * shape.speed:
+        return q
+    return _Inside(q.value, q.turns, q.bell, (data(within[0]), data(within[1])))
+
+
+def scheme_on(problem: Problem, stretch: int) -> Scheme:
+    scheme, medium = problem.scheme, problem.media[stretch]
+    if formula := typed_on(problem, stretch):
+        return replace(scheme, plain=_typed_plain(formula, medium))
+    steepest = _steepest(medium) if scheme.smooth and not problem.smoothing else None
+    if scheme.smooth is None or steepest is None:
+        return scheme
+    smooth = partial(scheme.smooth, [*map(data, steepest)])
+    return replace(scheme, plain=lambda q, a, b: smooth(_inside(q, medium.left), a, b))
+
+
+def _steepest(medium: Medium) -> list[float] | None:
+    """The states at which F_u has an extremum. None if it jumps, or they move, or are many."""
+    shape = medium.left
+    if shape.kinks or medium.right.kinks:
+        return None
+    if medium.stretch.symbols:
+        return None if medium.inflections else []
+    found = shape.knots[1:-1][shape.bends[:-1] != shape.bends[1:]]
+    return found.tolist() if len(found) <= _INFLECTIONS else None
+
+
+def _theta(q: Flux, shape: Shape, bell: bool | None, key: str) -> Term:
+    """A monotone flux has its turn at one end of the range as a bell, and else at the other."""
+    if not q.unimodal:
+        raise fault(key, "the flux has several extrema, and so no theta; write it without")
+    return q.turns[0] if bell in (None, q.bell) else data(shape.lo + shape.hi) - q.turns[0]
+
+
+def _as_meant(formula: Callable[[bool], Term], exact: Term, g: Shape, f: Shape) -> bool:
+    """Whether a formula takes monotone fluxes as bells: the reading nearer to the `exact` flux."""
+    speed, x = max(g.speed, f.speed) or 1.0, data(g.origin.x if g.origin else 0.0)
+    places = dict.fromkeys(typed.PLACES, x)
+    a, b = np.linspace(g.lo, g.hi, 9)[:, None], np.linspace(f.lo, f.hi, 9)
+
+    def miss(bell: bool) -> float:
+        tree = substitute(as_node(formula(bell)) - exact, places)
+        return float(np.nansum(np.abs(sampled(tree, speed, 0.0)(a, b, 0.5 / speed))))
+
+    return miss(True) <= miss(False)
+
+
+def _typed_plain(formula: Typed, medium: Medium) -> Callable[[Flux, Term, Term], Term]:
+    shape, names = medium.left, formula.tree.names
+
+    def plain(bell: bool | None, q: Flux, a: Term, b: Term) -> Term:
+        values = {U_LEFT: a, U_RIGHT: b}
+        if "theta" in names:
+            values[typed.THETA] = _theta(q, shape, bell, formula.key)
+        return typed.filled(formula.tree, {"F": _inside(q, shape) if "dF" in names else q}, values)
+
+    if medium.kind != MONOTONE or "theta" not in names:
+        return partial(plain, None)
+    faces = flux_of(shape), U_LEFT, U_RIGHT
+    return partial(
+        plain, _as_meant(lambda bell: plain(bell, *faces), godunov.plain(*faces), shape, shape)
+    )
+
+
+def scheme_at(problem: Problem, stretch: int) -> Scheme:
+    """At the interface on the right of a stretch."""
+    scheme, interface = problem.scheme, problem.all_interfaces[stretch]
+    if not (formula := typed_at(problem, stretch)):
+        return scheme if scheme.upwind else replace(scheme, plain=godunov.plain)
+    across = _typed_across(_placed(formula, problem, stretch), interface)
+
+    def without_level(g: Flux, f: Flux, _: object, a: Term, b: Term) -> Term:
+        return across(g, f, None, a, b)
+
+    return replace(
+        scheme,
+        plain=lambda g, a, b: across(g, g, None, a, b),
+        connected=across,
+        viscous=without_level,
+        through=without_level,
+    )
+
+
+def _placed(formula: Typed, problem: Problem, stretch: int) -> Typed:
+    """The formula with its coefficients read at the interface."""
+    before, after = (problem.stretches[i % len(problem.stretches)] for i in (stretch, stretch + 1))
+    left, right = float(before.ends[1]), float(after.ends[0])
+    near = [left, right, (before.lo + before.hi) / 2, (after.lo + after.hi) / 2]
+    for part in largest(formula.tree, lambda node: node.names == {"x"}):
+        values = Function(part, [X])(np.array(near))
+        if not abs(values[0] - values[1]) <= 1e-9 * np.fmax.reduce(np.abs(values)):
+            raise fault(
+                formula.key,
+                f"it uses a coefficient that jumps at x = {before.hi:g}; say which side is meant, "
+                "as in left(K) or right(K), or put it in a function that is called on uL or uR",
+            )
+    places = {X: data(left), typed.X_LEFT: data(left), typed.X_RIGHT: data(right)}
+    return formula._replace(tree=substitute(formula.tree, places))
+
+
+def _typed_across(
+    formula: Typed, interface: Interface
+) -> Callable[[Flux, Flux, Term | None, Term, Term], Term]:
+    (key, tree), own = formula, interface.geometry
+
+    def across(bell: bool | None, g: Flux, f: Flux, level: Term | None, a: Term, b: Term) -> Term:
+        pair = (None, None) if interface.timed else interface.pair
+        if bell not in (None, own.bell):
+            other = Geometry(own.g, own.f, bool(bell))
+            level, pair = data(other.optimal), other.pair(other.optimal)
+        values = {U_LEFT: a, U_RIGHT: b}
+        for leaf, q, shape in ((typed.THETA_G, g, own.g), (typed.THETA_F, f, own.f)):
+            if leaf.value in tree.names:
+                values[leaf] = _theta(q, shape, bell, key)
+        states = [None if u is None else data(u) for u in pair]
+        for leaf, value in zip((typed.STATE_A, typed.STATE_B, typed.LEVEL), (*states, level)):
+            if value is not None:
+                values[leaf] = value
+            elif leaf.value in tree.names:
+                raise fault(
+                    key,
+                    f"it uses {leaf.value}, and the connection in force ({interface}) has no "
+                    f"{'fixed ' * interface.timed}{leaf.value}; write it without, or remove {key}",
+                )
+        return typed.filled(tree, {"g": _inside(g, own.g), "f": _inside(f, own.f)}, values)
+
+    one_way = own.g.kind == own.f.kind == MONOTONE and own.g.rises_first == own.f.rises_first
+    if not one_way or interface.kind == CHOSEN or interface.timed or interface.level is None:
+        return partial(across, None)
+    faces = flux_of(own.g, own.bell), flux_of(own.f, own.bell), interface.level, U_LEFT, U_RIGHT
+    return partial(
+        across,
+        _as_meant(lambda bell: across(bell, *faces), godunov.connected(*faces), own.g, own.f),
+    )
