@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from dflux.discrete import ends, interior, joints, ramps, staggered
+from dflux.discrete import ends, interior, joints, leaves, ramps, staggered
 from dflux.discrete.faces import Faces, Mesh
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms.term import EquationTerm
@@ -13,6 +13,7 @@ from dflux.kernel.stencil import DT, Stencil
 
 # A backward step reads a boundary state at its end, but before any jump that it lands on.
 _STEP_END = T + (0.5 - 1e-5) * DT
+_BLOWN_UP = 1e3  # times the largest state
 
 
 def all_faces(mesh: Mesh) -> Iterator[Faces]:
@@ -38,6 +39,7 @@ def stencil(
     mesh: Mesh, faces: Faces, first: int, terms: Sequence[EquationTerm], limit: StepLimit
 ) -> Stencil:
     """The rule for these faces' cells, which start at `first` on the ring."""
+    faces = replace(faces, flux=leaves.convected(mesh, faces, limit))
     diffused = _sum([term.diffused(faces.gap, faces.count) for term in terms if faces.gap])
     flux, stiff = (
         part if faces.share == 1 or part is ZERO else faces.share * part
@@ -48,7 +50,9 @@ def stencil(
         scale = term.scaled(scale, faces)
     gain = _sum([faces.gain, *(term.gain(faces, limit.emptying) for term in acting)])
     rule = Stencil(first, faces.count, flux, scale, gain, stiff, bulk=faces.bulk)
-    return _bounded(rule, mesh, faces.stretches, terms) if faces.stretches else rule
+    if not faces.stretches:
+        return rule
+    return _bounded(rule, mesh, faces.stretches, terms, limit.monotone)
 
 
 def _explicit_and_stiff(faces: Faces, diffused: Node, implicit: bool) -> tuple[Node, Node]:
@@ -62,11 +66,21 @@ def _explicit_and_stiff(faces: Faces, diffused: Node, implicit: bool) -> tuple[N
 
 
 def _bounded(
-    rule: Stencil, mesh: Mesh, stretches: tuple[int, ...], terms: Sequence[EquationTerm]
+    rule: Stencil,
+    mesh: Mesh,
+    stretches: tuple[int, ...],
+    terms: Sequence[EquationTerm],
+    monotone: bool,
 ) -> Stencil:
-    """With the states that the step limit, the flux and the terms have been worked out for."""
+    """With the states that the step limit, the flux and the terms have been worked out for.
+    A scheme that is not `monotone` may overshoot them, until it has plainly blown up."""
     media, slack = [mesh.problem.media[index] for index in stretches], mesh.problem.slack
     lo, hi = min(each.states.lo for each in media), max(each.states.hi for each in media)
+    if not monotone:
+        # What a source or a ramp brings about is no overshoot, and needs a wider range.
+        growing = [mesh.problem.forcing.unforeseen and end for end in media[0].states.loose]
+        room = _BLOWN_UP * max(abs(lo), abs(hi))
+        lo, hi = lo - room * (not growing[0]), hi + room * (not growing[1])
     for low, high in (term.bounds(index) for term in terms for index in stretches):
         lo, hi = max(lo, low), min(hi, high)
     # Which range is widened first must not depend on how often the kernel looks.

@@ -8,9 +8,11 @@ from decimal import ROUND_DOWN, Context
 
 from dflux.arrays import Array
 from dflux.discrete.faces import Mesh
+from dflux.discrete.monotony import TOLERANCE, Monotony
 from dflux.discrete.speeds import Speeds
 from dflux.discrete.terms.term import Rates
 from dflux.errors import fault
+from dflux.schemes.typed import VISCOSITY
 
 DEFAULT_CFL = 0.45
 
@@ -19,14 +21,17 @@ _TRIFLING = 1e6  # cell updates, which are done sooner than an implicit step is 
 
 
 class StepLimit:
-    """speed: L, the largest |F_u|/c. max_lambda: the largest dt/dx that keeps the scheme monotone,
-    or at order 2 within its bounds. dx is the narrowest width."""
+    """speed: L, the largest |F_u|/c. max_lambda: the largest dt/dx that may be asked for. It keeps
+    an upwind scheme monotone, or at order 2 within its bounds. Any other scheme has a `monotony`,
+    and may need a shorter step for that. dx is the narrowest width."""
 
     def __init__(self, mesh: Mesh, u: Array, rates: Rates) -> None:
         self.problem, self.grid, self.order, self.rates = mesh.problem, mesh.grid, mesh.order, rates
         self.speeds = Speeds(*mesh, u)
         self.speed, self.enclosure = self.speeds.largest, self.speeds.enclosure
         self.dx = min(mesh.grid.widths)
+        self.monotony = None if mesh.problem.scheme.upwind else Monotony(mesh, self.speeds)
+        self._outflow = self.monotony.least if self.monotony else self.speeds.outflow
 
     def for_width(self, dx: float) -> StepLimit:
         """The limit on a finer grid, taking the speeds found on this one."""
@@ -44,7 +49,7 @@ class StepLimit:
         length = self.problem.domain[1] - self.problem.domain[0]
         dx = min(self.dx, settings.finest_dx)
         if settings.scheme.lambda_:
-            rate = self.order * self.speeds.outflow + decay * dx + spread / dx
+            rate = self.order * self._outflow + decay * dx + spread / dx
             return settings.scheme.lambda_ * rate > 1 + 1e-12
         speed = self.speed + decay * dx
         explicit = speed + spread / dx
@@ -61,7 +66,11 @@ class StepLimit:
     @property
     def emptying(self) -> float:
         """The largest share of what a cell holds that its faces can take in unit time."""
-        return (self.order * self.speeds.outflow + self.diffusion) / self.dx
+        rate = self.monotony.at(self.ratio).rate if self.monotony else self._outflow
+        rate = rate if math.isfinite(rate) else self._outflow
+        if self.monotony and VISCOSITY.value in self.monotony.uses:
+            rate /= self._courant or 1
+        return (self.order * rate + self.diffusion) / self.dx
 
     @property
     def _added(self) -> float:
@@ -80,10 +89,40 @@ class StepLimit:
         paced = self._pace > self.speed + self._added and not (table.lambda_ or table.cfl)
         return 2 if paced else self.order
 
+    def _longest(self, outflow: float) -> float:
+        rate = self.order * outflow + self._added
+        return 1 / rate if rate > 1e-300 else math.inf
+
     @property
     def max_lambda(self) -> float:
-        rate = self.order * self.speeds.outflow + self._added
-        return 1 / rate if rate > 1e-300 else math.inf
+        return self._longest(self._outflow)
+
+    @property
+    def monotone_lambda(self) -> float | None:
+        """The largest λ at which the scheme is monotone, if there is one."""
+        if not self.monotony:
+            return self.max_lambda
+        rate, flaw = self.monotony.verdict
+        return None if flaw else self._longest(rate)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether it is so at the λ in force; or at order 2, keeps its bounds."""
+        if not self.monotony:
+            return True
+        return self.ratio <= self._longest(self.monotony.at(self.ratio).rate) * (1 + TOLERANCE)
+
+    @property
+    def _courant(self) -> float:
+        """The share of the monotone limit that the step takes."""
+        return self.ratio / (self.monotone_lambda or self.max_lambda)
+
+    @property
+    def viscosity(self) -> float:
+        """The largest that leaves a central flux monotone in the narrowest cells: 1/λ, unless
+        order 2 or another term needs its share of the step."""
+        assert self.monotony
+        return self.monotony.speed / (self._courant or 1)
 
     @property
     def ratio(self) -> float:
@@ -93,7 +132,7 @@ class StepLimit:
         if speed <= 1e-300:  # nothing moves, and any step serves
             return table.lambda_ or table.cfl or DEFAULT_CFL
         if self.problem.tracking or not (table.lambda_ or table.cfl):
-            return min(DEFAULT_CFL / speed, 0.9 * self.max_lambda)
+            return min(DEFAULT_CFL / speed, 0.9 * (self.monotone_lambda or self.max_lambda))
         key, unit = ("lambda", 1.0) if table.lambda_ else ("cfl", speed)
         given = table.lambda_ or table.cfl or 0.0
         if given / unit <= self.max_lambda * (1 + 1e-12):
@@ -114,10 +153,16 @@ class StepLimit:
             ("the source", self.rates.decay * self.dx),
         ):
             reasons += [f"{term} adds {added:.6g} to it at dx = {self.dx:.6g}"] * bool(added)
-        if self.speeds.outflow > self.speed * (1 + 1e-9):
+        if self._outflow > self.speeds.outflow:
+            reasons.append(f"the scheme's own viscosity is that of a speed of {self._outflow:.6g}")
+        elif self.speeds.outflow > self.speed * (1 + 1e-9):
             reasons.append("a cell between two different fluxes can empty through both faces")
         return reasons
 
     def excess(self, u: Array) -> float:
         """By what factor the state `u` is too fast for the time step; at most 1 if it is not."""
-        return self.ratio * (self.order * self.speeds.fastest(u) + self._added)
+        fastest = self.speeds.fastest(u)
+        if not self.monotony:
+            return self.ratio * (self.order * fastest + self._added)
+        # It was tried on the states that have these speeds, and one that overshoots is left to.
+        return fastest / self.speed if self.monotone and self.speed else 0.0

@@ -1,0 +1,123 @@
+"""Whether a scheme is monotone, and up to which λ, found by trying its fluxes.
+
+It is if each H(a, b) rises with a and falls with b, and if λ times the rate at which a cell's
+two faces can empty it is at most 1.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.discrete.face_table import FaceTable, trial_states
+from dflux.discrete.faces import Mesh
+from dflux.discrete.speeds import Speeds
+from dflux.discrete.trials import Cell, Face, Trials
+from dflux.errors import fault
+
+TOLERANCE = 1e-5  # of a rate that was found by sampling
+_JUMP = 1e3  # a slope this many times the largest speed is a jump
+
+
+class Verdict(NamedTuple):
+    """rate: at which a cell can empty. flaw: why no λ makes it monotone, if none does."""
+
+    rate: float
+    flaw: str | None = None
+
+
+class Monotony:
+    """least: a rate that even a scheme which is not monotone must respect, to be stable."""
+
+    def __init__(self, mesh: Mesh, speeds: Speeds) -> None:
+        self.trials, self._outflow = Trials(mesh, speeds), speeds.outflow
+        self.speed, self.uses = self.trials.speed, self.trials.uses
+        self._top = 1 / (speeds.outflow or 1)
+        self._verdicts: dict[float, Verdict] = {}
+        viscosities = [
+            self._tables(cell, cell.states, self._top)[1].viscosity / cell.capacity
+            for cell in self.trials.cells
+            if cell.right.beyond is None and "lambda" not in self.uses
+        ]
+        self.least = self._rounded(max(viscosities, default=0.0))
+
+    def _rounded(self, rate: float) -> float:
+        """No consistent scheme empties a cell more slowly than the waves do."""
+        return self._outflow if rate <= self._outflow * (1 + TOLERANCE) else float(f"{rate:.6g}")
+
+    def _tables(self, cell: Cell, u: Array, ratio: float) -> tuple[FaceTable, FaceTable]:
+        def table(face: Face, order: int) -> FaceTable:
+            a, b = (u, u if face.beyond is None else face.beyond)[::order]
+            speed = max(self.speed, face.capacity / ratio)
+            found = FaceTable(face.flux, a, b, ratio / face.capacity, speed)
+            if pair := found.undefined:
+                raise fault(
+                    face.key,
+                    f"it is not finite at uL = {pair[0]:.6g}, uR = {pair[1]:.6g}; "
+                    "define it there with where()",
+                )
+            return found
+
+        right = table(cell.right, 1)
+        return right if cell.left is cell.right else table(cell.left, -1), right
+
+    def _try(self, cell: Cell, ratio: float) -> Verdict:
+        u = cell.states
+        for _ in range(2):
+            left, right = self._tables(cell, u, ratio)
+            for face, table in ((cell.left, left), (cell.right, right)):
+                if breach := table.breach:
+                    way = "fall as uL" if breach.first[0] < breach.second[0] else "rise as uR"
+                    return Verdict(np.inf, f"{breach}, and {face.key} must not {way} grows")
+            rates = (left.drain(1) + right.drain(0)) / cell.capacity
+            rate = float(rates.max(initial=0.0))
+            if rate * ratio > _JUMP and self._outflow:
+                steep = right if right.drain(0).max() > left.drain(1).max() else left
+                return Verdict(np.inf, f"{steep.steepest}, a jump that no step is short enough for")
+            if self._rounded(rate) == self._outflow:
+                break
+            worst = int(np.argmax(rates))  # and once more, with finer states around it
+            near = np.linspace(u[max(worst - 3, 0)], u[min(worst + 4, len(u) - 1)], 33)
+            u = trial_states(u[0], u[-1], np.append(near, u[:: 1 + len(u) // 64]), 2)
+        return Verdict(rate)
+
+    def at(self, ratio: float) -> Verdict:
+        """For the fluxes as they are at this λ."""
+        ratio = ratio if "lambda" in self.uses else self._top
+        if ratio not in self._verdicts:
+            worst = Verdict(0.0)
+            for cell in self.trials.cells:
+                worst = max(worst, self._try(cell, ratio), key=lambda each: each.rate)
+                if worst.flaw:
+                    break
+            self._verdicts[ratio] = worst._replace(rate=max(self._rounded(worst.rate), self.least))
+        return self._verdicts[ratio]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """With 1 over the largest λ at which the scheme is monotone as its rate."""
+        if "lambda" not in self.uses:
+            return self.at(self._top)
+        ratio = self._top
+        for cell in self.trials.cells:
+            if not (ratio := self._longest(cell, ratio)):
+                flaw = self.at(self._top / 2).flaw
+                return Verdict(
+                    np.inf, flaw or "at every lambda, some cell loses more than it holds"
+                )
+        return Verdict(self._rounded(1 / ratio) if self._outflow else 0.0)
+
+    def _longest(self, cell: Cell, high: float) -> float:
+        """The largest λ up to `high` that suits a cell, or 0."""
+
+        def suits(ratio: float) -> bool:
+            return ratio * self._try(cell, ratio).rate <= 1 + TOLERANCE
+
+        low = next(filter(suits, high / 2.0 ** np.array([0, 1, 2, 3, 5, 8])), 0.0)
+        while low and high > low * (1 + TOLERANCE):
+            middle = (low + high) / 2
+            low, high = (middle, high) if suits(middle) else (low, middle)
+        return float(low)

@@ -1,0 +1,175 @@
+"""The cells on which a scheme is tried: a few of each stretch, and those beside typed interfaces.
+A flux that is not consistent is refused on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.discrete.face_table import sampled, trial_states
+from dflux.discrete.faces import Mesh
+from dflux.discrete.fitting import scheme_at, scheme_on
+from dflux.discrete.joints import interface_flux
+from dflux.discrete.speeds import Speeds
+from dflux.errors import fault
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import ZERO, Node, T, X, as_node, data, substitute
+from dflux.problem.equation import telling_points
+from dflux.problem.typed import typed_at, typed_on
+from dflux.schemes.typed import PLACES, U_LEFT, U_RIGHT
+
+
+class Face(NamedTuple):
+    """A numerical flux, and the states of the cell beyond it (None: those of this one).
+    `capacity` is that which its λ is for."""
+
+    flux: Function
+    key: str
+    capacity: float
+    beyond: Array | None = None
+
+
+class Cell(NamedTuple):
+    left: Face
+    right: Face
+    states: Array
+    capacity: float
+
+
+class Trials:
+    """speed: L, the largest |F_u|, whatever the capacity. uses: the names in the fluxes."""
+
+    def __init__(self, mesh: Mesh, speeds: Speeds) -> None:
+        self.mesh, self.problem, self._enclosure = mesh, mesh.problem, speeds.enclosure
+        self.uses: set[str] = set()
+        stretches = range(len(mesh.sites))
+        self.speed = speeds.largest
+        if self.problem.equation.capacity:
+            self.speed = max(map(self._steepest, stretches))
+        self._plain = [scheme_on(self.problem, index).plain for index in stretches]
+        self.cells = [
+            cell
+            for t in self._times()
+            for index in stretches
+            for cell in (*self._within(index, t), *self._beside(index, t))
+        ]
+
+    def _steepest(self, index: int) -> float:
+        sites, medium = self.mesh.sites[index], self.problem.media[index]
+        if not medium.stretch.symbols:
+            return medium.left.speed
+        rows = sites.rows.take(sites.rows.representatives(256))
+        moments = [medium.stretch.rows(rows.x, t) for t in self._times()]
+        u = medium.left.samples[:, None]
+        return max(float(np.nanmax(np.abs(each.slope(u)))) for each in moments)
+
+    def _times(self) -> list[float]:
+        problem, table = self.problem, self.problem.settings.scheme
+        trees = [*(table.flux or []), *(table.interface or [])]
+        levels = [each.level for each in problem.all_interfaces if table.interface]
+        tree = sum([*trees, *(level for level in levels if isinstance(level, Node))], ZERO)
+        found = {t for medium in problem.media for t in medium.fastest_times}
+        if problem.moving:
+            found |= {*problem.moments[:: 1 + len(problem.moments) // 4]}
+        if "t" in tree.names:
+            found |= {*telling_points(tree, T, 0, problem.settings.time.end)[::3].tolist()}
+        return sorted(found) or [0.0]
+
+    def capacities(self, index: int) -> Array:
+        grid = self.mesh.grid
+        return self.problem.equation.capacities(grid)[grid.starts[index] :][: grid.counts[index]]
+
+    def _telling_cells(self, index: int) -> list[int]:
+        grid, sites, formula = self.mesh.grid, self.mesh.sites[index], typed_on(self.problem, index)
+        found = (
+            {int(np.argmin(self.capacities(index)))} if self.problem.equation.capacity else set()
+        )
+        if not sites.medium.stretch.uniform:
+            found |= {*sites.rows.representatives(4).tolist()}
+        if formula and formula.placed:
+            tree = substitute(formula.tree, dict.fromkeys(PLACES, X))
+            x = telling_points(tree, X, *grid.knots[index : index + 2])
+            cells = (x - grid.knots[index]) // grid.widths[index]
+            found |= {*cells.astype(int).clip(0, grid.counts[index] - 1).tolist()}
+        return sorted(found) or [0]
+
+    def _row(self, index: int, cell: int) -> int:
+        return min(cell, len(self.mesh.sites[index].rows) - 1)
+
+    def _x(self, index: int, cell: float) -> float:
+        grid = self.mesh.grid
+        return grid.knots[index] + (min(cell, grid.counts[index] - 1) + 0.5) * grid.widths[index]
+
+    def states(self, index: int, cell: int) -> Array:
+        sites = self.mesh.sites[index]
+        shape, rows = sites.medium.left, np.array([self._row(index, cell)])
+        _, (lo,), (hi,) = self._enclosure.span(sites, rows)
+        if hi - lo < 1e-6 * (shape.hi - shape.lo):
+            lo, hi = shape.lo, shape.hi
+        special = [*shape.turning_points, *shape.knots[1 : -1 : 1 + len(shape.knots) // 32]]
+        return trial_states(lo, hi, special, 65 if self.problem.uniform else 25)
+
+    def _face(self, index: int, cell: int, t: float) -> Face:
+        """The one on the right of a cell, as if the stretch went on."""
+        sites, formula = self.mesh.sites[index], typed_on(self.problem, index)
+        row, key = self._row(index, cell), formula.key if formula else "scheme.type"
+        q, capacity = sites.flux(row), float(self.capacities(index)[cell : cell + 2].min())
+        tree = as_node(self._plain[index](q, U_LEFT, U_RIGHT))
+        self.uses |= tree.names
+        if formula:
+            x = self._x(index, cell) if len(sites.rows) == 1 else float(sites.rows.x[row])
+            here = substitute(tree, dict.fromkeys(PLACES, data(x)))
+            place = f" at x = {x:.6g}" if len(sites.rows) > 1 or formula.placed else ""
+            place += f" at t = {t:.6g}" if "t" in tree.names else ""
+            flux, exact = (sampled(each, self.speed, t) for each in (here, q(U_LEFT)))
+            self._check(key, self.states(index, cell), flux, exact, f"F(u) = {{}}{place}")
+        places = [data(self._x(index, cell + offset)) for offset in (0, 0.5, 1)]
+        return Face(
+            sampled(substitute(tree, dict(zip(PLACES, places))), self.speed, t), key, capacity
+        )
+
+    def _check(self, key: str, u: Array, flux: Function, exact: Function, what: str) -> None:
+        found, wanted = (each(u, u, 0.5 / (self.speed or 1)) for each in (flux, exact))
+        lo, hi = self.problem.range
+        size = np.abs(wanted).max() + self.speed * (hi - lo + 1e-4 * max(-lo, hi))
+        miss = np.nan_to_num(np.abs(found - wanted), nan=np.inf)
+        if miss.max() > 1e-9 * size:
+            worst = np.argmax(miss)
+            values = [f"{each[worst] + 0:.10g}" for each in (found, wanted)]
+            raise fault(
+                key,
+                f"it is not consistent: uL = uR = {u[worst]:.6g} gives {values[0]}, and not "
+                f"{what.format(values[1])}; make it equal the flux between equal states",
+            )
+
+    def _within(self, index: int, t: float) -> Iterator[Cell]:
+        cells, capacities = self._telling_cells(index), self.capacities(index)
+        alike = self.problem.stretches[index].uniform and len(cells) == 1
+        for cell in cells:
+            right = self._face(index, cell, t)
+            left = right if alike or not cell else self._face(index, cell - 1, t)
+            yield Cell(left, right, self.states(index, cell), float(capacities[cell]))
+
+    def _beside(self, index: int, t: float) -> Iterator[Cell]:
+        """Godunov's interface flux empties a cell no faster than any monotone flux does."""
+        problem = self.problem
+        if index >= len(problem.all_interfaces) or not (formula := typed_at(problem, index)):
+            return
+        interface, after = problem.all_interfaces[index], (index + 1) % len(problem.media)
+        tree = as_node(interface_flux(scheme_at(problem, index), interface, U_LEFT, U_RIGHT))
+        self.uses |= tree.names
+        flux, last = sampled(tree, self.speed, t), self.mesh.grid.counts[index] - 1
+        a, b = self.states(index, last), self.states(after, 0)
+        if problem.states.invariant and not interface.timed:
+            g, f = interface.geometry.g, interface.geometry.f
+            for u in problem.range:  # an empty road and a full one stay as they are
+                if abs(interface.flux(g, f, u, u) - g.at(u)) <= g.noise:
+                    kept, what = sampled(data(g.at(u)), 0, t), "g(u) = f(u) = {}"
+                    self._check(formula.key, np.array([u]), flux, kept, what)
+        own = float(self.capacities(index)[-1]), float(self.capacities(after)[0])
+        face = Face(flux, formula.key, min(own))
+        yield Cell(self._face(index, max(last - 1, 0), t), face._replace(beyond=b), a, own[0])
+        yield Cell(face._replace(beyond=a), self._face(after, 0, t), b, own[1])
