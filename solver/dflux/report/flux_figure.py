@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dflux.analysis.scheme_checks import other_level, selected_level
 from dflux.arrays import Array
 from dflux.config.tables.ramps import InletTable
+from dflux.discrete.step_limit import StepLimit
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
+from dflux.problem.typed import typed_at
 from dflux.report.canvas import (
     BLUE,
     GREEN,
     PALE,
+    PALETTE,
     VERMILION,
     add_legend,
     name_axes,
@@ -29,6 +33,8 @@ from dflux.report.canvas import (
 from dflux.report.labels import Labels
 from dflux.report.stored import Evolution
 from dflux.report.terms import Terms
+from dflux.study.levels import study_levels
+from dflux.study.plan import trial
 
 _PANELS = 9
 _CURVES = 5
@@ -161,6 +167,7 @@ class _Drawing:
             kind = "interface"
             self._crossings(axis, interface, windows)
             self._connection(axis, interface)
+            self._selected(axis, index, interface)
         self._traces(axis, stretches)
         axis.set_title(f"{kind} at {self.labels.at('x', interface.at)}", pad=7)
         axis.margins(y=0.12)
@@ -188,6 +195,20 @@ class _Drawing:
                 side = 1 if u >= (a + b) / 2 else -1
                 align = "left" if side > 0 else "right"
                 axis.annotate(text, (u, level), (5 * side, 5), textcoords="offset points", ha=align)
+
+    def _selected(self, axis: Axes, index: int, interface: Interface) -> None:
+        """The connection of a typed interface flux, if it is another."""
+        if not typed_at(self.problem, index) or not isinstance(interface.level, float):
+            return
+        level = selected_level(self._limit, index)
+        if level is not None and other_level(interface.geometry, level, interface.level):
+            states = np.array(interface.geometry.pair(level), float)
+            label = "the scheme's connection"
+            axis.plot(states, [level] * 2, "D:", color=PALETTE[3], ms=4, label=label, zorder=2.5)
+
+    @cached_property
+    def _limit(self) -> StepLimit:
+        return trial(self.problem, study_levels(self.problem)[0]).limit
 
     def _traces(self, axis: Axes, stretches: tuple[int, int]) -> None:
         """Read two cells from the interface, beyond any spike."""
