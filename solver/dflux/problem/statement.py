@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.config.case import Case
-from dflux.config.model import Settings
+from dflux.config.model import VANISHING_VISCOSITY, Settings
 from dflux.config.tables.grid import Side
 from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.errors import Faults
