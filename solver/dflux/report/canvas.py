@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import MaxNLocator
 
 from dflux.arrays import Array
 from dflux.report.labels import plain
@@ -83,6 +84,19 @@ def wrapped(text: str, inches: float, lines: int = 2, size: float = _TEXT) -> st
     return "\n".join(parts)
 
 
+class _Roomy(MaxNLocator):
+    """Up to `most` intervals, and fewer where the numbers are long."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__(most, steps=[1, 2, 2.5, 5, 10])
+        self._most = most
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        size = max(abs(vmin), abs(vmax))
+        self.set_params(nbins=self._most if 0.01 <= size < 1e4 else min(self._most, 4))
+        return super().tick_values(vmin, vmax)
+
+
 def new_figure(
     title: str, panels: int = 1, columns: int = 2, height: float = 2.5, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -97,7 +111,7 @@ def new_figure(
     for unused in axes[panels:]:
         unused.remove()
     for axis in axes:  # Matplotlib's own number of ticks lets their labels touch
-        axis.locator_params(axis="x", nbins=7 if columns == 1 else 3)
+        axis.xaxis.set_major_locator(_Roomy(7 if columns == 1 else 3))
     if title:
         figure.suptitle(title, fontsize=_TITLE)
     return figure, axes[:panels]
