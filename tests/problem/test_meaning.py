@@ -111,3 +111,9 @@ def test_many_humps_that_vary_in_x(scheme):
         for each in (scheme, "godunov-mixed")
     ]
     assert means[0] == pytest.approx(means[1], abs=5e-3)
+
+
+def test_the_level_of_a_jammed_road_is_its_capacity():
+    flux = {"g": "1.4*u*(1-u/2)^2", "f": "1.2*u*(1-u/2)^2", "range": [0, 3]}
+    config = tables(flux=flux, u={"left": 0.7, "right": 2})
+    assert problem(config).interfaces[0].level == pytest.approx(1.2 * 8 / 27)

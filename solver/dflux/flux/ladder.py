@@ -114,9 +114,9 @@ class Beyond:
     range towards its capacity as a bell, or as convex type."""
 
     def __init__(self, medium: Medium, side: int, bell: bool) -> None:
-        self.medium, self.sign, self.upwards = medium, 1 if bell else -1, bell == (side > 0)
         self.x = medium.stretch.ends[[0 if side > 0 else -1]]
         self.seen = seen = medium.left if side > 0 else medium.right
+        self.sign, self.upwards = 1 if bell else -1, bell == seen.rises_first
         self.start = seen.hi if self.upwards else seen.lo
         self.q = q = Outline(
             medium.stretch.rows(self.x), seen.lo, seen.hi, max(abs(seen.lo), abs(seen.hi))

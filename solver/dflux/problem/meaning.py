@@ -157,14 +157,19 @@ class Meeting:
         """Where the end of a range would stand in for a capacity, and so cap the flow, the flux
         is followed beyond it. A solution that needs those states then leaves the range."""
         bell, shapes = geometry.bell, {-1: geometry.g, 1: geometry.f}
-        away = [side for side, q in shapes.items() if q.faces_away(side)]
-        if bell is None or not away or (geometry.identical and not self.request.chosen):
+        own = self.left.states.rule == TRACES
+        # On a common range with all waves one way, what such a cap holds back piles up.
+        if bell is None or not (own or self.in_doubt):
             return geometry
-        if not self.in_doubt and self.left.states.rule != TRACES:
-            return geometry  # all waves run one way, and what such a cap holds back piles up
         tighter, looser = (min, max) if bell else (max, min)
-        media = {-1: self.left, 1: self.right}
-        beyond = {side: ladder.Beyond(media[side], side, bell) for side in away}
+        beyond: dict[int, ladder.Beyond] = {}
+        for (side, q), medium in zip(shapes.items(), (self.left, self.right)):
+            if q.faces_away(side) or (own and not q.turning_points):
+                # Even a level that cannot bind enters Engquist and Osher's flux.
+                further = ladder.Beyond(medium, side, bell)
+                beyond |= {side: further} if q.faces_away(side) or further.turns else {}
+        if not beyond:
+            return geometry
         levels = [
             beyond[side].capacity if side in beyond else q.at(q.turns(bell)[0][0])
             for side, q in shapes.items()
