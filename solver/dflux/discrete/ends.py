@@ -17,6 +17,7 @@ from dflux.discrete.faces import (
     Mesh,
     queued,
 )
+from dflux.discrete.fitting import scheme_on
 from dflux.discrete.openings import opening_of
 from dflux.discrete.sites import flux_of
 from dflux.flux.profile import Profile
@@ -79,7 +80,8 @@ def outflow(end: End, side: str) -> list[Faces]:
 def held(end: End, state: Node) -> list[Faces]:
     on_boundary = end.mesh.order == 2 or end.mesh.grid.staggered
     q, gap = end.limit_flux if on_boundary else end.cell_flux, end.gap_to(state)
-    return [replace(end.face, flux=end.mesh.problem.scheme.plain(q, gap.a, gap.b), gap=gap)]
+    scheme = scheme_on(end.mesh.problem, end.at)
+    return [replace(end.face, flux=scheme.plain(q, gap.a, gap.b), gap=gap)]
 
 
 def flow(end: End, table: FlowTable) -> list[Faces]:

@@ -8,6 +8,7 @@ import numpy as np
 from dflux.arrays import Mask
 from dflux.discrete import reconstruction, smoothing
 from dflux.discrete.faces import Faces, Gap, Mesh
+from dflux.discrete.fitting import scheme_on
 from dflux.formula.tree import cell, data
 from dflux.kernel.stencil import sliced
 from dflux.schemes.flux import Flux
@@ -30,6 +31,7 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
     count, width = grid.counts[stretch] - (not grid.staggered), grid.widths[stretch]
     if not count:
         return
+    scheme = scheme_on(problem, stretch)
     left, right, rough = _sides(mesh, stretch)
     blends = list(smoothing.blends(mesh, stretch))
     sloped = reconstruction.sloped_cells(mesh, stretch, count + 1)
@@ -44,10 +46,10 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
         if rough is not None:
             weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
         a, b = reconstruction.states(mesh, stretch, (weights[0], weights[1]))
-        flux = mesh.sites[stretch].between(problem.scheme, left, right, a, b)
+        flux = mesh.sites[stretch].between(scheme, left, right, a, b)
         for reached, share, other in blends:
             if start in reached:
-                flux = (1 - share) * flux + share * problem.scheme.plain(other, a, b)
+                flux = (1 - share) * flux + share * scheme.plain(other, a, b)
         gap = Gap((stretch, stretch), first_face + start * width, width)
         cells = grid.starts[stretch] + start
         yield Faces(cells, stop - start, width, (stretch,), sliced(flux, start), gap, bulk=True)

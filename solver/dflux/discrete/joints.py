@@ -2,9 +2,12 @@
 
 from dflux.discrete import reconstruction, scheduled, smoothing
 from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
+from dflux.discrete.fitting import scheme_at, scheme_on
 from dflux.discrete.sites import flux_of
 from dflux.formula.tree import Node, Term, data
 from dflux.problem.interface import Interface
+from dflux.problem.typed import typed_at
+from dflux.schemes import godunov
 from dflux.schemes.scheme import Scheme
 
 
@@ -17,13 +20,13 @@ def face(mesh: Mesh, stretch: int) -> Faces:
         flux = _seamless(mesh, stretch, after)
     elif problem.smoothing:
         flux = smoothing.flux_at(mesh, stretch, interface)
-    elif side := problem.layer_side(stretch):
+    elif (side := problem.layer_side(stretch)) and not typed_at(problem, stretch):
         # Diffusion makes u continuous up to the interface, so that side's cell already holds the
         # state c of vanishing viscosity, which the other flux then meets.
         q = flux_of(interface.geometry.f if side < 0 else interface.geometry.g)
-        flux = problem.scheme.plain(q, LEFT, RIGHT)
+        flux = scheme_at(problem, stretch).plain(q, LEFT, RIGHT)
     else:
-        flux = interface_flux(problem.scheme, interface, LEFT, RIGHT)
+        flux = interface_flux(scheme_at(problem, stretch), interface, LEFT, RIGHT)
     widths = [grid.widths[index] / (2 if grid.split else 1) for index in (stretch, after)]
     gap = Gap((stretch, after), grid.knots[stretch + 1], sum(widths) / 2)
     return Faces(grid.starts[stretch + 1] - 1, 1, widths[0], (stretch,), flux, gap)
@@ -31,11 +34,12 @@ def face(mesh: Mesh, stretch: int) -> Faces:
 
 def _seamless(mesh: Mesh, stretch: int, after: int) -> Term:
     problem, _, sites = mesh
+    scheme = scheme_on(problem, stretch)
     if mesh.order == 2 or problem.uniform:
         q = flux_of(problem.media[stretch].right)
-        return problem.scheme.plain(q, *reconstruction.states(mesh, stretch))
+        return scheme.plain(q, *reconstruction.states(mesh, stretch))
     g, f = sites[stretch].flux(-1), sites[after].flux(0)
-    return sites[stretch].between(problem.scheme, g, f, LEFT, RIGHT)
+    return sites[stretch].between(scheme, g, f, LEFT, RIGHT)
 
 
 def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Term:
@@ -43,6 +47,9 @@ def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Te
         return scheduled.interface_flux(scheme, interface.schedule, interface.at, a, b)
     geometry = interface.geometry
     g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+    if interface.pairs:
+        pairs = [(data(left), data(right)) for left, right in interface.pairs]
+        return (scheme.through or godunov.through)(g, f, pairs, a, b)
     if interface.level is None:
         if geometry.identical:
             return scheme.plain(g, a, b)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dflux.discrete import reconstruction
 from dflux.discrete.faces import Mesh
+from dflux.discrete.fitting import scheme_on
 from dflux.discrete.sites import flux_of
 from dflux.formula.tree import Node, Term, cell, data
 from dflux.problem.interface import Interface
@@ -36,7 +37,7 @@ def blends(mesh: Mesh, stretch: int) -> Iterator[Blend]:
 
 def flux_at(mesh: Mesh, stretch: int, interface: Interface) -> Term:
     """On the interface itself, each side has half."""
-    geometry, plain = interface.geometry, mesh.problem.scheme.plain
+    geometry, plain = interface.geometry, scheme_on(mesh.problem, stretch).plain
     g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
     states = reconstruction.states(mesh, stretch)
     return 0.5 * (plain(g, *states) + plain(f, *states))

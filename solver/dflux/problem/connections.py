@@ -3,36 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import cast
 
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, ConnectionTable, Settings
-from dflux.errors import ConfigError, fault
+from dflux.errors import fault
 from dflux.flux.profile import Profile
+from dflux.flux.quantity import Pairs
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import as_node, data, maximum, minimum
-from dflux.problem.interface import CHOSEN, LEVEL_TOLERANCE, Geometry, Interface
+from dflux.problem.continuous import level_of
+from dflux.problem.interface import CHOSEN, CONTINUOUS, LEVEL_TOLERANCE, Geometry, Interface
+from dflux.problem.request import Request
 from dflux.schemes.scheme import Scheme
 
 _USE_VISCOUS = f'set connection.type = "{VANISHING_VISCOSITY}"'
-
-
-@dataclass(frozen=True)
-class Request:
-    """The table for one interface, and the key that messages name it by."""
-
-    table: ConnectionTable
-    key: str
-
-    @property
-    def chosen(self) -> str | None:
-        """The key that gives a level, if one does."""
-        return next((k for k in ("A", "B", "flux") if getattr(self.table, k) is not None), None)
-
-    def fault(self, text: str, word: str | None = None) -> ConfigError:
-        return fault(f"{self.key}.{word or self.chosen or 'type'}", text)
-
-
 DEFAULT = Request(ConnectionTable.model_construct(), "connection")
 VISCOUS = Request(ConnectionTable.model_construct(type=VANISHING_VISCOSITY), "connection")
 
@@ -49,7 +33,7 @@ def assign(settings: Settings, listed: bool) -> list[Request]:
     general = [request for request in requests if request.table.at is None]
     if len(general) > 1:
         raise general[1].fault("it is missing; say which interface this table is for", "at")
-    if general and general[0].chosen and not positions:
+    if general and (general[0].chosen or general[0].table.continuous) and not positions:
         raise general[0].fault(
             "there is no interface for it to act on; declare one with flux.interfaces = [x]"
         )
@@ -89,9 +73,11 @@ def connect(
             f"{scheme.name} always gives the vanishing-viscosity solution and takes no (A,B) "
             f'connection; set scheme.type = "godunov" or "engquist-osher", or {_USE_VISCOUS}'
         )
-    if geometry.bell is None:
+    if request.quantity:
+        interface = _continuous(at, geometry, request.quantity.pairs(geometry.g, geometry.f))
+    elif geometry.bell is None:
         return _without_pair(at, geometry, request)
-    if request.chosen:
+    elif request.chosen:
         interface = _chosen(at, geometry, request, settings.time.end)
     else:
         interface = named(at, geometry, kind)
@@ -114,6 +100,12 @@ def named(at: float, geometry: Geometry, kind: str) -> Interface:
     if kind == VANISHING_VISCOSITY and geometry.capped_by_range:
         return Interface(at, geometry, kind, None)
     return Interface(at, geometry, kind, geometry.optimal, geometry.pair(geometry.optimal))
+
+
+def _continuous(at: float, geometry: Geometry, pairs: Pairs) -> Interface:
+    if (level := level_of(geometry, pairs)) is None:
+        return Interface(at, geometry, CONTINUOUS, None, pairs=pairs)
+    return Interface(at, geometry, CONTINUOUS, level, geometry.pair(level))
 
 
 def _without_pair(at: float, geometry: Geometry, request: Request) -> Interface:

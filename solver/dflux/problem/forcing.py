@@ -20,6 +20,7 @@ def gather(statement: Statement) -> Forcing:
     count, joints = len(statement.stretches), range(len(statement.requests))
     held = [Held(end % count, end, u) for end, ends in statement.boundary_extents for u in ends]
     held += [each for index in joints for each in _named(statement, index)]
+    held += [each for index in joints for each in _joined(statement, index)]
     merging = [index for index in statement.ramps if statement.feed(index) is None]
     mixing = statement.scheme.staggered or statement.epsilon > 0
     return Forcing(
@@ -61,6 +62,15 @@ def _named(statement: Statement, index: int) -> list[Held]:
     return [Held(stretch, end, u) for stretch, end, u in places if u is not None]
 
 
+def _joined(statement: Statement, index: int) -> list[Held]:
+    """A continuous quantity may join any state of its range to any other."""
+    if not (quantity := statement.requests[index].quantity):
+        return []
+    places = ((index, -1), ((index + 1) % len(statement.stretches), 0))
+    ends = [Held(*place, u) for place in places for u in (quantity.lo, quantity.hi)]
+    return [each for each in ends if math.isfinite(statement.flux_at(each))]
+
+
 def _joint(statement: Statement, index: int, mixing: bool) -> Joint:
     table, feed = statement.requests[index].table, statement.feed(index)
     gains = (0.0,) if feed is None else _extremes(statement, feed)
@@ -71,4 +81,5 @@ def _joint(statement: Statement, index: int, mixing: bool) -> Joint:
     ]
     caps += _extremes(statement, table.flux) if table.flux is not None else ()
     viscous = mixing or statement.diffuses_across(index) or table.type == VANISHING_VISCOSITY
+    viscous |= table.continuous is not None
     return Joint(index, viscous, tuple(dict.fromkeys(filter(math.isfinite, caps))), gains)

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY
+from dflux.flux.quantity import Pairs
 from dflux.flux.roots import sign_changes
 from dflux.flux.shape import BELL, CONVEX, MANY, Branches, Shape
 from dflux.formula.tree import Node
@@ -16,7 +17,7 @@ from dflux.problem.schedule import Schedule
 from dflux.schemes import godunov
 from dflux.schemes.flux import optimal_level
 
-CHOSEN = "chosen"
+CHOSEN, CONTINUOUS = "chosen", "continuous"
 LEVEL_TOLERANCE = 1e-9  # relative
 
 Pair = tuple[float | None, float | None]
@@ -120,8 +121,9 @@ class Geometry:
 class Interface:
     """An interface and its connection.
 
-    kind: OPTIMAL, VANISHING_VISCOSITY or CHOSEN. level: g(A), as a tree if it varies in time,
-    and None for vanishing viscosity between fluxes that have no (A,B) connections.
+    kind: OPTIMAL, VANISHING_VISCOSITY, CHOSEN or CONTINUOUS. level: g(A), as a tree if it varies
+    in time, and None between fluxes that have no (A,B) connections. A continuous quantity then
+    has the `pairs` of states that decide its flux.
     If the fluxes vary in time, `schedule` has the connection, and the rest is that of the start.
     """
 
@@ -131,6 +133,7 @@ class Interface:
     level: float | Node | None
     pair: Pair = (None, None)
     schedule: Schedule | None = None
+    pairs: Pairs = ()
 
     @property
     def timed(self) -> bool:
@@ -156,16 +159,19 @@ class Interface:
             g = geometry.g if geometry.g.faces_away(-1) else g
             f = geometry.f if geometry.f.faces_away(1) else f
         left, right = g.scalar(geometry.bell), f.scalar(geometry.bell)
+        if self.pairs:
+            return cast(float, godunov.through(left, right, self.pairs, a, b))
         if self.level is None:
             return cast(float, godunov.viscous(left, right, self.candidates, a, b))
         return cast(float, godunov.connected(left, right, self.level, a, b))
 
     def __str__(self) -> str:
         named = {OPTIMAL: "optimal, ", VANISHING_VISCOSITY: "vanishing viscosity, "}
+        named[CONTINUOUS] = "a continuous quantity, "
         if self.schedule:
             text = named.get(self.kind, "the chosen connection, ") + "for the fluxes of each moment"
         elif self.level is None:
-            text = "vanishing viscosity"
+            text = named[self.kind].removesuffix(", ")
         elif isinstance(self.level, Node):
             text = "a flux level that varies in time"
         elif None in self.pair:

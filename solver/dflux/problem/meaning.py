@@ -13,8 +13,9 @@ from dflux.flux.medium import Medium
 from dflux.flux.shape import BELL, CONVEX
 from dflux.flux.states import GIVEN, TRACES
 from dflux.flux.stretch import Stretch
-from dflux.problem.connections import VISCOUS, Request, connect
+from dflux.problem.connections import VISCOUS, connect
 from dflux.problem.interface import Geometry, Interface
+from dflux.problem.request import Request
 from dflux.problem.schedule import Schedule, survey_times
 from dflux.problem.statement import Statement
 from dflux.problem.within import holds

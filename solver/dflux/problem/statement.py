@@ -21,12 +21,14 @@ from dflux.flux.stretch import Stretch
 from dflux.flux.traces import Traces, find_traces
 from dflux.formula.tree import Node, T, data, name, substitute
 from dflux.problem import checks
-from dflux.problem.connections import VISCOUS, Request, assign
+from dflux.problem.connections import VISCOUS, assign
+from dflux.problem.continuous import quantity_between
 from dflux.problem.equation import Equation
 from dflux.problem.flows import check_flows
 from dflux.problem.forcing import gather
 from dflux.problem.openings import Opening
 from dflux.problem.probes import check_probes
+from dflux.problem.request import Request
 from dflux.schemes import FRONT_TRACKING, SCHEMES, godunov
 from dflux.schemes.scheme import Scheme
 
@@ -210,9 +212,25 @@ class Statement:
             if self.t is not None and each.table.flux is not None:
                 table = each.table.model_copy(update={"flux": self._now(each.table.flux)})
                 requests[index] = replace(each, table=table)
-            elif not (each.chosen or each.table.type) and self._lone_diffusion(index):
+            elif not each.asked and self._lone_diffusion(index):
                 requests[index] = replace(VISCOUS, key=each.key)
-        return requests if self.periodic else requests[:-1]
+        requests = requests if self.periodic else requests[:-1]
+        return [*map(self._with_quantity, requests, range(len(requests)))]
+
+    def _with_quantity(self, request: Request, index: int) -> Request:
+        if (formulas := request.table.continuous) is None:
+            return request
+        sides = self.stretches[index], self.stretches[(index + 1) % len(self.stretches)]
+        key, feed = f"{request.key}.continuous", self.feed(index)
+        quantity = quantity_between(formulas, sides, self.settings.flux.range, self.extent, key)
+        if quantity is None:
+            viscous = {"continuous": None, "type": VANISHING_VISCOSITY}
+            return replace(request, table=request.table.model_copy(update=viscous))
+        if any(each.timed for each in sides) or (feed is not None and feed.names):
+            raise request.fault(
+                "it needs fluxes and a forced inlet that do not use t; give connection.flux instead"
+            )
+        return replace(request, quantity=quantity)
 
     @cached_property
     def boundary_extents(self) -> list[tuple[int, tuple[float, float]]]:
