@@ -12,9 +12,10 @@ from dflux.arrays import Array
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.shape import Shape
 from dflux.formula.evaluate import constant
-from dflux.formula.tree import Node, step
+from dflux.formula.tree import Node, data, step
 from dflux.problem.problem import Problem
 from dflux.schemes import godunov
+from dflux.solvers.exactness import beyond_exact_solvers, constant_capacities
 from dflux.solvers.waves import Wave, solve_riemann
 
 
@@ -24,7 +25,8 @@ class NotRiemann(Exception):
 
 @dataclass(frozen=True)
 class Riemann:
-    """The states `left` and `right` meet at `at`, where `flux` passes between the traces."""
+    """The states `left` and `right` meet at `at`, where `flux` passes between the traces.
+    g and f are the fluxes over their capacities, whose slopes are the speeds of the waves."""
 
     g: Shape
     f: Shape
@@ -39,14 +41,14 @@ class Riemann:
     @classmethod
     def of(cls, problem: Problem) -> Riemann:
         """The Riemann problem that `problem` is, viscosity aside. Raises NotRiemann."""
-        if not problem.uniform or len(problem.interfaces) > 1:
+        for part in beyond_exact_solvers(problem):
+            raise NotRiemann(f"the equation has {part.partition(' (')[0]}")
+        if problem.ramps or not all(isinstance(side, str | Node) for side in problem.sides):
+            raise NotRiemann("there is a flow at an end, an inlet or an outlet")
+        if len(problem.interfaces) > 1:
             raise NotRiemann("the flux changes at more than one place")
         if problem.periodic or problem.timed:
             raise NotRiemann("the domain is periodic, or a boundary or connection varies in time")
-        if problem.ramps or not all(isinstance(side, str | Node) for side in problem.sides):
-            raise NotRiemann("there is a flow at an end, an inlet or an outlet")
-        if any(vars(problem.settings.equation).values()):
-            raise NotRiemann("[equation] adds a term")
         at, left, right = _jump(problem)
         g, f = problem.media[0].left, problem.media[-1].right
         if problem.interfaces:
@@ -57,6 +59,11 @@ class Riemann:
         if before is None or after is None:
             raise NotRiemann("the solution leaves the range")
         traces = before, after
+        c = constant_capacities(problem)
+        assert c
+        g, f = (
+            q if k == 1 else Shape(q.tree / data(k), q.lo, q.hi) for q, k in ((g, c[0]), (f, c[-1]))
+        )
         riemann = cls(g, f, at, left, right, flux, traces, problem.domain, bool(problem.interfaces))
         riemann._check_boundaries(problem)
         return riemann
