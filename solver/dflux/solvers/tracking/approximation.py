@@ -11,6 +11,8 @@ from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
 from dflux.formula.tree import Node
 from dflux.problem.problem import Problem
+from dflux.problem.timeline import formulas_in_time
+from dflux.solvers.exactness import beyond_exact_solvers
 from dflux.solvers.tracking.signals import Steps
 
 
@@ -18,24 +20,18 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
     """Refuse what front tracking cannot take. `key` is the setting that asked for it."""
     faults = Faults()
     other = '"godunov"' if key == "scheme.type" else '"finest"'
-    obstacles = {
-        "a flux that varies in x between interfaces (if it only jumps, list the jumps in "
-        "flux.interfaces)": not problem.uniform,
-        "a boundary state or a connection that varies in time, unless only by jumps (for a "
-        'table, interpolate = "constant")': not all(
-            Profile.in_time(tree, problem.settings.time.end).piecewise_constant
-            for tree in (*problem.sides, *(each.level for each in problem.all_interfaces))
-            if isinstance(tree, Node)
-        ),
-        "a flow at an end, an inlet or an outlet": bool(problem.ramps)
-        or not all(isinstance(side, str | Node) for side in problem.sides),
-        "probes": problem.tracking and problem.settings.probes is not None,
-        "[equation]": any(vars(problem.settings.equation).values()),
-        "viscosity": problem.epsilon > 0,
-    }
-    for obstacle, present in obstacles.items():
-        if present:
-            faults.add(key, f"front tracking cannot take {obstacle}; set {key} = {other}")
+    end = problem.settings.time.end
+    obstacles = beyond_exact_solvers(problem) + ["viscosity"] * (problem.epsilon > 0)
+    obstacles += [
+        f"{name}, which varies in time and not only by jumps "
+        '(a table needs interpolate = "constant")'
+        for name, tree in formulas_in_time(problem.settings)
+        if tree.names == {"t"}
+        and not name.startswith(("flux", "equation"))
+        and not Profile.in_time(tree, end).piecewise_constant
+    ]
+    for obstacle in obstacles:
+        faults.add(key, f"front tracking cannot take {obstacle}; set {key} = {other}")
     if problem.tracking and problem.settings.scheme.order == 2:
         faults.add("scheme.order", "front tracking has no second order; remove scheme.order")
     lo, hi = problem.range

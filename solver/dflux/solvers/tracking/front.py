@@ -45,6 +45,13 @@ class End(Front):
         self.left, self.right, self.t = state, state, t
         self.history.extend((t, state))
 
+    def carried(self, level: float) -> float:
+        """A flux that was worked out apart from the polyline. If only rounding parts it from
+        that of the trace, or from an extreme, then that one: else it might have no trace."""
+        q = self.q
+        known = (q.at(u) for u in (self.left, q.lo, *q.turning_points, q.hi))
+        return next((flux for flux in known if abs(flux - level) <= 100 * q.noise), level)
+
     def passed(self, t: float) -> float:
         """The mass that has crossed it to the right since t = 0."""
         return self._passed + self.q.at(self.left) * (t - self.t)

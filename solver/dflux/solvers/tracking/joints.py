@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
+from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node
 from dflux.problem.interface import Interface
 from dflux.problem.problem import Problem
 from dflux.schemes import godunov
 from dflux.solvers.tracking.front import End
 from dflux.solvers.tracking.polyline import Polyline
-from dflux.solvers.tracking.signals import Steps
+from dflux.solvers.tracking.signals import Account, Steps
 
 
 class Joint:
     """The ends on its two sides; at a boundary there is one. As it is, it lets waves leave.
 
-    `due` is when its flux next changes, if no front arrives before."""
+    `due` is when its flux next changes, if no front arrives before. `gained` is the mass that a
+    ramp has brought, and `outside` has what is "waiting" or was "turned_away".
+    """
 
     def __init__(self, left: End | None, right: End | None) -> None:
         self.left, self.right, self.due = left, right, math.inf
+        self.gained = Account()
+        self.outside: dict[str, Account] = {}
+
+    def fluxes(self, t: float) -> tuple[float, float] | None:
+        """On its left and its right from the time t on, for the present traces. It sets `due`."""
+        return None if (flux := self.flux(t)) is None else (flux, flux)
 
     def flux(self, t: float) -> float | None:
-        """The flux from the time t on, between the present traces. It sets `due`."""
+        """The same, where the two are one."""
         return None
 
 
@@ -58,7 +66,7 @@ class Seam(Joint):
 class Connection(Joint):
     def __init__(self, left: End, right: End, interface: Interface, end: float) -> None:
         super().__init__(left, right)
-        self.interface = interface
+        self.interface, self.g = interface, left.q
         self.levels = Steps(interface.level, end) if isinstance(interface.level, Node) else None
 
     def flux(self, t: float) -> float:
@@ -67,25 +75,23 @@ class Connection(Joint):
         if self.levels:
             level, self.due = self.levels.at(t)
             interface = replace(interface, level=level)
-        return interface.flux(self.left.q, self.right.q, self.left.left, self.right.left)
+        return interface.flux(self.g, self.right.q, self.left.left, self.right.left)
+
+
+class Inlet(Connection):
+    """A forced inlet: the interface between g plus its flow, and f."""
+
+    def __init__(self, left: End, right: End, problem: Problem) -> None:
+        super().__init__(left, right, problem.interfaces[left.stretch], problem.settings.time.end)
+        self.feed = constant(cast(Node, problem.feed(left.stretch)))
+        self.g = left.q.raised(self.feed)
+
+    def fluxes(self, t: float) -> tuple[float, float]:
+        assert self.left
+        self.gained.change(t, self.feed)
+        flux = self.flux(t)
+        return self.left.carried(flux - self.feed), flux
 
 
 def _godunov(q: Polyline, a: float, b: float) -> float:
     return cast(float, godunov.plain(q.scalar(), a, b))
-
-
-def joints(problem: Problem, stretches: Sequence[tuple[End, End]]) -> Iterator[Joint]:
-    end = problem.settings.time.end
-    for interface, (_, left), (right, _) in zip(
-        problem.all_interfaces, stretches, [*stretches[1:], stretches[0]]
-    ):
-        yield Connection(left, right, interface, end)
-    first, last = stretches[0][0], stretches[-1][1]
-    if not problem.periodic:
-        for side, ends in zip(problem.sides, ((None, first), (last, None))):
-            if isinstance(side, Node):
-                yield HeldState(*ends, Steps(side, end))
-            else:
-                yield Wall(*ends) if side == "closed" else Joint(*ends)
-    elif not problem.seam:
-        yield Seam(last, first)

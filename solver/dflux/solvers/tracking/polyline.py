@@ -1,6 +1,9 @@
 """Piecewise linear fluxes, whose Riemann problems are solved by finitely many fronts."""
 
+from __future__ import annotations
+
 from bisect import bisect_left, bisect_right
+from copy import copy
 
 import numpy as np
 
@@ -9,9 +12,10 @@ from dflux.flux.shape import Branches, Shape
 
 
 class Polyline(Branches):
-    """The flux that joins the values of `shape` at `nodes`, which include its turning points."""
+    """The flux that joins the values of `shape` at `nodes`, which include its turning points.
+    Its fronts are slower by the factor `capacity`."""
 
-    def __init__(self, shape: Shape, nodes: Array) -> None:
+    def __init__(self, shape: Shape, nodes: Array, capacity: float) -> None:
         values = shape.value(nodes)
         slopes = np.diff(values) / np.diff(nodes)
         self.lo, self.hi, self.noise, self.gap = shape.lo, shape.hi, shape.noise, 10 * shape.gap
@@ -20,13 +24,19 @@ class Polyline(Branches):
             float(nodes[np.abs(nodes - u).argmin()]) for u in shape.turning_points
         ]
         self.nodes, self.values, self.slopes = nodes.tolist(), values.tolist(), slopes.tolist()
-        self.speed = shape.speed
+        self.speed, self.capacity = shape.speed, capacity
         # Only a convex corner can lie on a convex envelope, and likewise a concave one.
         bends = np.diff(slopes) * np.minimum(np.diff(nodes)[:-1], np.diff(nodes)[1:])
         self._corners = {}
         for sign in (1, -1):
             corner = np.flatnonzero(sign * bends > shape.noise / 2) + 1
             self._corners[sign] = nodes[corner].tolist(), nodes[corner], values[corner]
+
+    def raised(self, by: float) -> Polyline:
+        """For the flux at an interface, which needs no fronts."""
+        other = copy(self)
+        other.values = [value + by for value in self.values]
+        return other
 
     def _segment(self, u: float) -> int:
         return bisect_right(self.nodes, u, 1, len(self.slopes)) - 1

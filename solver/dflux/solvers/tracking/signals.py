@@ -1,4 +1,4 @@
-"""Data that are piecewise constant in time."""
+"""Data that are piecewise constant in time, and their integrals."""
 
 import math
 from bisect import bisect_right
@@ -23,3 +23,22 @@ class Steps:
         """The value from t on, and until when it holds."""
         index = bisect_right(self.jumps, t)
         return self.values[index], self.jumps[index]
+
+
+class Account:
+    """A mass that changes at a piecewise constant rate. At the present one it `empties` then."""
+
+    def __init__(self) -> None:
+        self._mass = self._rate = self._since = 0.0
+        self.empties = math.inf
+
+    def at(self, t: float) -> float:
+        return 0.0 if t == self.empties else self._mass + self._rate * (t - self._since)
+
+    def lasts(self, t: float, rate: float) -> bool:
+        """Whether it would hold anything just after t, at this rate."""
+        return self.at(t) > 0 and (rate >= 0 or t - self.at(t) / rate > t)
+
+    def change(self, t: float, rate: float) -> None:
+        self._mass, self._rate, self._since = self.at(t), rate, t
+        self.empties = t - self._mass / rate if rate < 0 and self.lasts(t, rate) else math.inf

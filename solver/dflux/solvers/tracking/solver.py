@@ -11,8 +11,9 @@ from dflux.arrays import Array
 from dflux.errors import RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
-from dflux.solvers.solver import Progress
+from dflux.solvers.solver import Progress, left_outside
 from dflux.solvers.tracking.front import PATH_COLUMNS
+from dflux.solvers.tracking.probes import Probes
 from dflux.solvers.tracking.tracker import Tracker
 from dflux.solvers.tracking.widening import NoTrace
 
@@ -40,6 +41,7 @@ class Tracking:
         started = time.perf_counter()
         self.problem, self.tracker = problem, Tracker(problem, self.delta)
         self.seconds += time.perf_counter() - started
+        self.probes = Probes(self.tracker)
         self.checks = self.checker(self.tracker, self.grid) if self.checker else None
 
     def go_on(self, progress: Progress, threads: int) -> Iterator[Array | None]:
@@ -59,7 +61,7 @@ class Tracking:
         times, tracker = self.problem.times, self.tracker
         while progress.stored < len(times):
             t, started = times[progress.stored], time.perf_counter()
-            reached = tracker.advance(t, events=max(10_000, progress.steps - tracker.events))
+            reached = self._reach(t, max(tracker.events + 10_000, progress.steps))
             self.seconds += time.perf_counter() - started
             progress.steps, progress.seconds = tracker.events, self.seconds
             progress.share = 0.99 * tracker.now / times[-1]
@@ -72,8 +74,20 @@ class Tracking:
                 progress.findings = self.checks(progress.stored, u, progress.findings)
             progress.stored += 1
             if progress.stored == len(times):
-                progress.arrays = dict(zip(PATH_COLUMNS, tracker.paths().T))
+                progress.arrays = (
+                    dict(zip(PATH_COLUMNS, tracker.paths().T)) | self.probes.datasets()
+                )
+                progress.totals = tracker.outside(t)
+                progress.notes = left_outside(self.problem, progress.totals)
             yield u
+
+    def _reach(self, t: float, events: int) -> bool:
+        """Tracks to t, reading the probes on the way, unless that takes more `events` in all."""
+        while (due := self.probes.due_by(t)) is not None:
+            if not self.tracker.advance(due, events):
+                return False
+            self.probes.read(due)
+        return self.tracker.advance(t, events)
 
     def _check_mass(self, t: float) -> None:
         if not (imbalance := self.tracker.imbalance(t)) <= TRACKING_TOLERANCE:

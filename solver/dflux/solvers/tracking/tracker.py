@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 from array import array
 from collections.abc import Iterator
 
@@ -19,9 +20,11 @@ from dflux.errors import RunError
 from dflux.flux.profile import Profile
 from dflux.formula.tree import step
 from dflux.problem.problem import Problem
+from dflux.solvers.exactness import constant_capacities
 from dflux.solvers.tracking.approximation import flux_nodes, initial_steps
+from dflux.solvers.tracking.assembly import joints
 from dflux.solvers.tracking.front import PATH_COLUMNS, End, Front
-from dflux.solvers.tracking.joints import Joint, joints
+from dflux.solvers.tracking.joints import Joint
 from dflux.solvers.tracking.polyline import Polyline
 from dflux.solvers.tracking.widening import NoTrace
 
@@ -35,18 +38,21 @@ class Tracker:
         self._order = itertools.count()
         self._paths = array("d")
         self._made = 0
-        nodes = flux_nodes(problem, delta)
+        polylines = map(
+            Polyline,
+            [medium.left for medium in problem.media],
+            flux_nodes(problem, delta),
+            constant_capacities(problem) or [],
+        )
         self.stretches = [
-            self._fill(
-                index, Polyline(medium.left, nodes[index]), *initial_steps(problem, index, delta)
-            )
-            for index, medium in enumerate(problem.media)
+            self._fill(index, q, *initial_steps(problem, index, delta))
+            for index, q in enumerate(polylines)
         ]
         self.joints = list(joints(problem, self.stretches))
         self._joint_at: dict[Front, Joint] = {
             end: joint for joint in self.joints for end in (joint.left, joint.right) if end
         }
-        self._unsettled, self._mass = self.joints[::-1], self._integrals()
+        self._unsettled, self._mass = self.joints[::-1], self.mass(0.0)
 
     def _fill(self, index: int, q: Polyline, edges: Array, means: Array) -> tuple[End, End]:
         x, u = edges.tolist(), means.tolist()
@@ -65,7 +71,7 @@ class Tracker:
             self._give_up(f"{self._made:,} fronts")
         last = before
         for speed, left, right in zip(speeds, states, states[1:]):
-            front = Front(before.q, x, self.now, speed, left, right)
+            front = Front(before.q, x, self.now, speed / before.q.capacity, left, right)
             last.after, front.before, last = front, last, front
         last.after, after.before = after, last
         self._schedule(before, before.after)
@@ -86,12 +92,12 @@ class Tracker:
 
     def _settle(self, joint: Joint) -> None:
         """Solve the Riemann problem at a joint, and send out its waves."""
-        due, level = joint.due, joint.flux(self.now)
-        if level is None:
+        due, levels = joint.due, joint.fluxes(self.now)
+        if levels is None:
             return
         if due != joint.due < self._end:
             heapq.heappush(self._queue, (joint.due, next(self._order), joint, None))
-        for end, side in ((joint.left, -1), (joint.right, 1)):
+        for end, side, level in zip((joint.left, joint.right), (-1, 1), levels):
             if end is None:
                 continue
             trace = end.q.trace(end.left, level, side)
@@ -108,13 +114,13 @@ class Tracker:
                 end.hold(states[-moving - 1], self.now)
                 self._insert(end, end.after, end.x, states[-moving - 1 :], speeds[-moving:])
 
-    def advance(self, t: float, events: int | None = None) -> bool:
-        """Go on to the time t. Returns False if it stopped short after `events` events."""
-        queue, stop = self._queue, self.events + (events or self._limit + 1)
+    def advance(self, t: float, events: float = math.inf) -> bool:
+        """Go on to the time t. Returns False if it stopped short at `events` events in all."""
+        queue = self._queue
         while self._unsettled:
             self._settle(self._unsettled.pop())
         while queue and queue[0][0] <= t:
-            if self.events >= stop:
+            if self.events >= events:
                 return False
             when, _, left, right = heapq.heappop(queue)
             if isinstance(left, Joint):
@@ -170,20 +176,34 @@ class Tracker:
         u = np.array([front.right for front in fronts])
         return Profile(step(x[1:], u), *self.problem.domain)
 
-    def _integrals(self, t: float = 0.0) -> tuple[float, float]:
-        """The mass at time t, counting what has left; and the size of the terms of that sum."""
-        breaks, u = self.profile(t).tree.value
-        widths = np.diff(np.concatenate([self.problem.domain[:1], breaks, self.problem.domain[1:]]))
-        outflow = self.stretches[-1][1].passed(t) - self.stretches[0][0].passed(t)
-        length = self.problem.domain[1] - self.problem.domain[0]
-        size = length * max(map(abs, self.problem.range))
-        size += t * max(medium.left.scale for medium in self.problem.media)
-        return float(widths @ u + outflow), size
+    def pieces(self, t: float, stretch: int) -> tuple[Array, Array]:
+        """The same on one stretch, as edges and the states between them."""
+        x, u = np.array([(front.at(t), front.right) for front in self._fronts(stretch)]).T
+        lo, hi = self.problem.knots[stretch : stretch + 2]
+        return np.maximum.accumulate(np.append(x, hi)).clip(lo, hi), u
+
+    def mass(self, t: float) -> float:
+        total = 0.0
+        for start, _ in self.stretches:
+            edges, u = self.pieces(t, start.stretch)
+            total += start.q.capacity * float(np.diff(edges) @ u)
+        return total
+
+    def outside(self, t: float) -> dict[str, float]:
+        """How much of the offered flows is "waiting", and how much was "turned_away"."""
+        totals: dict[str, float] = {}
+        for what, account in (each for joint in self.joints for each in joint.outside.items()):
+            totals[what] = totals.get(what, 0.0) + max(account.at(t), 0.0)
+        return totals
 
     def imbalance(self, t: float) -> float:
         """The mass made or lost by time t, relative to the mass that there could be."""
-        mass, size = self._integrals(t)
-        return abs(mass - self._mass[0]) / size
+        inflow = self.stretches[0][0].passed(t) - self.stretches[-1][1].passed(t)
+        inflow += sum(joint.gained.at(t) for joint in self.joints)
+        room = sum(start.q.capacity * (stop.x - start.x) for start, stop in self.stretches)
+        size = room * max(map(abs, self.problem.range))
+        size += t * max(medium.left.scale for medium in self.problem.media)
+        return abs(self.mass(t) - self._mass - inflow) / size
 
     def live(self, t: float, stretch: int) -> Array:
         """A row of PATH_COLUMNS for each front in a stretch, left to right, up to the time t."""
