@@ -14,8 +14,9 @@ def constant_capacities(problem: Problem) -> list[float] | None:
 def beyond_exact_solvers(problem: Problem) -> list[str]:
     """The parts of the equation that neither can take."""
     parts = {
-        "a flux that varies in x between interfaces, or in time (if it only jumps in x, list the "
-        "jumps in flux.interfaces)": not problem.uniform,
+        "a flux that varies in time": problem.moving,
+        "a flux that varies in x between interfaces (if it only jumps, list the jumps in "
+        "flux.interfaces)": not all(stretch.uniform for stretch in problem.stretches),
         "a capacity that varies between interfaces (if it only jumps, list the jumps in "
         "flux.interfaces)": constant_capacities(problem) is None,
         "diffusion": bool(problem.equation.diffusion),

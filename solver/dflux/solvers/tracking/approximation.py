@@ -13,6 +13,7 @@ from dflux.formula.tree import Node
 from dflux.problem.problem import Problem
 from dflux.problem.timeline import formulas_in_time
 from dflux.solvers.exactness import beyond_exact_solvers
+from dflux.solvers.tracking.inlets import MOST_SETTINGS, Settings, interfaces_at_inlet
 from dflux.solvers.tracking.signals import Steps
 
 
@@ -30,6 +31,13 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
         and not name.startswith(("flux", "equation"))
         and not Profile.in_time(tree, end).piecewise_constant
     ]
+    if not obstacles:
+        obstacles += [
+            f"a forced inlet with more than {MOST_SETTINGS} different flows"
+            for index in problem.ramps
+            if problem.feed(index) is not None
+            and len(Settings(problem, index).times()) > MOST_SETTINGS
+        ]
     for obstacle in obstacles:
         faults.add(key, f"front tracking cannot take {obstacle}; set {key} = {other}")
     if problem.tracking and problem.settings.scheme.order == 2:
@@ -59,7 +67,8 @@ def flux_nodes(problem: Problem, delta: float) -> list[Array]:
     special = [u for side in problem.sides if isinstance(side, Node) for u in _few(side, end, 1000)]
     for medium in problem.media:
         special += [*medium.left.turning_points, *medium.left.kinks]
-    for interface in problem.all_interfaces:
+    fed = [interfaces_at_inlet(problem, i) for i in problem.ramps if problem.feed(i) is not None]
+    for interface in [*problem.all_interfaces, *(each for one in fed for each in one.values())]:
         pairs = [interface.pair]
         if isinstance(interface.level, Node):
             pairs += map(interface.geometry.pair, _few(interface.level, end, 20))

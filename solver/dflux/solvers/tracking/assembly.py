@@ -7,7 +7,8 @@ from dflux.formula.tree import Node
 from dflux.problem.problem import Problem
 from dflux.solvers.tracking.flows import FlowEnd, Ramp
 from dflux.solvers.tracking.front import End
-from dflux.solvers.tracking.joints import Connection, HeldState, Inlet, Joint, Seam, Wall
+from dflux.solvers.tracking.inlets import Inlet
+from dflux.solvers.tracking.joints import Connection, HeldState, Joint, Seam, Wall
 from dflux.solvers.tracking.signals import Steps
 
 

@@ -6,10 +6,8 @@ import math
 from dataclasses import replace
 from typing import cast
 
-from dflux.formula.evaluate import constant
 from dflux.formula.tree import Node
 from dflux.problem.interface import Interface
-from dflux.problem.problem import Problem
 from dflux.schemes import godunov
 from dflux.solvers.tracking.front import End
 from dflux.solvers.tracking.polyline import Polyline
@@ -66,7 +64,7 @@ class Seam(Joint):
 class Connection(Joint):
     def __init__(self, left: End, right: End, interface: Interface, end: float) -> None:
         super().__init__(left, right)
-        self.interface, self.g = interface, left.q
+        self.interface = interface
         self.levels = Steps(interface.level, end) if isinstance(interface.level, Node) else None
 
     def flux(self, t: float) -> float:
@@ -75,22 +73,7 @@ class Connection(Joint):
         if self.levels:
             level, self.due = self.levels.at(t)
             interface = replace(interface, level=level)
-        return interface.flux(self.g, self.right.q, self.left.left, self.right.left)
-
-
-class Inlet(Connection):
-    """A forced inlet: the interface between g plus its flow, and f."""
-
-    def __init__(self, left: End, right: End, problem: Problem) -> None:
-        super().__init__(left, right, problem.interfaces[left.stretch], problem.settings.time.end)
-        self.feed = constant(cast(Node, problem.feed(left.stretch)))
-        self.g = left.q.raised(self.feed)
-
-    def fluxes(self, t: float) -> tuple[float, float]:
-        assert self.left
-        self.gained.change(t, self.feed)
-        flux = self.flux(t)
-        return self.left.carried(flux - self.feed), flux
+        return interface.flux(self.left.q, self.right.q, self.left.left, self.right.left)
 
 
 def _godunov(q: Polyline, a: float, b: float) -> float:
