@@ -17,20 +17,37 @@ class Balance:
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.time = engine, engine.problem.settings.time
-        self.obstacles: Obstacles = {"mass": {}, "update": {}, "clock": {}}
+        self.obstacles: Obstacles = {
+            "mass": {},
+            "update": {"implicit steps cannot be replayed": bool(engine.scheme.system.implicit)},
+            "clock": {},
+        }
         self.elapsed = self.reached = 0.0
         widths = np.diff(engine.grid.edges())
-        misses = np.abs(engine.weights[engine.cells] - widths) - resolution(*engine.problem.domain)
+        found = engine.weights[engine.cells] / engine.problem.equation.capacities(engine.grid)
+        misses = np.abs(found - widths) - resolution(*engine.problem.domain)
         self._wrong_width = float((misses / widths).max())
 
     def mass(self, replay: Replay) -> float:
-        misses = replay.imbalance(replay.after - replay.before, replay.mean_fluxes)
-        return float(np.abs(misses).max()) / self.engine.scale
+        """The domain gains what its ends, its ramps and the source bring. The ring, which also
+        holds the queues and all that has left, gains only what the inlets and the source do."""
+        engine, steps = self.engine, replay.steps
+        gained = np.array([engine.discrete.gains(sums) for sums in steps.sums[[0, -1]]])
+        held = engine.weights * steps.rings[[0, -1]]
+        size = np.abs(held).sum() + np.abs(gained).sum()
+        size += engine.scale * engine.weights[engine.cells].sum()
+        drift = np.diff(held, axis=0).sum() - np.diff(gained, axis=0).sum()
+        worst = abs(float(drift)) / size / math.sqrt(len(replay.before))
+        if engine.scheme.system.implicit:
+            return worst
+        misses = (replay.after - replay.before - replay.explicit_change)[:, engine.discrete.inside]
+        return max(float(np.abs(replay.mean(misses)).max()) / engine.scale, worst)
 
     def update(self, replay: Replay) -> float:
-        misses = replay.after - replay.before + replay.change(replay.mean_fluxes)
-        worst = float(np.abs(misses[:, self.engine.discrete.inside]).max())
-        return max(worst / self.engine.scale, self._wrong_width)
+        misses = np.abs(replay.after - replay.before - replay.explicit_change)
+        return max(
+            float((misses / (self.engine.scale + np.abs(replay.after))).max()), self._wrong_width
+        )
 
     def clock(self, replay: Replay) -> float:
         """A step lasts as long as its ratio says, since that is what moves the mass. It must

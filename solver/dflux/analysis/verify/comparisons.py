@@ -39,7 +39,13 @@ def packed(comparisons: Iterable[Comparison]) -> list[Comparison]:
 class Comparisons:
     def __init__(self, discrete: Discrete) -> None:
         self.discrete, self.problem, self.grid = discrete, discrete.problem, discrete.grid
-        self.inside = np.arange(discrete.size) < discrete.cells
+        self._places = np.arange(discrete.size)[discrete.inside]
+        self.inside = np.isin(np.arange(discrete.size), self._places)
+        self._plain = [
+            interface
+            for index, interface in enumerate(self.problem.all_interfaces)
+            if index not in self.problem.ramps and not interface.schedule
+        ]
 
     def _on_ring(self, per_site: list[Array], widest: np.ufunc = np.maximum) -> Array:
         """Values for each stretch's sites, as values for the cells."""
@@ -48,7 +54,9 @@ class Comparisons:
         if self.grid.staggered:
             ends = values[[-1, 0]] if self.grid.periodic else values[[0, -1]]
             values = widest(np.append(ends[0], values), np.append(values, ends[1]))
-        return np.resize(values[: self.discrete.cells], self.discrete.size)
+        ring = np.full(self.discrete.size, values[0])
+        ring[self._places] = values[: self.discrete.cells]
+        return ring
 
     def _spans(self, levels: tuple[float, float] | None = None) -> list[tuple[Array, Array]]:
         span = self.discrete.limit.enclosure.span
@@ -74,11 +82,13 @@ class Comparisons:
     @cached_property
     def _even_faces(self) -> Mask:
         """The cells whose right face is a plain one, with the flux of the cells beside it."""
-        even = np.zeros(self.discrete.size, bool)
+        even = np.zeros(self.discrete.cells, bool)
         for sites, start, count in zip(self.discrete.sites, self.grid.starts, self.grid.counts):
             same = np.ones(count - 1, bool)
             for values in sites.rows.coefficients:
-                same &= values[1:] == values[:-1]
+                same &= values[1:] == values[:-1] if len(values) > 1 else True
+            # Coefficients in x and t may agree at the start alone.
+            same &= sites.rows.stretch.uniform or not sites.rows.stretch.timed
             if self.grid.staggered:  # the sites are the faces, and the limits lie beyond them
                 limits = sites.rows.stretch.rows(sites.rows.stretch.ends).coefficients
                 pairs = list(zip(sites.rows.coefficients, limits))
@@ -92,11 +102,14 @@ class Comparisons:
             apart = np.abs(x - interface.at)
             apart = np.minimum(apart, length - apart) if self.grid.periodic else apart
             even[: len(x)] &= apart > self.problem.smoothing + max(self.grid.widths)
-        return even
+        on_ring = np.zeros(self.discrete.size, bool)
+        on_ring[self._places] = even
+        return on_ring
 
     def _index(self, interface: Interface) -> int:
         """The first cell right of an interface, or for a staggered grid the cell on it."""
-        return self.grid.starts[self.problem.knots.index(interface.at)] % self.discrete.size
+        cell = self.grid.starts[self.problem.knots.index(interface.at)] % self.discrete.cells
+        return int(self._places[cell])
 
     @cached_property
     def away_from_interfaces(self) -> Mask:
@@ -122,16 +135,16 @@ class Comparisons:
 
     def connections(self) -> Iterator[Comparison]:
         """A|B, for each interface that has such a pair (BTK 5.8)."""
-        for interface in self.problem.all_interfaces:
+        for interface in self._plain:
             a, b = interface.pair
             if a is not None and b is not None:
                 yield self.across(interface, a, b)
 
     def crossings(self) -> Iterator[Comparison]:
         """The constants that vanishing viscosity keeps (KT Remark 3.2)."""
-        for interface in self.problem.all_interfaces:
+        for interface in self._plain if not self.problem.moving else []:
             for u in interface.geometry.crossings:
-                if interface.level is None or self.grid.staggered or self.problem.epsilon:
+                if interface.level is None or self.grid.staggered or self.problem.diffusive:
                     yield self.across(interface, u, u)
 
     def stationary(self) -> Iterator[Comparison]:

@@ -18,6 +18,15 @@ def at_times(tree: Node, t: Array) -> Array:
     return Function(tree, [T])(t)
 
 
+def cap_of(table: ConnectionTable, g: Sampled, f: Sampled, t: Array) -> Array | None:
+    """The level that a table gives, if it gives one."""
+    if table.flux is not None:
+        return at_times(table.flux, t)
+    if table.A is not None:
+        return g.value(np.full(t.shape, table.A))
+    return None if table.B is None else f.value(np.full(t.shape, table.B))
+
+
 class Coupling:
     """The flux g meets f, as `table` says, or by vanishing viscosity if the scheme is `viscous`.
 
@@ -39,7 +48,7 @@ class Coupling:
             self.bell = g.maxima[0]
         elif found:
             self.bell = found.geometry.bell
-            default = table.type is None and self._cap(np.zeros(1)) is None
+            default = table.type is None and cap_of(table, g, f, np.zeros(1)) is None
             self.viscous |= default and found.kind == VANISHING_VISCOSITY
 
     @cached_property
@@ -47,15 +56,7 @@ class Coupling:
         """Whether nothing happens here."""
         u = np.linspace(self.g.lo, self.g.hi, 33)
         same = np.abs(self.g.value(u) - self.f.value(u)).max() <= 1e-12 * self.g.size
-        return bool(same) and self._cap(u[:1]) is None
-
-    def _cap(self, t: Array) -> Array | None:
-        table = self.table
-        if table.flux is not None:
-            return at_times(table.flux, t)
-        if table.A is not None:
-            return self.g.value(np.full(t.shape, table.A))
-        return None if table.B is None else self.f.value(np.full(t.shape, table.B))
+        return bool(same) and cap_of(self.table, self.g, self.f, u[:1]) is None
 
     def _tighter(self, first: Array, second: Array) -> Array:
         return np.minimum(first, second) if self.bell else np.maximum(first, second)
@@ -70,7 +71,7 @@ class Coupling:
 
     def _parts(self, a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
         """The demand and the supply, each held to the level; and that level."""
-        cap, bell = self._cap(t), bool(self.bell)
+        cap, bell = cap_of(self.table, self.g, self.f, t), bool(self.bell)
         level = self._capacity if cap is None else self._tighter(self._capacity, cap)
         demand, supply = self.g.demand(a, bell), self.f.supply(b, bell)
         return self._tighter(demand, level), self._tighter(supply, level), level

@@ -2,45 +2,62 @@
 
 The solvers work with what `problem/` and `discrete/` have made of the settings. A check against
 those objects would share their faults, so this reads the settings again. From the analysis it
-takes only what cannot hide a wrong flux: the ranges, and further states to sample.
+takes only what cannot hide a wrong flux: the intervals to sample, and further states in them.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_right
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from dflux.analysis.verify.coupling import Coupling, at_times
-from dflux.analysis.verify.sampled import Plain, Sampled
+from dflux.analysis.verify.sampled import Sampled
 from dflux.arrays import Array
 from dflux.config.model import ConnectionTable
+from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.flux.profile import resolution
 from dflux.flux.shape import Shape
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, U, X, name, substitute
+from dflux.formula.tree import Node, T, U, X, name, substitute
+from dflux.problem.moments import Moments
 from dflux.problem.problem import Problem
 
 _SAMPLES = 2049
 
+Span = tuple[float, float]
+
 
 class Definition:
-    """With `nodes`, each stretch's flux is the polyline through its values at those states."""
+    """A flux or a forced inlet that varies in time is taken at `t`. With `nodes`, each stretch's
+    flux is the polyline through its values at those states."""
 
-    def __init__(self, problem: Problem, nodes: list[Array] | None = None) -> None:
-        self.problem, self.settings, self.nodes = problem, problem.settings, nodes
+    def __init__(self, problem: Problem, t: float = 0.0, nodes: list[Array] | None = None) -> None:
+        self.problem, self.settings, self.t, self.nodes = problem, problem.settings, t, nodes
         self.ranges = [(medium.states.lo, medium.states.hi) for medium in problem.media]
-        compiled = cache(lambda tree: Function(tree, [U, X]))
+        compiled = cache(lambda tree: Function(tree, [U, X, T]))
         self._formulas = [compiled(self._tree(index)) for index in range(len(self.ranges))]
         self._singular = [
-            [u for u in (lo, 0.0, hi) if not np.isfinite(formula(u, self.inside(index, -np.inf)))]
+            [
+                u
+                for u in (lo, 0.0, hi)
+                if not np.isfinite(formula(u, self.inside(index, -np.inf), t))
+            ]
             for index, (formula, (lo, hi)) in enumerate(zip(self._formulas, self.ranges))
         ]
-        self.ends = [self._ends(index) for index in range(len(self.ranges))]
-        # Rounding in u moves a flux too, which shows where the states are far from 0.
-        self.scale = max(q.size for pair in self.ends for q in pair) or 1.0
-        self.scale += 1e-4 * max(m.left.speed for m in problem.media) * max(map(abs, problem.range))
+        self.own = cache(self._own)
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of a flux. Rounding in u moves it too, which shows far from u = 0."""
+        sizes = [0.0]
+        for index, (medium, span) in enumerate(zip(self.problem.media, self.ranges)):
+            values = medium.stretch.survey.value(np.linspace(*span, 33)[:, None])
+            sizes += [np.abs(values).max(), 1e-4 * medium.left.speed * max(map(abs, span))]
+            sizes += [abs(self.feed(index))]
+        return float(max(sizes)) or 1.0
 
     def _tree(self, stretch: int) -> Node:
         table = self.settings.flux
@@ -48,9 +65,13 @@ class Definition:
             return table.formula
         if table.g is not None and table.beta is not None:
             return substitute(table.g, {name("z"): table.beta})
+        return self.piece(table.pieces or [table.g, table.f], stretch)
+
+    def piece(self, trees: Sequence[Node | None], stretch: int) -> Node:
+        """A stretch's entry in a list of one for all, or one for each."""
         middle = sum(self.problem.knots[stretch : stretch + 2]) / 2
-        piece = bisect_right(table.positions, middle)
-        tree = table.pieces[piece] if table.pieces else (table.g, table.f)[piece]
+        index = bisect_right(self.settings.flux.positions, middle)
+        tree = trees[0 if len(trees) == 1 else stretch if len(trees) == len(self.ranges) else index]
         assert tree is not None
         return tree
 
@@ -60,66 +81,83 @@ class Definition:
         inset = min(4 * resolution(lo, hi), (hi - lo) / 4)
         return np.asarray(np.clip(x, lo + inset, hi - inset))
 
-    def flux(
-        self, stretch: int, x: Array | float, u: Array, span: tuple[float, float] | None = None
-    ) -> Array:
+    def flux(self, stretch: int, x: Array | float, u: Array, span: Span | None = None) -> Array:
         """F(x, u). Where the formula has no value, and beside a 0/0 where it has only rounding
         errors, it says nothing; the analysis' continuation stands in."""
-        (lo, hi), formula = span or self.ranges[stretch], self._formulas[stretch]
-        x, u = self.inside(stretch, x), u.clip(lo, hi)
-        values = formula(u, x)
+        x, u = self.inside(stretch, x), u.clip(*span or self.ranges[stretch])
+        values = self._formulas[stretch](u, x, self.t)
         silent = ~np.isfinite(values)
         for state in self._singular[stretch]:
-            silent |= np.abs(u - state) < 1e-3 * (hi - lo)
+            silent |= np.abs(u - state) < 1e-3 * np.ptp(self.ranges[stretch])
         if silent.any():
-            values = np.where(silent, self.problem.media[stretch].stretch.rows(x).value(u), values)
+            rows = self.problem.stretches[stretch].rows(x.ravel(), np.full(x.size, self.t))
+            coefficients = [each.reshape(x.shape) for each in rows.coefficients]
+            values = np.where(silent, rows.stretch.value(u, *coefficients), values)
         return values
 
-    def sampled(self, stretch: int, x: float, shape: Shape | None = None) -> Sampled:
-        """F(x, ·), on the interval of the `shape` that the analysis has there."""
-        shape = shape or self.problem.media[stretch].shape_at(float(self.inside(stretch, x)))
-        flux = partial(self.flux, stretch, x, span=(shape.lo, shape.hi))
-        states = np.union1d(np.linspace(shape.lo, shape.hi, _SAMPLES), shape.turning_points)
+    def sampled(
+        self, stretch: int, x: float, span: Span, marks: Sequence[float], plus: float = 0.0
+    ) -> Sampled:
+        """F(x, ·) `plus` a constant, on a span that is sampled evenly and at `marks`."""
+        flux = partial(self.flux, stretch, x, span=span)
+        even = [np.linspace(*ends, _SAMPLES) for ends in (span, self.ranges[stretch])]
+        states = np.unique(np.concatenate([*even, marks]).clip(*span))
         if not self.nodes:
-            return Sampled(flux, states)
+            return Sampled(lambda u: flux(u) + plus, states)
         nodes = self.nodes[stretch]
         states = np.union1d(nodes, states[(states < nodes[0]) | (states > nodes[-1])])
-        values = flux(states)
+        values = flux(states) + plus
         return Sampled(lambda u: np.interp(u, states, values), states)
 
-    def _ends(self, stretch: int) -> tuple[Sampled, Sampled]:
-        """An interface may look beyond a stretch's range for its capacity."""
-        problem, medium = self.problem, self.problem.media[stretch]
-        before, after = problem.interfaces_beside(stretch)
-        left = before.geometry.f if before else medium.left
-        right = after.geometry.g if after else medium.right
-        lo, hi = problem.knots[stretch : stretch + 2]
-        return self.sampled(stretch, lo, left), self.sampled(stretch, hi, right)
+    def _like(self, shape: Shape, stretch: int, x: float, plus: float = 0.0) -> Sampled:
+        return self.sampled(stretch, x, (shape.lo, shape.hi), shape.turning_points, plus)
+
+    def _own(self, stretch: int, x: float) -> Sampled:
+        """F(x, ·) on its stretch's range."""
+        medium = self.problem.media[stretch]
+        if medium.stretch.symbols:
+            return self._like(medium.shape_at(float(self.inside(stretch, x)), self.t), stretch, x)
+        return self._like(medium.left, stretch, x)
+
+    def _here(self, at: float, stretch: int) -> bool:
+        (a, b), knot = self.problem.domain, self.problem.knots[stretch + 1]
+        return min(abs(at - x) for x in ((a, b) if knot == b else (knot,))) <= 1e-9 * (b - a)
 
     def table(self, stretch: int) -> ConnectionTable:
         """The connection at the right end of a stretch."""
-        (a, b), at = self.problem.domain, self.problem.knots[stretch + 1]
-        places, tables = np.array([a, b] if at == b else [at]), self.settings.connection
-        own = [t for t in tables if t.at is not None and abs(t.at - places).min() <= 1e-9 * (b - a)]
-        shared = [table for table in tables if table.at is None and at != b]
+        tables, seam = self.settings.connection, stretch == len(self.ranges) - 1
+        own = [table for table in tables if table.at is not None and self._here(table.at, stretch)]
+        shared = [table for table in tables if table.at is None and not seam]
         return [*own, *shared, ConnectionTable.model_construct()][0]
 
-    def couplings(self) -> list[Coupling]:
-        """One for the right end of each stretch that another follows."""
-        problem, ends, found = self.problem, self.ends, []
-        for index in range(len(ends) - (not problem.periodic)):
-            g, f, table = ends[index][1], ends[(index + 1) % len(ends)][0], self.table(index)
-            viscous = problem.scheme.staggered or problem.epsilon > 0
-            found.append(Coupling(g, f, table, viscous, problem.interfaces_beside(index)[1]))
-        return found
+    def ramp(self, stretch: int) -> Ramp | None:
+        ramps: list[Ramp] = [*self.settings.inlet, *self.settings.outlet]
+        return next((ramp for ramp in ramps if self._here(ramp.at, stretch)), None)
 
-    def boundary_flux(
-        self, end: int, q: Sampled, u: Array, t: Array, plain: Plain | None = Sampled.godunov
-    ) -> Array:
-        """Through the left (0) or right (-1) end of the domain, beside the states `u`."""
-        boundary = self.settings.grid.boundary
-        side = boundary.right if end else boundary.left
-        if isinstance(side, Node):
-            assert plain
-            return plain(q, u, at_times(side, t)) if end else plain(q, at_times(side, t), u)
-        return np.zeros(u.shape) if side == "closed" else q.value(u)
+    def forced(self, stretch: int) -> Node | None:
+        """The flow of a forced inlet at the right end of a stretch."""
+        ramp = self.ramp(stretch)
+        return ramp.flux if isinstance(ramp, InletTable) and ramp.priority is None else None
+
+    def feed(self, stretch: int) -> float:
+        tree = self.forced(stretch)
+        return 0.0 if tree is None else float(at_times(tree, np.array(self.t)))
+
+    def coupling(self, stretch: int) -> Coupling:
+        """At the right end of a stretch. An interface may look beyond the ranges for a capacity."""
+        problem, after = self.problem, (stretch + 1) % len(self.ranges)
+        left, right = problem.knots[stretch + 1], problem.knots[after]
+        found = problem.interfaces_beside(stretch)[1]
+        if found and found.schedule:
+            found = self._moments.at(self.t)[stretch].interface()
+        if found:
+            g = self._like(found.geometry.g, stretch, left, self.feed(stretch))
+            f = self._like(found.geometry.f, after, right)
+        else:
+            g, f = self.own(stretch, left), self.own(after, right)
+        viscous = problem.scheme.staggered or problem.diffuses_across(stretch)
+        return Coupling(g, f, self.table(stretch), viscous, found)
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return Moments(self.problem, self.problem.media)

@@ -8,14 +8,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from dflux.analysis.verify.coupling import Coupling
+from dflux.analysis.verify.coupling import Coupling, at_times
 from dflux.analysis.verify.definition import Definition
 from dflux.analysis.verify.findings import Obstacles
+from dflux.analysis.verify.flows import Junction, Side
 from dflux.analysis.verify.replay import Engine, Replay
 from dflux.analysis.verify.sampled import KNOWN, Sampled
 from dflux.arrays import Array
+from dflux.config.tables.grid import FlowTable
+from dflux.config.tables.ramps import InletTable
 from dflux.flux.profile import Profile
 from dflux.formula.tree import Node
+
+# By how much a face's flux is off at each step, if the data are those of some times.
+Miss = Callable[[Replay, Array], Array]
+Rule = tuple[Miss, tuple[object, ...]]  # with what in it may vary in time
 
 
 class Faces:
@@ -25,25 +32,17 @@ class Faces:
     def __init__(self, engine: Engine, definition: Definition) -> None:
         self.engine, self.definition = engine, definition
         problem, grid = engine.problem, engine.grid
-        self.plain = KNOWN.get(problem.scheme.name)
-        self.couplings = {
-            engine.cells[grid.starts[index + 1] - 1]: coupling
-            for index, coupling in enumerate(definition.couplings())
-            if problem.interfaces_beside(index)[1] or not coupling.seamless
-        }
-        self.ends = {
-            end: self._near(end)
-            for end, side in zip((0, -1), problem.sides)
-            if not problem.periodic and (self.plain or not isinstance(side, Node))
-        }
-        self._jumps = cache(self._jumps_of)
+        self.plain, self._jumps = KNOWN.get(problem.scheme.name), cache(self._jumps_of)
+        joined = range(len(problem.media) - (not problem.periodic))
+        has_faces = not (problem.smoothing or (grid.staggered and not grid.split))
+        self.joints = [rule for index in joined if has_faces and (rule := self._joint(index))]
+        self.ends = [rule for end in (0, -1) if not problem.periodic and (rule := self._end(end))]
         self.obstacles: Obstacles = {
             "connection": {
-                "no interface is declared": not self.couplings,
-                "the interface is a cell, with no flux of its own": grid.staggered
-                and not grid.split,
+                "no interface is declared": not (problem.all_interfaces or self.joints),
                 "viscosity.delta smooths the interfaces": problem.smoothing > 0,
-                "the scheme has an interface flux of its own": not self.plain,
+                "the interface is a cell, with no flux of its own": not has_faces,
+                "the scheme has an interface flux of its own": not self.joints,
             },
             "boundary": {
                 "the domain is periodic": problem.periodic,
@@ -51,56 +50,96 @@ class Faces:
             },
         }
 
-    def _near(self, end: int) -> list[Sampled]:
-        """F at the places near an end where a scheme may take it."""
-        problem = self.engine.problem
-        stretch, inwards = end % len(problem.media), -1 if end else 1
-        if problem.stretches[end].uniform:
-            return [self.definition.ends[end][end]]
-        places = problem.domain[end] + inwards * self.engine.grid.widths[end] * np.arange(4) / 2
-        return [self.definition.sampled(stretch, x) for x in places]
+    def connection(self, replay: Replay) -> float:
+        return float(np.max([self._worst(replay, *rule) for rule in self.joints]))
 
-    def _worst(self, replay: Replay, signal: object, miss: Callable[[Array], Array]) -> float:
-        """The largest `miss` at the middle of a step; or, if `signal` jumps within one, at the
+    def boundary(self, replay: Replay) -> float:
+        return float(np.max([self._worst(replay, *rule) for rule in self.ends]))
+
+    def _worst(self, replay: Replay, miss: Miss, signals: tuple[object, ...]) -> float:
+        """The largest miss at the middle of a step; or, if a signal jumps within one, at the
         middles of its first two parts. Each counts by its length, since a sliver beside a jump
         may take either value."""
         start, stop = replay.steps.starts, replay.steps.starts + replay.steps.lengths
-        edges = [start, stop]
-        if isinstance(signal, Node) and signal.names:
-            jumps = self._jumps(signal)
-            first = np.searchsorted(jumps, start, "right")
-            if (jumps[first] < stop).any():
-                edges = [start, *(np.minimum(jumps[first + later], stop) for later in (0, 1))]
+        jumps = self._jumps(tuple(each for each in signals if isinstance(each, Node)))
+        first, edges = np.searchsorted(jumps, start, "right"), [start, stop]
+        if (jumps[first] < stop).any():
+            edges = [start, *(np.minimum(jumps[first + later], stop) for later in (0, 1))]
         end = self.engine.problem.settings.time.end
         whole = min(self.engine.discrete.dt, end)
         misses = [
-            np.abs(miss(np.minimum((a + b) / 2, end))) * np.minimum((b - a) / whole, 1)
+            np.abs(miss(replay, np.minimum((a + b) / 2, end))) * np.minimum((b - a) / whole, 1)
             for a, b in pairwise(edges)
         ]
         return float(np.max(misses)) / self.definition.scale
 
-    def _jumps_of(self, signal: Node) -> Array:
-        jumps = Profile.in_time(signal, self.engine.problem.settings.time.end).jumps()
-        return np.append(jumps, [np.inf, np.inf])
+    def _jumps_of(self, signals: tuple[Node, ...]) -> Array:
+        end = self.engine.problem.settings.time.end
+        jumps = [Profile.in_time(signal, end).jumps() for signal in signals if signal.names]
+        return np.sort(np.concatenate([*jumps, [np.inf, np.inf]]))
 
-    def connection(self, replay: Replay) -> float:
-        def miss(face: int, coupling: Coupling, t: Array) -> Array:
-            states = u[:, face], u[:, (face + 1) % u.shape[1]], t
-            exact = self.plain is Sampled.godunov
-            wanted = coupling.flux(*states) if exact else coupling.engquist_osher(*states)
-            return replay.first_convected[:, face] - wanted
+    def _backlog(self, replay: Replay, cell: int) -> Array:
+        waiting = self.engine.weights[cell] * replay.before[:, cell].clip(0, None)
+        return np.asarray(waiting / replay.steps.lengths)
 
-        u, pairs = replay.before, self.couplings.items()
-        return np.max([self._worst(replay, c.table.flux, partial(miss, j, c)) for j, c in pairs])
+    def _joint(self, stretch: int) -> Rule | None:
+        definition, starts, cells = self.definition, self.engine.grid.starts, self.engine.cells
+        left, right = cells[starts[stretch + 1] - 1], cells[starts[stretch + 1] % len(cells)]
+        ramp, cap = definition.ramp(stretch), definition.table(stretch).flux
+        if ramp and definition.forced(stretch) is None:
+            junction = Junction(definition, stretch, ramp)
+            return partial(self._at_ramp, junction, left), (junction.signal, cap)
+        coupling = definition.coupling(stretch)
+        declared = self.engine.problem.interfaces_beside(stretch)[1]
+        if not self.plain or (not declared and coupling.seamless):
+            return None
+        return partial(self._at_interface, coupling, stretch, left, right), (cap,)
 
-    def boundary(self, replay: Replay) -> float:
-        def miss(end: int, t: Array) -> Array:
-            cell = self.engine.cells[end]
-            u, passed = replay.before[:, cell], replay.first_convected[:, cell if end else -1]
-            wanted = [
-                self.definition.boundary_flux(end, q, u, t, self.plain) for q in self.ends[end]
-            ]
-            return passed - passed.clip(np.min(wanted, 0), np.max(wanted, 0))
+    def _at_interface(
+        self, coupling: Coupling, stretch: int, left: int, right: int, replay: Replay, t: Array
+    ) -> Array:
+        passed, feed = replay.first_convected, self.definition.feed(stretch)
+        flux = coupling.flux if self.plain is Sampled.godunov else coupling.engquist_osher
+        wanted = flux(replay.before[:, left], replay.before[:, right], t)
+        return np.array([passed[:, left] + feed, passed[:, right - 1]]) - wanted
 
-        sides = self.engine.problem.sides
-        return np.max([self._worst(replay, sides[end], partial(miss, end)) for end in self.ends])
+    def _at_ramp(self, junction: Junction, left: int, replay: Replay, t: Array) -> Array:
+        """The cell between the two stretches receives what an on-ramp is offered."""
+        a, b = replay.before[:, left], replay.before[:, left + 2]
+        wanted = junction.fluxes(a, b, t, self._backlog(replay, left + 1))
+        offered = isinstance(junction.ramp, InletTable) * at_times(junction.signal, t)
+        passed = replay.first_convected[:, left : left + 2].T
+        return np.vstack([passed - wanted, replay.first_gains[:, left + 1] - offered])
+
+    def _end(self, end: int) -> Rule | None:
+        side, problem = Side(self.definition, end), self.engine.problem
+        if isinstance(side.side, FlowTable):
+            return partial(self._at_flow, side), (side.signal,)
+        if isinstance(side.side, Node) and not self.plain:
+            return None
+        # A scheme may take F anywhere near the end.
+        halves = np.arange(1 if problem.stretches[end].uniform else 4) / 2
+        places = problem.domain[end] + side.inwards * self.engine.grid.widths[end] * halves
+        fluxes = [self.definition.own(end % len(problem.media), x) for x in places]
+        return partial(self._at_end, side, fluxes), (side.signal,)
+
+    def _at_end(self, side: Side, fluxes: list[Sampled], replay: Replay, t: Array) -> Array:
+        cell = self.engine.cells[side.end]
+        passed = replay.first_convected[:, cell if side.end else -1]
+        wanted = [side.flux(q, replay.before[:, cell], t, 0.0, self.plain) for q in fluxes]
+        return np.asarray(passed - passed.clip(np.min(wanted, 0), np.max(wanted, 0)))
+
+    def _at_flow(self, side: Side, replay: Replay, t: Array) -> Array:
+        """The cell beyond the end is offered the flow, and keeps what does not pass. Diffusion
+        may let more pass than there is room for without it."""
+        cell, total = self.engine.cells[side.end], replay.first_total
+        inner, store, outer = (cell, cell + 1, cell + 1) if side.end else (-1, -1, -2)
+        passed, backlog = total[:, inner], self._backlog(replay, store)
+        if self.engine.problem.diffuses_at(side.end, side.end):
+            most = side.wanted(t, backlog)
+            wanted = passed.clip(np.minimum(most, 0), np.maximum(most, 0))
+        else:
+            wanted = side.flux(side.mouth.flux(1), replay.before[:, cell], t, backlog, None)
+        offered = side.offered(t)
+        unoffered = np.where(offered > 0, side.inwards * total[:, outer] - offered, 0.0)
+        return np.array([passed - wanted, unoffered])

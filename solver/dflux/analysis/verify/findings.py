@@ -23,8 +23,9 @@ _OF_THE_DEFINITION = {
     "update": "Each cell changes by what passes its faces",
     "clock": "The steps add up to the snapshot times",
     "flux": "The flux is that of the formulas",
-    "connection": "Interfaces pass what their connections say",
+    "connection": "Interfaces and ramps pass what the config says",
     "boundary": "The ends pass what the boundary says",
+    "terms": "The other terms are those of the formulas",
 }
 TITLES = _OF_THE_SCHEME | _OF_THE_DEFINITION
 

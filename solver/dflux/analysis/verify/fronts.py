@@ -10,11 +10,12 @@ import numpy as np
 
 from dflux.analysis.verify.definition import Definition
 from dflux.analysis.verify.findings import TITLES, Findings, note
+from dflux.analysis.verify.tracked_joints import at_joints, traces
 from dflux.arrays import Array
 from dflux.flux.profile import Profile
-from dflux.formula.tree import Node, step
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import ONE, X, step
 from dflux.problem.grid import Grid
-from dflux.solvers.tracking.front import End
 from dflux.solvers.tracking.tracker import Tracker
 
 _BETWEEN = np.linspace(0, 1, 9)[1:-1, None]  # the states on a front's chord that are tried
@@ -24,16 +25,19 @@ class FrontChecks:
     def __init__(self, tracker: Tracker, grid: Grid) -> None:
         self.tracker, self.problem, self.grid = tracker, tracker.problem, grid
         nodes = [np.array(start.q.nodes) for start, _ in tracker.stretches]
-        self.definition = Definition(self.problem, nodes)
+        self.definition = Definition(self.problem, nodes=nodes)
         self.end = self.problem.settings.time.end
+        least = min(map(self._capacity, range(len(nodes))))
         self.far = max(map(abs, self.problem.domain))
-        self.mass = self.far * max(map(abs, self.problem.range)) + self.end * self.definition.scale
+        self.mass = (
+            self.far * max(map(abs, self.problem.range)) + self.end * self.definition.scale / least
+        )
 
     def __call__(self, index: int, u: Array, earlier: Findings) -> Findings:
         """The findings with those of snapshot `index`; the last one brings the whole run's."""
         findings: Findings = dict.fromkeys(TITLES, "front tracking takes no time steps")
         findings |= {"connection": "no interface is declared", "boundary": "the domain is periodic"}
-        findings |= earlier
+        findings |= {"terms": "the fronts' speeds show a capacity"} | earlier
         t, (lo, hi) = self.problem.times[index], self.problem.range
         found = {
             "mass": self.tracker.imbalance(t),
@@ -41,10 +45,14 @@ class FrontChecks:
             "clock": self._snapshot(t, u),
         }
         if index == len(self.problem.times) - 1:
-            found |= self._fronts() | self._joints()
+            found |= self._fronts() | at_joints(self.tracker, self.definition)
         for check, residual in found.items():
             note(findings, check, residual)
         return findings
+
+    def _capacity(self, stretch: int) -> float:
+        tree = self.definition.piece(self.problem.settings.equation.capacity or [ONE], stretch)
+        return float(Function(tree, [X])(sum(self.problem.knots[stretch : stretch + 2]) / 2))
 
     def _snapshot(self, t: float, u: Array) -> float:
         """It must show the fronts where their paths have them at its own time."""
@@ -52,7 +60,7 @@ class FrontChecks:
         for index, (start, _) in enumerate(self.tracker.stretches):
             _, _, places, _, _, right = self.tracker.live(t, index).T
             x += [start.x, *places]
-            states += [_traces(start, np.array([t]))[0], *right]
+            states += [traces(start, np.array([t]))[0], *right]
         edges = np.maximum.accumulate(x).clip(*self.problem.domain)
         profile = Profile(step(edges[1:], np.array(states)), *self.problem.domain)
         misplaced = self.grid.weights() @ np.abs(u - self.grid.averages(profile.averages))
@@ -67,41 +75,12 @@ class FrontChecks:
             for side in (-1, 1)
         )
         speed = entropy = 0.0
-        for index, (q, _) in enumerate(self.definition.ends):
+        for index, x in enumerate(self.problem.knots[:-1]):
+            q = self.definition.own(index, x)
             own = (first == index) & (last == index)
-            a, jump, lasts = left[own], (right - left)[own], (t1 - t0)[own]
+            a, jump, lasts = left[own], (right - left)[own], (t1 - t0)[own] / self._capacity(index)
             rise = q.value(a + jump) - q.value(a)
             speed = np.abs((x1 - x0)[own] * jump - lasts * rise).max(initial=speed)
             below = q.value(a) + _BETWEEN * rise - q.value(a + _BETWEEN * jump)
             entropy = (lasts * np.sign(jump) * below).max(initial=entropy)
         return {"flux": speed / self.mass, "kruzhkov": entropy / self.mass}
-
-    def _joints(self) -> dict[str, float]:
-        """At all times the traces carry the flux of their own Riemann problem."""
-        stretches, definition = self.tracker.stretches, self.definition
-        found: dict[str, float] = {}
-        for index, coupling in enumerate(definition.couplings()):
-            ends = stretches[index][1], stretches[(index + 1) % len(stretches)][0]
-            t = self._moments(ends, coupling.table.flux)
-            a, b = (_traces(end, t) for end in ends)
-            misses = [coupling.g.value(a), coupling.f.value(b)] - coupling.flux(a, b, t)
-            found["connection"] = np.abs(misses).max(initial=found.get("connection", 0.0))
-        for end, side in () if self.problem.periodic else zip((0, -1), self.problem.sides):
-            t = self._moments((stretches[end][end],), side)
-            u = _traces(stretches[end][end], t)
-            q = definition.ends[end][end]
-            misses = q.value(u) - definition.boundary_flux(end, q, u, t)
-            found["boundary"] = np.abs(misses).max(initial=found.get("boundary", 0.0))
-        return {check: float(miss) / definition.scale for check, miss in found.items()}
-
-    def _moments(self, ends: tuple[End, ...], signal: object) -> Array:
-        """A time within each while that the traces and the signal stay as they are."""
-        changes = [np.linspace(0, self.end, 258), *(np.array(end.history[::2]) for end in ends)]
-        changes += [Profile.in_time(signal, self.end).breaks] if isinstance(signal, Node) else []
-        times = np.unique(np.concatenate(changes))
-        return np.asarray((0.5 * (times[1:] + times[:-1]))[np.diff(times) > 1e-12 * self.end])
-
-
-def _traces(end: End, t: Array) -> Array:
-    times, states = np.array(end.history).reshape(-1, 2).T
-    return np.asarray(states[np.searchsorted(times, t, "right") - 1])

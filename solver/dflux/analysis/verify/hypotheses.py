@@ -3,7 +3,9 @@
 from dflux.analysis.verify.comparisons import Comparison, Comparisons, packed
 from dflux.analysis.verify.findings import Obstacles
 from dflux.config.model import OPTIMAL
+from dflux.config.tables.grid import FlowTable
 from dflux.flux.states import STATIONARY
+from dflux.problem.timeline import formulas_in_time
 
 
 def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Comparison]]]:
@@ -11,11 +13,21 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
     discrete, problem = states.discrete, states.problem
     limit, scheme = discrete.limit, problem.scheme
     interfaces = problem.all_interfaces
-    first_order = {"order 2 is not monotone": discrete.order == 2}
-    inviscid = {"viscosity moves these states": problem.epsilon > 0}
+    first_order = {
+        "order 2 is not monotone": discrete.order == 2,
+        "the steps are implicit, or have two stages": limit.implicit or limit.stages == 2,
+        "the source adds a term of its own": bool(problem.equation.source),
+    }
+    flows = bool(problem.ramps) or any(isinstance(side, FlowTable) for side in problem.sides)
+    inviscid = {
+        "viscosity moves these states": problem.epsilon > 0,
+        "diffusion moves these states": problem.diffusive,
+        "the flux varies in time": problem.moving,
+    }
     balanced = {
         **first_order,
         **inviscid,
+        "inlets and outlets move these states": bool(problem.ramps),
         "this scheme does not keep the stationary states": scheme.staggered
         or not (scheme.varying or problem.uniform),
         "one cell stands for both ends of a stretch that varies": any(
@@ -24,18 +36,23 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
         ),
         "the fluxes are not all bells, or all of convex type": not problem.unimodal,
     }
-    enclosed = problem.states.rule == STATIONARY and "closed" not in problem.sides
+    enclosed = problem.states.rule == STATIONARY and "closed" not in problem.sides and not flows
+    fed = scheme.staggered and bool(problem.ramps)
     obstacles = {
         "bounds": {
             "no theorem bounds this solution; the run watches the range": not (
                 problem.states.invariant or (enclosed and not any(balanced.values()))
             )
         },
-        "time_continuity": first_order | {"the data vary in time": problem.timed},
+        "time_continuity": first_order
+        | {
+            "the data vary in time": any(formulas_in_time(problem.settings)),
+            "flows and ramps act from outside": flows,
+        },
         "kruzhkov": first_order
         | {"the flux varies at every cell": not states.away_from_interfaces.any()},
         "adapted_btk": first_order | inviscid | {"KT 5.1 takes its place": scheme.staggered},
-        "adapted_kt": first_order.copy(),
+        "adapted_kt": first_order | {"a forced inlet adds a term of its own": fed},
         "adapted_gtv": balanced
         | {"a connection varies in time": any(each.timed for each in interfaces)},
         "tv_beta": {
@@ -43,7 +60,10 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
             **balanced,
             "the lemma is for Godunov's flux": scheme.name == "engquist-osher",
             "a connection is not optimal": not all(i.selects(OPTIMAL) for i in interfaces),
-            "a boundary can add variation": not {*problem.sides} <= {"outflow", "periodic"},
+            "a boundary can add variation": not all(
+                side in ("outflow", "periodic") for side in problem.sides
+            ),
+            "the lemma has no capacity": bool(problem.equation.capacity),
             "the lemma needs lambda L <= 1/2": limit.ratio * limit.speed > 0.5 + 1e-12,
         },
     }

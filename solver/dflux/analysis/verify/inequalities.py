@@ -76,7 +76,8 @@ class Inequalities:
         numbers = replay.steps.first + np.arange(len(u))
         for turn in range(_STATES_PER_STEP):
             shares = (turn + numbers[:, None] * _GOLDEN % 1) / _STATES_PER_STEP
-            yield (low + shares * (high - low)).clip(*self.states.bounds)
+            c = (low + shares * (high - low)).clip(*self.states.bounds)
+            yield np.where(self.states.inside, c, replay.before)  # a queue stays as it is
 
     def _with_constants(self, replay: Replay) -> list[tuple[Array, Array]]:
         """Each constant with its residual, which two checks share."""

@@ -26,8 +26,8 @@ class Engine:
         self.cells = np.arange(discrete.size)[discrete.inside]
         self.weights = discrete.limit.dx / self.scheme.scales
         largest_flux = max(max(m.left.scale, m.right.scale) for m in self.problem.media)
-        self.scale = max(map(abs, self.problem.range)) + discrete.limit.ratio * largest_flux
-        self.diffusive = self.problem.epsilon > 0
+        reach = discrete.limit.ratio * float(self.scheme.scales[self.cells].max())
+        self.scale = max(map(abs, self.problem.range)) + reach * largest_flux
 
     @cached_property
     def convection(self) -> Interpreter:
@@ -46,13 +46,24 @@ class Replay:
         self.ratio = steps.signals[:, :1]
         self.times = np.minimum(steps.starts + steps.lengths / 2, engine.problem.settings.time.end)
 
+    def only(self, row: int) -> Replay:
+        steps, one, two = self.steps, np.s_[row : row + 1], np.s_[row : row + 2]
+        times = steps.starts[one], steps.lengths[one], steps.signals[one]
+        single = Steps(steps.rings[two], steps.sums[two], steps.first + row, *times, steps.aside)
+        return Replay(self.engine, single)
+
     def fluxes(self, rings: Array, rows: Index = slice(None)) -> Array:
         """For other states, at the times of the steps `rows`."""
         return self.engine.scheme.fluxes(rings, self.steps.signals[rows])
 
+    def total(self, rings: Array, rows: Index = slice(None)) -> Array:
+        """The same with those that are stepped implicitly."""
+        stiff = self.engine.scheme.stiff_fluxes(rings, self.steps.signals[rows])
+        return self.fluxes(rings, rows) + stiff
+
     def convected(self, rings: Array, rows: Index = slice(None)) -> Array:
         """The same without diffusion."""
-        if not self.engine.diffusive:
+        if not self.engine.problem.diffusive:
             return self.fluxes(rings, rows)
         scheme, steps = self.engine.convection, self.steps
         signals = scheme.system.signals.table(self.ratio[:, 0], self.times, steps.lengths)
@@ -68,20 +79,32 @@ class Replay:
 
     @cached_property
     def first_convected(self) -> Array:
-        return self.convected(self.before) if self.engine.diffusive else self.first_fluxes
+        return self.convected(self.before) if self.engine.problem.diffusive else self.first_fluxes
 
     @cached_property
-    def mean_fluxes(self) -> Array:
-        """Over the stages of each step."""
-        first = self.first_fluxes
-        if self.engine.discrete.system.stages == 1:
+    def first_total(self) -> Array:
+        return self.total(self.before) if self.engine.scheme.system.implicit else self.first_fluxes
+
+    @cached_property
+    def first_gains(self) -> Array:
+        return self.engine.scheme.gains(self.before, self.steps.signals)
+
+    @cached_property
+    def explicit_change(self) -> Array:
+        """What each cell gains by the fluxes and the sources, over the stages of each step."""
+        scheme, reach = self.engine.scheme, self.ratio * self.engine.scheme.scales
+        first = reach * self.first_gains - self.change(self.first_fluxes)
+        if scheme.system.stages == 1:
             return first
-        return 0.5 * (first + self.fluxes(self.before - self.change(first)))
+        stage = self.before + first
+        second = reach * scheme.gains(stage, self.steps.signals) - self.change(self.fluxes(stage))
+        return 0.5 * (first + second)
 
     def imbalance(self, gains: Array, fluxes: Array) -> Array:
-        """The mean of `gains` that `fluxes` through the boundary do not account for."""
-        engine = self.engine
-        inflow = 0.0 if engine.grid.periodic else fluxes[:, -1] - fluxes[:, engine.cells[-1]]
-        weights = engine.weights[engine.cells]
-        total = (weights * gains[:, engine.discrete.inside]).sum(axis=1)
-        return (total - self.ratio[:, 0] * engine.discrete.limit.dx * inflow) / weights.sum()
+        """The mean of `gains` that `fluxes` into the domain do not account for."""
+        cells = self.engine.discrete.inside
+        return self.mean((gains + self.change(fluxes))[:, cells])
+
+    def mean(self, values: Array) -> Array:
+        weights = self.engine.weights[self.engine.cells]
+        return np.asarray((weights * values).sum(axis=1) / weights.sum())
