@@ -86,11 +86,30 @@ def _show(facts: Facts) -> None:
         show(f"  lambda in force      {facts['lambda']:.10g}")
         show(f"  lambda L <= 1/2      {'holds' if facts['half_cfl'] else 'fails'} (AMG and GTV)")
     show()
+    if facts["scheme_checks"]:
+        _show_checks(facts["scheme_checks"])
     show("Convergence theorems", "bold")
     for line in coverage_lines(facts["theorems"]):
         show(f"  {line}")
     show()
     _show_riemann(facts)
+    show()
+
+
+def _show_checks(checks: Facts) -> None:
+    show("Checks of the scheme", "bold")
+    show("  consistent           yes")
+    limit = f", up to lambda = {checks['max_lambda']:.10g}" if checks["max_lambda"] else ""
+    monotone = f"yes{limit}" if checks["monotone"] else f"no: {checks['breaks']}"
+    show(f"  monotone             {monotone}")
+    for each in checks["selects"]:
+        pair = [each["A"], each["B"]]
+        text = "no fixed (A, B) pair inside the range"
+        if None not in pair:
+            text = f"(A, B) = {_numbers(pair, '()')}, flux {each['flux']:.10g}"
+        show(f"  selects              at x = {each['at']:g}: {text}")
+    for remark in checks["remarks"]:
+        show(f"  {remark}")
     show()
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from dflux.analysis.scheme_checks import scheme_checks
 from dflux.analysis.theorems import coverage
 from dflux.config.model import VANISHING_VISCOSITY
 from dflux.discrete.discretisation import Discrete
@@ -42,6 +43,7 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
             for medium in problem.media
         ],
         "interfaces": [_interface(interface) for interface in problem.all_interfaces],
+        "scheme_checks": scheme_checks(limit),
         "theorems": coverage(discrete),
         "riemann": riemann,
         "not_riemann": why_not,

@@ -13,6 +13,7 @@ import numpy as np
 from dflux import limits
 from dflux.analysis.inspection import connections_in_force
 from dflux.analysis.reference import FormulaReference
+from dflux.analysis.scheme_checks import remarks
 from dflux.config.case import Case
 from dflux.config.model import ReferenceTable
 from dflux.discrete.discretisation import Discrete
@@ -238,6 +239,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         plan.costs[level] = Cost(grid.cells, updates, seconds, memory)
     if limit:
         plan.notes += timeline.unresolved(problem.case, longest)
+        plan.remarks += remarks(limit)
     if limit and 0 < problem.epsilon < limit.speed * problem.grid(plan.levels[-1].counts).dx / 2:
         plan.notes.append(
             "On every grid the scheme's own viscosity, up to L dx/2, exceeds epsilon; "
