@@ -118,14 +118,14 @@ def stepper_runs_fast(patch):
 
 
 def cells_too_narrow(patch):
-    def narrow(call, faces, *rest):
-        return call(dataclasses.replace(faces, width=faces.width / 1.05), *rest)
+    def narrow(call, mesh, faces, *rest):
+        return call(mesh, dataclasses.replace(faces, width=faces.width / 1.05), *rest)
 
     wrap(patch, assembly, "stencil", narrow)
 
 
 def tracker_runs_ahead(patch):
-    wrap(patch, Tracker, "advance", lambda call, tracker, t, **k: call(tracker, 1.05 * t, **k))
+    wrap(patch, Tracker, "advance", lambda call, tracker, t, *k: call(tracker, 1.05 * t, *k))
     wrap(patch, Tracker, "profile", lambda call, tracker, t: call(tracker, 1.05 * t))
 
 

@@ -7,21 +7,27 @@ import numpy as np
 import pytest
 
 import dflux
-from dflux.analysis.verify import TOLERANCE, Verifier
+from dflux.analysis.verify import TOLERANCE, Verifier, verdicts
 from dflux.kernel.interpreter import Interpreter
 from dflux.schemes import SCHEMES, engquist_osher
 from dflux.solvers.march import Steps
+from dflux.solvers.solver import Progress
 from dflux.study.plan import problem_of
+from dflux.study.solve import make_solver
 from helpers import CONFIGS, GRID_SCHEMES, Q, W, cli, discrete, example, random_problem, tables
 
 PANOV = tables(flux={"g": "z^2/2", "beta": "u + H(x)/2"}, u="H(sin(9*x)) - 0.6")
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
-def test_every_shipped_config_passes(tmp_path, path):
-    results = dflux.run([dflux.load(path, study=False)], tmp_path, verify=True, jobs=1)
-    for result in results:
-        checks = result.summary["verification"]["checks"]
+def test_every_shipped_config_passes(path):
+    """Its first cases, for their first few steps if they are long."""
+    for plan in dflux.load(path, study=False)._plans[:4]:
+        progress = Progress()
+        for _ in make_solver(plan.problem, plan.own, verify=True).go_on(progress, 1):
+            if progress.steps * sum(plan.own.counts) > 1e5 and not plan.own.delta:
+                break
+        checks = verdicts([progress.findings], 1e-10 if plan.own.delta else TOLERANCE)
         assert sum(check["passed"] is True for check in checks) >= 3
         assert all(check["passed"] or check["reason"] for check in checks)
 

@@ -55,7 +55,7 @@ class Comparisons:
             ends = values[[-1, 0]] if self.grid.periodic else values[[0, -1]]
             values = widest(np.append(ends[0], values), np.append(values, ends[1]))
         ring = np.full(self.discrete.size, values[0])
-        ring[self._places] = values[: self.discrete.cells]
+        ring[self._places] = np.resize(values, self.discrete.cells)
         return ring
 
     def _spans(self, levels: tuple[float, float] | None = None) -> list[tuple[Array, Array]]:
