@@ -21,7 +21,7 @@ from dflux.problem.analysis import Analysis, analyse
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell
-from dflux.problem.ranges import Move, check_loose, climbed, own_media
+from dflux.problem.ranges import OWN, Move, check_loose, climbed, own_media
 from dflux.problem.statement import Statement
 from dflux.problem.timeline import formulas_in_time
 
@@ -55,7 +55,8 @@ class Problem(Statement):
 
     def widened(self, stretch: int, upwards: bool, to: float | None = None) -> Problem:
         """The problem with one end of a stretch's range moved out: once, or on until it holds the
-        state `to`, as far as it can. Raises RunError if it cannot be moved at all."""
+        state `to`, as far as it can. Raises RunError if it cannot be moved at all. From a range
+        that all stretches share, the first move is to their own ones."""
         moves, move = self._moves, Move(stretch, upwards)
         sign = 1 if upwards else -1
         check_loose(self.media[stretch], upwards)
@@ -66,10 +67,9 @@ class Problem(Statement):
         goal = sign * to if to is not None and np.isfinite(to) else -np.inf
         try:
             if self.states.rule == TRACES:
-                media = climbed(self, self.media, moves, move)
+                media, moves = climbed(self, self.media, moves, move), [*moves, move]
             else:
-                media = own_media(self, [move])
-            moves.append(move)
+                media, moves = own_media(self, []), [OWN]
             with suppress(RunError):
                 while end(media) < goal:
                     media = climbed(self, media, moves, move)

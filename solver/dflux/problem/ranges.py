@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from dflux.errors import Faults, RunError
@@ -25,6 +24,9 @@ class Move(NamedTuple):
 
     stretch: int
     upwards: bool
+
+
+OWN = Move(-1, False)  # from a common range to each stretch's own
 
 
 def common_range(statement: Statement) -> States | None:
@@ -67,8 +69,7 @@ def own_media(statement: Statement, moves: Sequence[Move]) -> list[Medium]:
     faults.raise_any()
     media = _shared(statement, media)
     for count, move in enumerate(moves):
-        # The first move may only have left a common range, for one that already reaches its end.
-        with suppress(*[RunError] * (count == 0)):
+        if move != OWN:
             media = climbed(statement, media, moves[:count], move)
     return media
 
