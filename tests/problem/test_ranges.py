@@ -185,6 +185,11 @@ def test_a_solution_that_nothing_bounds_is_followed():
     assert solution.u[-1] == pytest.approx(exact, abs=0.05 * math.e)
 
 
+def test_an_inflow_thins_as_it_speeds_up():
+    config = tables(flux={"formula": "(2+x)*u"}, u=0, boundary={"left": 1}, end=1)
+    assert value_at(config, -0.5) == pytest.approx(2 / 3, rel=0.02)
+
+
 def test_mass_that_piles_up_is_kept_with_a_warning():
     config = tables(flux={"g": "u", "f": "-u"}, u=1, cells=20)
     assert "piles up" in problem(config).notes[0]
