@@ -15,6 +15,12 @@ def after_escape(discrete: Discrete, event: Escaped) -> Problem:
     place = f"at x = {x:.6g} by t = {event.t:.6g}"
     for term, stretch in product(discrete.terms, faces.stretches):
         term.explain(stretch, x, event.t, event.value)
+    growing = problem.forcing.unforeseen and any(problem.states.loose)
+    if not (discrete.limit.monotone or (growing and math.isfinite(event.value))):
+        raise RunError(
+            f"the scheme is not monotone, and has blown up: u = {event.value:.6g} {place}; "
+            "give it more viscosity, or a shorter step (dflux inspect shows its checks)"
+        )
     if not math.isfinite(event.value):
         raise RunError(f"the solution is not finite {place}; check the formulas and the data there")
     upwards = event.value > problem.media[faces.stretches[0]].states.hi
