@@ -25,9 +25,11 @@ def after_escape(discrete: Discrete, event: Escaped) -> Problem:
         raise RunError(f"the solution is not finite {place}; check the formulas and the data there")
     upwards = event.value > problem.media[faces.stretches[0]].states.hi
     for stretch in faces.stretches:
-        if problem.media[stretch].states.loose[upwards]:
-            # One rung at a time: a step that is too long for the true speeds lands far too high.
-            return problem.widened(stretch, upwards)
+        if (states := problem.media[stretch].states).loose[upwards]:
+            # A step that is too long for the true speeds lands far too high: go half as many rungs.
+            end = states.hi if upwards else states.lo
+            distance = math.sqrt((states.hi - states.lo) * abs(event.value - end))
+            return problem.widened(stretch, upwards, end + (distance if upwards else -distance))
     states = problem.media[faces.stretches[0]].states
     raise RunError(
         f"the solution left the range [{states.lo:.6g}, {states.hi:.6g}]: u = {event.value:.10g} "
