@@ -198,7 +198,7 @@ def test_an_off_ramp_on_a_road_whose_speed_limit_changes():
 
 
 def test_faults_name_the_time():
-    assert "t = 0.25" in refusal(tables(flux={"formula": "u/(t - 0.25)"}))
+    assert "t = 0.2137" in refusal(tables(flux={"formula": "u/(t - 0.2137)"}))
     flux = {"g": Q, "f": f"where(t < 0.3, {P}, {W})"}
     assert "at t = " in refusal(tables(flux=flux, connection={"A": 0.8}))
     moving = tables(flux={"formula": "t*u"}, u="H(x)")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import BLOCK, Array, blocks
+from dflux.errors import fault
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.repair import bridged, removable_sides, with_clamped_bases
 from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of
@@ -75,6 +76,11 @@ class Stretch:
                     replacements[part] = symbol = name(f"c{len(self.symbols)}")
                     self.symbols.append(symbol)
                     varying.append(profile)
+        for signal in self.signals:
+            if (t := signal.not_finite_at()) is not None:
+                raise fault(
+                    key, f"the flux is not finite at t = {round(t, 9):.6g}; correct the formula"
+                )
         strict = substitute(tree, replacements)
         template = with_clamped_bases(strict, self._surveyed)
         states = [u for u in dict.fromkeys(states) if math.isfinite(u)]

@@ -13,7 +13,7 @@ from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.states import States
 from dflux.flux.stretch import Rows, Stretch
-from dflux.formula.tree import Node, largest
+from dflux.formula.tree import Node
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.schemes.scheme import Scheme
@@ -67,14 +67,6 @@ def finite(case: Case, initial: Profile) -> None:
         ):
             faults.add(key, f"it is not finite at t = {round(t, 9):.6g}; correct the formula")
     faults.raise_any()
-
-
-def finite_signals(key: str, tree: Node, end: float) -> None:
-    for part in largest(tree, lambda node: node.names == {"t"}):
-        if (t := Profile.in_time(part, end).not_finite_at()) is not None:
-            raise fault(
-                key, f"the flux is not finite at t = {round(t, 9):.6g}; correct the formula"
-            )
 
 
 def finite_coefficients(stretches: Sequence[Stretch]) -> None:

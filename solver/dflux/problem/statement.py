@@ -115,8 +115,6 @@ class Statement:
             assert flux.g is not None and flux.f is not None
             trees = [("flux.g", flux.g), ("flux.f", flux.f)]
         states, end = [0.0, *self.extent, *(flux.range or ())], self.settings.time.end
-        for key, tree in trees if self.t is None else []:
-            checks.finite_signals(key, tree, end)
         return [
             Stretch(self._now(tree), lo, hi, key, states, end)
             for (key, tree), lo, hi in zip(
