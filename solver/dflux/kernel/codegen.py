@@ -1,14 +1,14 @@
 """LLVM code for the loop over a run's cells, written from its trees and nothing else."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from dflux.formula.tree import CONDITIONS, Node, U, largest, size, walk
+from dflux.formula.tree import CONDITIONS, Node, U, cell, walk, with_args
 from dflux.kernel import abi
 from dflux.kernel.elementary import RECIPES, Recipe
 from dflux.kernel.lowering import ARRAY, FIELD, SCALAR, SIGNAL, TABLE, is_leaf, slot_of
-from dflux.kernel.stencil import cells_in, shifted
+from dflux.kernel.stencil import cells_in
 from dflux.kernel.vectors import Code, Vectors
 
 
@@ -45,18 +45,26 @@ def source(kinds: Sequence[Kind], lanes: int) -> str:
     return "\n".join([*sorted(code.declarations), header, *code.lines, _FOOTER])
 
 
-def _carried(formula: Node) -> dict[Node, Node]:
+def _carried(formulas: Sequence[Node]) -> dict[Node, Node]:
     """Parts that the face before can hand on, such as q(u_j), each with what it is there."""
-    present = set(walk(formula, stop=is_leaf))
+    present = set(nodes := walk(*formulas, stop=is_leaf))
+    moved = {leaf: cell(leaf.args[0], leaf.value + 1) for leaf in nodes if leaf.op == "cell"}
+    for node in nodes:
+        if node.op != "cell":
+            moved[node] = with_args(node, tuple(moved[arg] for arg in node.args))
     ahead = {
-        node: shifted(node, 1)
-        for node in walk(formula, stop=is_leaf)
-        if "u" in node.names and node.op not in CONDITIONS and size(node) > 1
+        node: moved[node]
+        for node in nodes
+        if "u" in node.names and node.op not in CONDITIONS and not all(map(is_leaf, node.args))
     }
-    shared = largest(formula, lambda node: ahead.get(node) in present)
+
+    def largest(test: Callable[[Node], bool]) -> dict[Node, Node]:
+        return {node: ahead[node] for node in walk(*formulas, stop=test) if test(node)}
+
+    shared = largest(lambda node: ahead.get(node) in present)
     # Handing on all of the demand, and not just q(u_j) inside it, shares the test u_j < θ too.
-    wider = largest(formula, lambda node: node in ahead and present >= {*cells_in(ahead[node])})
-    return {node: ahead[node] for node in (wider if len(wider) <= len(shared) else shared)}
+    wider = largest(lambda node: node in ahead and present >= {*cells_in(ahead[node])})
+    return wider if len(wider) <= len(shared) else shared
 
 
 def _slots(vectors: Vectors, formulas: Sequence[Node]) -> dict[Node, str]:
@@ -122,9 +130,7 @@ class _Values:
 
 def _loop(vectors: Vectors, kind: Kind) -> None:
     code, formulas = vectors.code, kind.formulas
-    carried: dict[Node, Node] = {}
-    for formula in formulas[: 1 if kind.explicit else 2] if kind.bulk else ():
-        carried |= _carried(formula)
+    carried = _carried(formulas) if kind.bulk else {}
     single = Vectors(code, 1)
     first = _Values(single, _slots(single, list(carried)), "%start")
     starts = {node: vectors.spread(single.lane(first.of(node), 0)) for node in carried}
