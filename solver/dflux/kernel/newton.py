@@ -93,9 +93,7 @@ def _converges(
             misses += not abs(residual[j]) <= tolerance
         if not misses:
             return True
-        size = 0.0
-        for j in range(first, stop):
-            size += abs(residual[j])
+        size = _norm(residual, first, stop)
         if share > 0.1 and not size < best:
             share /= 2
             move = -share
@@ -105,6 +103,16 @@ def _converges(
         for j in range(first, stop):
             u[j] -= move * update[j]
     return False
+
+
+@inlined
+def _norm(values: Any, first: int, stop: int) -> float:
+    """The sum of sizes, in two parts that need not wait for each other."""
+    half = (stop - first) // 2
+    one, other = 0.0, abs(values[stop - 1]) * ((stop - first) % 2)
+    for j in range(first, first + half):
+        one, other = one + abs(values[j]), other + abs(values[j + half])
+    return one + other
 
 
 @inlined
@@ -120,31 +128,36 @@ def _solve_linear(job: Any, scratch: int, first: int, stop: int, ratio: float) -
     while not coupled[last]:
         update[last] = 0.0
         last -= 1
-    value, ahead, corner = 0.0, 0.0, -1.0
-    lower = diagonal = upper = 0.0
-    for j in range(first, last + 1):
+    for j in range(first, last + 1):  # Each row is divided by its diagonal, many at a time.
         rate = ratio * scale[j]
-        lower, upper = -rate * by_left[j - 1], rate * by_right[j]
-        diagonal = 1 + rate * (by_left[j] - by_right[j - 1])
-        if j == last:
-            break
+        inverse = 1 / (1 + rate * (by_left[j] - by_right[j - 1]))
+        corners[j], aheads[j] = -rate * by_left[j - 1] * inverse, rate * by_right[j] * inverse
+        values[j] = residual[j] * inverse
+    value, ahead, corner = 0.0, 0.0, -1.0
+    pivot, upper = 1.0, 0.0  # ahead is upper / pivot; the next pivot need not wait for that
+    for j in range(first, last):
+        lower = corners[j]
         if not coupled[j]:
             values[j], aheads[j], corners[j] = 0.0, -1.0, 0.0
-            continue
-        if lower == 0:  # it need not wait for the division before
-            pivot = 1 / diagonal
-            value, ahead, corner = residual[j] * pivot, upper * pivot, 0.0
+        elif lower == 0:  # as wherever nothing diffuses
+            value, ahead, corner = values[j], aheads[j], 0.0
+            pivot, upper = 1.0, ahead
         else:
-            pivot = 1 / (diagonal - lower * ahead)
-            value = (residual[j] - lower * value) * pivot
-            ahead, corner = upper * pivot, -lower * corner * pivot
-        values[j], aheads[j], corners[j] = value, ahead, corner
+            pivot, upper = 1 - lower * upper / pivot, aheads[j]
+            inverse = 1 / pivot
+            value, ahead = (values[j] - lower * value) * inverse, upper * inverse
+            corner = -lower * corner * inverse
+            values[j], aheads[j], corners[j] = value, ahead, corner
     own, of_last = 0.0, 1.0
     for j in range(last - 1, first - 1, -1):
-        own, of_last = values[j] - aheads[j] * own, -corners[j] - aheads[j] * of_last
+        if aheads[j] == 0:
+            own, of_last = values[j], -corners[j]
+        else:
+            own, of_last = values[j] - aheads[j] * own, -corners[j] - aheads[j] * of_last
         values[j], corners[j] = own, of_last
-    update[last] = at_last = (residual[last] - lower * value - upper * own) / (
-        diagonal - lower * (ahead + corner) + upper * of_last
+    lower, upper = corners[last], aheads[last]
+    update[last] = at_last = (values[last] - lower * value - upper * own) / (
+        1 - lower * (ahead + corner) + upper * of_last
     )
     for j in range(first, last):
         update[j] = coupled[j] * (values[j] + corners[j] * at_last)
