@@ -1,11 +1,14 @@
 """Accuracy against time: front tracking, second order and first order."""
 
+from pathlib import Path
+
 import numpy as np
 import tomli
 
-from dflux.report.canvas import GREY, add_legend, new_figure, rendered, style_of
+from dflux.report.canvas import GREY, add_legend, new_figure, rendered, style_of, styled
 from harness import CONFIGS, table, target
 
+FIGURE = Path("results/benchmarks/accuracy.png")
 GOAL = 1e-5
 JUDGED_CELLS = 200_000  # front tracking is judged on a grid far finer than its fans' steps
 
@@ -37,7 +40,8 @@ def tracked(bench, config, delta):
     return curve(bench, config, scheme, [JUDGED_CELLS])[0]
 
 
-def against_time(bench, figure_path):
+@styled()
+def against_time(bench):
     figure, axes = new_figure("Accuracy against time, on one thread", 2, sharey=True)
     rows, targets = [], []
     for axis, (name, config) in zip(axes, problems().items()):
@@ -60,8 +64,9 @@ def against_time(bench, figure_path):
         targets.append(target(f"{name}: first order's time / that", course / seconds, 100))
     axes[0].set_ylabel("$L^1$ error")
     add_legend(figure, axes)
-    figure_path.parent.mkdir(parents=True, exist_ok=True)
-    figure_path.write_bytes(rendered(figure, "png", dpi=120))
+    FIGURE.parent.mkdir(parents=True, exist_ok=True)
+    FIGURE.write_bytes(rendered(figure, "png", dpi=120))
     headings = ["Problem", "Front tracking: L1", "Seconds", "First order to 1e-5, extrapolated"]
     table("Time to an L1 error of 1e-5", headings, rows)
+    print(f"\nThe figure is {FIGURE}")
     return targets

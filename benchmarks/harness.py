@@ -36,6 +36,11 @@ class Bench:
     def __init__(self, folder):
         self.folder = folder
         os.environ["DFLUX_CACHE"] = str(folder / "cache")
+        # An installed package has its bytecode, so the runs must be free to keep theirs.
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
+        # As after any earlier use, the driver is in the cache.
+        self.run(CONFIGS / "btk_example3.toml", "--no-study", "--set", "grid.cells=20000")
 
     def run(self, config, *flags, **environment):
         """`dflux run` on a path, or on a dict of tables."""

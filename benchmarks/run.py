@@ -1,30 +1,51 @@
-"""`make bench`. It prints the tables of docs/performance.md; run it on an idle machine.
+"""`make bench`, which prints the tables of docs/performance.md. Run it on an idle machine.
 
-It fails only if the solvers disagree. A missed target is marked in the last table.
+With names, it runs those parts alone. It fails only if the solvers disagree: a missed target is
+marked in the last table.
 """
 
+import argparse
 import tempfile
+import time
 from pathlib import Path
 
 import accuracy
+import batches
+import fluxes
+import lane_drop
+import settling
+import small
 import throughput
 from harness import Bench, table
 
-FIGURE = Path("results/benchmarks/accuracy.png")
+PARTS = {
+    "start-up": throughput.start_up,
+    "rivals": throughput.beside_rivals,
+    "fluxes": fluxes.beside_c,
+    "forms": throughput.schemes_and_forms,
+    "skipping": throughput.skipping,
+    "small": small.solves,
+    "settling": settling.tank,
+    "lane-drop": lane_drop.beside_pyclaw,
+    "accuracy": accuracy.against_time,
+    "batches": batches.many_cases,
+}
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    names = parser.parse_args().parts or PARTS
+    if unknown := [name for name in names if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
+    targets = []
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
-        targets = [
-            *throughput.start_up(bench),
-            *throughput.beside_rivals(bench),
-            *throughput.schemes_and_forms(bench),
-            *throughput.skipping(bench),
-            *accuracy.against_time(bench, FIGURE),
-        ]
+        for name in names:
+            started = time.perf_counter()
+            targets += PARTS[name](bench)
+            print(f"\n({name} took {time.perf_counter() - started:.0f} s)", flush=True)
     table("Targets", ["Target", "Measured", "Goal", ""], targets)
-    print(f"\nThe figure is {FIGURE}")
 
 
 if __name__ == "__main__":
