@@ -64,24 +64,37 @@ class Source(EquationTerm):
 
     def _mean(self, index: int, edges: Array, faces: Faces, emptying: float) -> Term:
         middles, knots = for_cells(0.5 * (edges[:-1] + edges[1:])), self.mesh.grid.knots
-        states = self.mesh.problem.media[index].states
-        lo, hi = data(states.lo), data(states.hi)
         mean: Term = ZERO
         for factor, rest in map(factors, summands(self.equation.source[index])):
             k = Profile(factor, knots[index], knots[index + 1]).averages(edges)
             part: Term = for_cells(k) * substitute(rest, {X: middles})
             part = part if k.all() else where(for_cells(np.abs(k)) > 0, part, 0.0)
             mean = part if mean is ZERO else mean + part
-        # Rounding can carry u just out of the range, where the formula may be undefined.
-        value: Term = substitute(as_node(mean), {U: minimum(maximum(LEFT, lo), hi)})
+        states, ends = self.mesh.problem.media[index].states, self._ends(index)
+        # Rounding can carry u just past these, where the formula may be undefined.
+        defined = np.isfinite(
+            Function(self.equation.source[index], [U, X, T])(
+                states.lo, *self.equation.source_samples(index)
+            )
+        )
+        lo = data(states.lo if defined.all() else ends[0])
+        value: Term = substitute(as_node(mean), {U: minimum(maximum(LEFT, lo), data(states.hi))})
         assert isinstance(faces.cells, int)
         c = self.equation.capacities(self.mesh.grid)[faces.cells :][: faces.count]
-        for end, steep, nearer in zip((lo, hi), self._slopes(index)[2], (maximum, minimum)):
+        for end, steep, side in zip(map(data, ends), self._slopes(index)[2], (1, -1)):
             if steep:  # as -sqrt(u) is at 0: no step is short enough to stop there by itself
-                at_end = substitute(as_node(mean), {U: end})
                 spare = for_cells(np.asarray(c)) * (1 / DT - data(emptying))
-                value = nearer(value, at_end + (end - LEFT) * spare)
+                utmost = substitute(as_node(mean), {U: end}) + (end - LEFT) * spare
+                value = where(
+                    (side * (LEFT - end) > 0) & (side * (utmost - value) > 0), utmost, value
+                )
         return value
+
+    def _ends(self, index: int) -> tuple[float, float]:
+        """The range; but from 0 if the data are not negative, as that is where a sink ends."""
+        states = self.mesh.problem.media[index].states
+        empties = states.lo < 0 <= self.mesh.problem.extent[0] and states.hi > 0
+        return 0.0 if empties else states.lo, states.hi
 
     def _slopes(self, index: int) -> tuple[float, float, list[bool]]:
         """The fastest decay and growth, -S_u/c and S_u/c; and whether S has no slope at the lower
@@ -91,7 +104,7 @@ class Source(EquationTerm):
             return 0.0, 0.0, [False, False]
         x, t = self.equation.source_samples(index)
         value, slope = (Function(each, [U, X, T]) for each in (tree, derivative(tree, U)))
-        ends, width = np.array([states.lo, states.hi])[:, None, None], states.hi - states.lo
+        ends, width = np.array(self._ends(index))[:, None, None], states.hi - states.lo
         inwards = width * np.array([1, -1])[:, None, None]
         with np.errstate(invalid="ignore"):
             near, far = (
@@ -100,7 +113,8 @@ class Source(EquationTerm):
             )
             misses = near > 2 * far + 1e-5 * np.abs(value(ends, x, t))
         steep = [bool(each.any()) for each in misses]
-        u = np.linspace(states.lo + steep[0] * width / 16, states.hi - steep[1] * width / 16, 257)
+        u = np.linspace(states.lo, states.hi, 257)
+        u = u[(np.abs(u - ends[steep, 0]) > width / 16).all(axis=0)]
         slopes = slope(u[:, None, None], x, t)
         slopes = np.where(np.isfinite(slopes), slopes, 0)
         if self.equation.capacity:
