@@ -92,6 +92,8 @@ def flow(end: End, table: FlowTable) -> list[Faces]:
     least, most = Profile.in_time(q, problem.settings.time.end).extent
     signs = [1] * (most > 0) + [-1] * (least < 0) or [inwards]
 
+    far = 1e6 * max(map(abs, problem.range))  # a door with no empty state takes all that diffuses
+
     def by_sign(value: Callable[[int], Term]) -> Term:
         return where(q > 0, value(1), value(-1)) if len(signs) > 1 else value(signs[0])
 
@@ -101,12 +103,12 @@ def flow(end: End, table: FlowTable) -> list[Faces]:
             wanted = q + where(inwards * q >= 0, inwards * queued(end.mesh, store), 0.0)
         room = by_sign(lambda s: s * opening.most(s, inside, end.limit_flux(inside)))
         limits = {s: opening.limit(s) for s in signs}
-        if problem.diffuses_at(end.at, end.at) and None in limits.values():
-            return replace(end.face, flux=wanted, total=as_node)  # diffusion takes the rest
-        outer = by_sign(lambda s: data(limits[s] or 0.0))
-        gap = end.gap_to(outer)._replace(
-            a=inside if end.at else outer, b=outer if end.at else inside
-        )
+        outer = by_sign(lambda s: data(-far if limits[s] is None else limits[s] or 0.0))
+        if problem.diffuses_at(end.at, end.at) and limits.get(inwards, 0) is None:
+            offered = inwards * q >= 0  # with no jam, some state drives all of it in
+            room, outer = where(offered, wanted, room), where(offered, inside, outer)
+        a, b = (inside, outer)[::-inwards]
+        gap = end.gap_to(outer)._replace(a=a, b=b)
         return replace(end.face, flux=room, gap=gap, total=partial(_up_to, wanted))
 
     inner = passing(end.inside, RIGHT if end.at else LEFT)
