@@ -220,6 +220,35 @@ def test_a_source_alone_is_an_ordinary_differential_equation(source, start, exac
     assert final(config) == pytest.approx(exact, rel=2e-3, abs=1e-4)
 
 
+@pytest.mark.parametrize("source", ["-3sqrt(u)", "-2*(u > 0)"])
+def test_a_sink_stops_at_an_empty_cell_in_any_range(source):
+    config = tables(
+        flux={"formula": "u/9", "range": [-1, 2]}, equation={"source": source}, u=1, end=1
+    )
+    assert final(config) == pytest.approx(0, abs=1e-4)
+
+
+def test_a_door_takes_no_more_than_degenerate_diffusion_brings():
+    ends = {"left": "closed", "right": {"flux": 5}}
+    config = tables(
+        flux={"formula": 0}, equation={"diffusion": "u > 0.4"}, boundary=ends, u=1, cells=10, end=9
+    )
+    assert final(config) == pytest.approx(0.4, abs=1e-2)
+
+
+def test_implicit_steps_from_a_dry_start():
+    config = tables(
+        flux={"formula": "u/2"},
+        equation={"diffusion": "u/50"},
+        scheme={"diffusion": "implicit"},
+        inlet={"at": 0, "flux": 0.1, "priority": 0.3},
+        boundary="closed",
+        u=0,
+        cells=20,
+    )
+    assert mass(dflux.solve(config))[-1] == pytest.approx(0.05, rel=1e-12)
+
+
 def test_a_source_that_blows_up():
     with pytest.raises(dflux.RunError, match=r"equation.source .* blow up .* t = (1|0\.99)"):
         dflux.solve(tables(flux={"formula": 0}, equation={"source": "u^2"}, u=1, end=2))

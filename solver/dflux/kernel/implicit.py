@@ -37,7 +37,7 @@ def drive(job: Any, scratch: int) -> float:
     for step in range(job[abi.DONE], stop):
         solved = _step(job, scratch, window, step)
         bad = first_outside(job, window, u, True)
-        if bad >= 0 and (solved or u[bad] - u[bad] != 0):
+        if bad >= 0:  # far outside them, the tolerance is out of reach too
             record_fault(job, 0, 0, step, bad - window.halo, u[bad])
         elif not solved:
             record_fault(job, 0, 0, step, -1, 0.0)
