@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench gallery
 
 run: $(READY)
 	$(BIN)/dflux run configs/btk_example3.toml --plot
@@ -20,6 +20,9 @@ lint: $(READY)-dev
 bench: $(READY)
 	-$(BIN)/pip install --quiet --disable-pip-version-check clawpack
 	$(BIN)/python benchmarks/run.py
+
+gallery: $(READY)
+	$(BIN)/python docs/gallery.py
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
