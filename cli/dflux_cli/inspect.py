@@ -57,18 +57,27 @@ def _shape(q: Facts) -> str:
     return "; ".join(parts)
 
 
+def _when(part: Facts) -> str:
+    return ", at t = 0" if part["varies_in_time"] else ""
+
+
 def _show(facts: Facts) -> None:
     from dflux.analysis.theorems import coverage_lines
     from dflux.report.tables import heading
 
     show(heading(facts), "bold")
+    if facts["terms"]:
+        show(f"Further terms: {', '.join(facts['terms'])}")
+    if facts["varies_in_time"]:
+        show(f"Varies in time: {', '.join(facts['varies_in_time'])}")
     show(f"States: {_numbers(facts['range'], '[]')} ({facts['range_rule']})")
     for stretch in facts["stretches"]:
         if not (facts["interfaces"] and stretch["flux"]):
             shape = (
                 _shape(stretch["flux"]) if stretch["flux"] else f"{stretch['kind']}; varies in x"
             )
-            show(f"Flux on {_numbers([stretch['from'], stretch['to']], '[]')}: {shape}")
+            place = _numbers([stretch["from"], stretch["to"]], "[]")
+            show(f"Flux on {place}{_when(stretch)}: {shape}")
     for stretch in facts["stretches"]:
         if stretch["range"] != facts["range"]:
             place = _numbers([stretch["from"], stretch["to"]], "[]")
@@ -85,6 +94,8 @@ def _show(facts: Facts) -> None:
         show(f"  largest lambda       {limit}")
         show(f"  lambda in force      {facts['lambda']:.10g}")
         show(f"  lambda L <= 1/2      {'holds' if facts['half_cfl'] else 'fails'} (AMG and GTV)")
+    if facts["diffusion"]:
+        show(f"  steps of diffusion   {facts['diffusion']}")
     show()
     if facts["scheme_checks"]:
         _show_checks(facts["scheme_checks"])
@@ -128,7 +139,7 @@ def _show_interface(interface: Facts) -> None:
             lines[key.replace("_", " ")] = f"(A, B) = {_numbers(interface[key], '()')}"
     lines["in force"] = interface["in_force"].partition(": ")[2]
     show()
-    show(f"Interface at x = {interface['at']:g}", "bold")
+    show(f"Interface at x = {interface['at']:g}{_when(interface)}", "bold")
     for label, text in lines.items():
         show(f"  {label:21}{text}")
 

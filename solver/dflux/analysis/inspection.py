@@ -4,13 +4,16 @@ import math
 from typing import Any
 
 from dflux.analysis.scheme_checks import scheme_checks
-from dflux.analysis.theorems import coverage
+from dflux.analysis.theorems import coverage, terms_of
 from dflux.config.model import VANISHING_VISCOSITY
+from dflux.config.tables.ramps import InletTable
 from dflux.discrete.discretisation import Discrete
+from dflux.discrete.step_limit import StepLimit
 from dflux.flux.shape import Shape
 from dflux.problem.connections import named
-from dflux.problem.interface import Interface, Pair
+from dflux.problem.interface import CHOSEN, Interface, Pair
 from dflux.problem.problem import Problem
+from dflux.problem.timeline import formulas_in_time
 from dflux.solvers.riemann import NotRiemann, Riemann
 
 
@@ -28,6 +31,9 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
         "scheme": problem.settings.scheme.type,
         "range": list(problem.range),
         "range_rule": problem.states.rule,
+        "terms": terms_of(problem),
+        "diffusion": diffusion_steps(limit),
+        "varies_in_time": [key for key, _ in formulas_in_time(problem.settings)],
         "max_speed": limit.speed,
         "max_lambda": limit.max_lambda if stepped and math.isfinite(limit.max_lambda) else None,
         "lambda": limit.ratio if stepped else None,
@@ -37,12 +43,16 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
                 "from": medium.stretch.lo,
                 "to": medium.stretch.hi,
                 "kind": medium.kind,
+                "varies_in_time": bool(medium.stretch.timed),
                 "range": [medium.states.lo, medium.states.hi],
                 "flux": _shape(medium.left) if medium.stretch.uniform else None,
             }
             for medium in problem.media
         ],
-        "interfaces": [_interface(interface) for interface in problem.all_interfaces],
+        "interfaces": [
+            _interface(interface) | {"in_force": _in_force(problem, index)}
+            for index, interface in enumerate(problem.all_interfaces)
+        ],
         "scheme_checks": scheme_checks(limit),
         "theorems": coverage(discrete),
         "riemann": riemann,
@@ -51,8 +61,28 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
     }
 
 
+def diffusion_steps(limit: StepLimit) -> str | None:
+    return ("implicit" if limit.implicit else "explicit") if limit.problem.diffusive else None
+
+
+def _in_force(problem: Problem, index: int) -> str:
+    interface, ramp = problem.all_interfaces[index], problem.ramps.get(index)
+    if ramp is None:
+        return str(interface)
+    place, _, connection = str(interface).partition(": ")
+    if problem.feed(index) is not None:
+        return f"{place}: a forced inlet; {connection}"
+    kind = (
+        f"an on-ramp of priority {ramp.priority:g}"
+        if isinstance(ramp, InletTable)
+        else "an off-ramp"
+    )
+    capped = ", with a cap" * (interface.kind == CHOSEN)
+    return f"{place}: {kind}, by demand and supply{capped}"
+
+
 def connections_in_force(problem: Problem) -> list[str]:
-    lines = [str(interface) for interface in problem.all_interfaces]
+    lines = [_in_force(problem, index) for index in range(len(problem.all_interfaces))]
     if any(stretch.jumps for stretch in problem.stretches):
         optimal = problem.scheme.varying and not problem.epsilon
         lines.append(f"undeclared jumps: {'optimal' if optimal else 'vanishing viscosity'}")
@@ -99,7 +129,7 @@ def _interface(interface: Interface) -> dict[str, Any]:
         "vanishing_viscosity": _pair(named(interface.at, geometry, VANISHING_VISCOSITY).pair),
         "connection": _pair(interface.pair),
         "level": interface.level if isinstance(interface.level, float) else None,
-        "in_force": str(interface),
+        "varies_in_time": interface.schedule is not None,
     }
 
 

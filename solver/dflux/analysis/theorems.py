@@ -5,9 +5,17 @@ from typing import Any
 import numpy as np
 
 from dflux.config.model import OPTIMAL
+from dflux.config.tables.grid import FlowTable
 from dflux.discrete.discretisation import Discrete
 from dflux.flux.shape import BELL, CONVEX
 from dflux.flux.states import Evidence
+from dflux.problem.problem import Problem
+from dflux.problem.timeline import formulas_in_time
+
+
+def terms_of(problem: Problem) -> list[str]:
+    """Those of `[equation]` that it has."""
+    return [word for word in ("capacity", "diffusion", "source") if getattr(problem.equation, word)]
 
 
 def coverage(discrete: Discrete) -> list[dict[str, Any]]:
@@ -26,8 +34,13 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
     always = {
         "the scheme is of first order": discrete.order == 1,
         "there is no viscosity": not problem.epsilon,
-        "nothing varies in time": not problem.timed,
-        "there are no walls or boundary states": {*problem.sides} <= {"outflow", "periodic"},
+        "nothing varies in time": not any(formulas_in_time(problem.settings)),
+        "there are no walls or boundary states": all(
+            side in ("outflow", "periodic") or isinstance(side, FlowTable) for side in problem.sides
+        ),
+        "no flow is given at an end": not any(isinstance(s, FlowTable) for s in problem.sides),
+        "there is no inlet or outlet": not problem.ramps,
+        **{f"there is no {term}": False for term in terms_of(problem)},
     }
     agree = {"the fluxes agree at both ends of the range": evidence.keeps(*problem.range)}
     one_extremum = {
