@@ -11,27 +11,27 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from dflux import limits
-from dflux.analysis.inspection import connections_in_force
+from dflux.analysis.inspection import connections_in_force, diffusion_steps
 from dflux.analysis.reference import FormulaReference
 from dflux.analysis.scheme_checks import remarks
+from dflux.analysis.theorems import terms_of
 from dflux.config.case import Case
 from dflux.config.model import ReferenceTable
-from dflux.discrete.discretisation import Discrete
+from dflux.discrete.discretisation import Discrete, discretised
 from dflux.discrete.step_limit import StepLimit
 from dflux.errors import ConfigError, Faults, fault
-from dflux.formula.tree import walk
 from dflux.problem import timeline
 from dflux.problem.problem import Problem
 from dflux.resources import check_memory
 from dflux.schemes import FRONT_TRACKING
 from dflux.solvers.riemann import NotRiemann, Riemann
 from dflux.solvers.tracking.approximation import check_trackable
+from dflux.study.costs import Cost, seconds_per_update
 from dflux.study.levels import Level, divisions, study_levels
 
 FORMULA, RIEMANN, FINEST, FINER, NONE = "formula", "riemann", "finest", "finer", "none"
 
 _TRIAL_CELLS = 2**14  # a finer level is validated on a grid of this size
-_SLOW_FUNCTIONS = {"^", "exp", "log", "sin", "cos", "tan", "tanh"}
 
 
 # Problems that someone still holds, so that a plan finds the one that it was made from.
@@ -43,25 +43,13 @@ def problem_of(case: Case) -> Problem:
     return Problem(case)
 
 
-@dataclass(frozen=True)
-class Cost:
-    """What one level takes. `seconds` is a rough guess, for one core."""
-
-    cells: int
-    updates: float
-    seconds: float
-    memory: float
-
-    def time(self, verify: bool) -> float:
-        return self.seconds + verify * 2e-7 * self.updates
-
-
 @dataclass
 class Plan:
     """Holds plain data only, so that thousands of cases can wait their turn.
 
     reference: FORMULA, RIEMANN, FINEST, FINER, FRONT_TRACKING or NONE.
     notes: warnings to print before the run. remarks: what belongs beside the result's table.
+    diffusion: whether its steps are "explicit" or "implicit", if there is any.
     repeats: how many cases of its config differ from it in numbers alone, and share its kernel.
     data: the bytes of each long table that it uses, by the name that it is stored under.
     config_bytes: the bytes that the config takes in each level's file.
@@ -78,6 +66,7 @@ class Plan:
     costs: dict[Level, Cost] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    diffusion: str | None = None
     digest: str = ""
     repeats: int = 1
     data: dict[str, int] = field(default_factory=dict)
@@ -207,7 +196,7 @@ def _choose_exact(problem: Problem, plan: Plan, required: bool) -> None:
 def trial(problem: Problem, level: Level) -> Discrete:
     """The problem on a level's grid, or on a coarser one if that is too large to try."""
     shrink = min(1.0, _TRIAL_CELLS / sum(level.counts))
-    return Discrete(problem, problem.grid(tuple(math.ceil(n * shrink) for n in level.counts)))
+    return discretised(problem, problem.grid(tuple(math.ceil(n * shrink) for n in level.counts)))
 
 
 def _estimate(problem: Problem, plan: Plan) -> None:
@@ -223,7 +212,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
             fronts = (problem.range[1] - problem.range[0]) / level.delta * len(level.counts)
             plan.costs[level] = Cost(grid.cells, 0, 0.02 + 5e-5 * fronts, memory)
             continue
-        if limit is None or limit.enclosure.stationary or not problem.uniform:
+        if limit is None or limit.enclosure.stationary or not problem.uniform or terms_of(problem):
             limit = trial(problem, level).limit
         limit = limit.for_width(min(grid.widths))
         longest = max(longest, limit.ratio * limit.dx)
@@ -234,12 +223,13 @@ def _estimate(problem: Problem, plan: Plan) -> None:
                 f"reaching it takes {steps:.3g} steps of {limit.ratio * limit.dx:.3g}, and the "
                 f"limit is {limits.STEPS:.0e}; shorten the run, or raise dx or scheme.lambda",
             )
-        updates = grid.cells * math.ceil(steps * (1 - 1e-12))
-        seconds = 0.02 + min(1e-4 * steps, 0.3) + updates * _seconds_per_update(problem)
+        updates = grid.cells * (math.ceil(steps * (1 - 1e-12)) + len(timeline.jumps(problem.case)))
+        seconds = 0.02 + min(1e-4 * steps, 0.3) + updates * seconds_per_update(limit)
         plan.costs[level] = Cost(grid.cells, updates, seconds, memory)
     if limit:
         plan.notes += timeline.unresolved(problem.case, longest)
         plan.remarks += remarks(limit)
+        plan.diffusion = diffusion_steps(limit)
     if limit and 0 < problem.epsilon < limit.speed * problem.grid(plan.levels[-1].counts).dx / 2:
         plan.notes.append(
             "On every grid the scheme's own viscosity, up to L dx/2, exceeds epsilon; "
@@ -247,11 +237,3 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         )
     key = "grid.dx" if problem.settings.grid.dx else "grid.cells"
     check_memory(max(cost.memory for cost in plan.costs.values()), key, "use fewer cells or levels")
-
-
-def _seconds_per_update(problem: Problem) -> float:
-    slow = max(
-        sum(node.op in _SLOW_FUNCTIONS and "u" in node.names for node in walk(stretch.template))
-        for stretch in problem.stretches
-    )
-    return (4e-10 + 1e-8 * slow) * problem.settings.scheme.order**2
