@@ -75,6 +75,15 @@ def test_a_forced_inlet():
     assert found.probe_u[-1] == pytest.approx([0.2, 0.3], abs=1e-6)
 
 
+def test_a_forced_inlet_that_jumps_in_time(tmp_path):
+    """It takes 0.2 of a capacity of 0.25 for a while, and the road has to wait."""
+    config = road(0.2, inlet=[{"at": 0, "flux": "0.2*(t < 0.5)"}])
+    config["probes"] = {"at": [-1e-6, 0], "every": 0.5}
+    assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
+    expected = np.array([[0.05, 0.25], [0.25, 0.25]])
+    assert dflux.solve(config).probe_flux[1:] == pytest.approx(expected, abs=1e-4)
+
+
 def test_all_together_it_is_the_limit_of_the_grid_schemes(tmp_path):
     config = tables(
         flux={"formula": "u*(1-u)"},

@@ -69,7 +69,7 @@ def flux_nodes(problem: Problem, delta: float) -> list[Array]:
         special += [*medium.left.turning_points, *medium.left.kinks]
     fed = [interfaces_at_inlet(problem, i) for i in problem.ramps if problem.feed(i) is not None]
     for interface in [*problem.all_interfaces, *(each for one in fed for each in one.values())]:
-        pairs = [interface.pair]
+        pairs = [interface.pair, *interface.pairs]
         if isinstance(interface.level, Node):
             pairs += map(interface.geometry.pair, _few(interface.level, end, 20))
         special += interface.geometry.crossings
