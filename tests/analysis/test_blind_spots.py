@@ -6,20 +6,25 @@ import pytest
 
 import dflux
 from dflux.analysis.verify import verdicts
-from dflux.discrete import assembly, ends, joints
+from dflux.discrete import assembly, ends, joints, ramps
 from dflux.discrete.clock import Clock
 from dflux.discrete.discretisation import Discrete
+from dflux.flux.quantity import Quantity
 from dflux.flux.stretch import Stretch
 from dflux.formula.tree import Node, T, substitute
 from dflux.kernel.interpreter import Interpreter
 from dflux.kernel.lowering import Lowered
 from dflux.kernel.signals import Signals
+from dflux.problem.equation import Equation
 from dflux.problem.interface import Geometry, Interface
 from dflux.problem.problem import Problem
 from dflux.schemes import SCHEMES, godunov
+from dflux.solvers import marching
 from dflux.solvers.solver import Progress
+from dflux.solvers.tracking import flows as tracked_flows
 from dflux.solvers.tracking import joints as tracked_joints
 from dflux.solvers.tracking.polyline import Polyline
+from dflux.solvers.tracking.signals import Account
 from dflux.solvers.tracking.tracker import Tracker
 from dflux.study.plan import problem_of
 from dflux.study.solve import make_solver
@@ -37,6 +42,13 @@ HUMPS = VISCOUS | {"flux": {"g": Q, "f": W}, "u": {"left": 0.1, "right": 0.9}}
 PLAIN = {"flux": {"formula": "u*(1-u)"}}
 VARYING = {"flux": {"formula": "(3 + x)*u*(1-u)"}}
 INFLOW = PLAIN | {"boundary": {"left": "0.1 + 0.2*(t > 0.25)"}}
+MOVING = {"flux": {"formula": "(1 + t)*u*(1-u)"}}
+QUANTITY = {"connection": {"continuous": {"left": "u", "right": "u + 0.6"}}}
+QUEUE = PLAIN | {"boundary": {"left": {"flux": "0.4*(t < 0.1)", "queue": True}}}
+MERGE = PLAIN | {"inlet": [{"at": 0, "flux": 0.1, "priority": 0.25}]}
+EXIT = PLAIN | {"outlet": [{"at": 0, "share": 0.2}]}
+FEED = PLAIN | {"inlet": [{"at": 0, "flux": "0.05*(t < 0.3)"}], "u": 0.2}
+POROUS = PLAIN | {"equation": {"capacity": 0.5}}
 
 
 def wrap(patch, owner, name, wrapper):
@@ -130,7 +142,7 @@ def tracker_runs_ahead(patch):
 
 
 def formula_too_large(patch):
-    wrap(patch, Stretch, "__init__", lambda call, s, tree, *rest: call(s, 1.05 * tree, *rest))
+    wrap(patch, Stretch, "__init__", lambda call, s, f, *a, **k: call(s, 1.05 * f, *a, **k))
 
 
 def scheme_too_large(patch):
@@ -156,6 +168,41 @@ def fans_as_shocks(patch):
 
 def boundary_frozen(patch):
     patch.setitem(ends.KINDS, Node, lambda end, state: ends.held(end, substitute(state, {T: 0.0})))
+
+
+def quantity_ignored(patch):
+    wrap(patch, Quantity, "pairs", lambda call, _, g, f: ((0.0, 0.0), (0.5, 0.5), (1.0, 1.0)))
+
+
+def queue_forgotten(patch):
+    patch.setattr(ends, "queued", lambda mesh, queue: 0.0)
+    patch.setattr(Account, "lasts", lambda *_: False)
+
+
+def priority_reversed(patch):
+    for module in (ramps, tracked_flows):
+        wrap(patch, module, "merge", lambda call, *args: call(*args[:3], 1 - args[3]))
+
+
+def exit_ignores_its_share(patch):
+    for module in (ramps, tracked_flows):
+        wrap(patch, module, "diverge", lambda call, demand, supply, _: 0.95 * demand)
+
+
+def feed_too_large(patch):
+    def faces(call, mesh, stretch, ramp):
+        return call(mesh, stretch, ramp.model_copy(update={"flux": 1.05 * ramp.flux}))
+
+    wrap(patch, ramps, "faces", faces)
+
+
+def equation_misread(patch):
+    def read(call, equation, settings, *rest):
+        terms = {k: v and [1.05 * tree for tree in v] for k, v in vars(settings.equation).items()}
+        table = settings.equation.model_copy(update=terms)
+        call(equation, settings.model_copy(update={"equation": table}), *rest)
+
+    wrap(patch, Equation, "__init__", read)
 
 
 FAULTS = [
@@ -185,6 +232,17 @@ FAULTS = [
     (scheme_too_large, PLAIN | {"boundary": "periodic"}, GRIDS, "flux"),
     (lowered_too_large, PLAIN | {"viscosity": {"epsilon": 0.01}}, GRIDS, "flux"),
     (fans_as_shocks, PLAIN | {"u": "H(-x)"}, TRACKING, "kruzhkov"),
+    (formula_too_large, MOVING, GRIDS, "flux"),
+    (formula_too_large, PLAIN, [{"type": "rusanov"}], "flux"),
+    (quantity_ignored, QUANTITY, GRIDS + TRACKING, "connection"),
+    (queue_forgotten, QUEUE, GRIDS + TRACKING, "boundary"),
+    (priority_reversed, MERGE, GRIDS + TRACKING, "connection"),
+    (exit_ignores_its_share, EXIT, GRIDS + TRACKING, "connection"),
+    (feed_too_large, FEED, GRIDS[:1], "terms"),
+    (equation_misread, POROUS, GRIDS, "terms"),
+    (equation_misread, POROUS, TRACKING, "flux"),
+    (equation_misread, PLAIN | {"equation": {"source": "-u*(3 + x)"}}, GRIDS, "terms"),
+    (equation_misread, PLAIN | {"equation": {"diffusion": "0.01*(1 + u)"}}, GRIDS, "terms"),
 ]
 
 
@@ -204,6 +262,7 @@ def violated(config):
     ("fault", "changes", "schemes", "check"), FAULTS, ids=[each[0].__name__ for each in FAULTS]
 )
 def test_it_is_caught(monkeypatch, fault, changes, schemes, check):
+    monkeypatch.setattr(marching, "make_stepper", lambda on, *_: Interpreter(on.system))
     configs = [tables(**changes, scheme=scheme, cells=24) for scheme in schemes]
     assert violated(configs[-1]) == set()
     fault(monkeypatch)

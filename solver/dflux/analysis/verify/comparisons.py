@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array, Mask
+from dflux.config.tables.grid import FlowTable
 from dflux.discrete.discretisation import Discrete
 from dflux.flux.states import STATIONARY
-from dflux.problem.interface import Interface
+from dflux.problem.interface import CONTINUOUS, Interface
 
 
 class Comparison(NamedTuple):
@@ -118,6 +119,15 @@ class Comparisons:
             cells[[self._index(interface) for interface in self.problem.all_interfaces]] = False
         return cells
 
+    @cached_property
+    def away_from_flows(self) -> Mask:
+        """Demand and supply are monotone only between an empty road and a jam."""
+        cells, problem = self.inside.copy(), self.problem
+        beside = [end for end in (0, -1) if isinstance(problem.sides[end], FlowTable)]
+        beside += [self.grid.starts[index + 1] - side for index in problem.ramps for side in (0, 1)]
+        cells[self._places[beside]] = False
+        return cells
+
     def across(self, interface: Interface, left: float, right: float) -> Comparison:
         """The state left|right, in the cells that touch the interface."""
         size, index = self.discrete.size, self._index(interface)
@@ -143,9 +153,9 @@ class Comparisons:
     def crossings(self) -> Iterator[Comparison]:
         """The constants that vanishing viscosity keeps (KT Remark 3.2)."""
         for interface in self._plain if not self.problem.moving else []:
-            for u in interface.geometry.crossings:
-                if interface.level is None or self.grid.staggered or self.problem.diffusive:
-                    yield self.across(interface, u, u)
+            viscous = interface.level is None or self.grid.staggered or self.problem.epsilon
+            if viscous and interface.kind != CONTINUOUS:
+                yield from (self.across(interface, u, u) for u in interface.geometry.crossings)
 
     def stationary(self) -> Iterator[Comparison]:
         """States with F(x, k(x)) = α on either branch, for a few α (GTV Definition 1.1)."""

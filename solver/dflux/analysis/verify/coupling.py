@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from dflux.analysis.verify.sampled import Sampled, viscous_flux
+from dflux.analysis.verify.sampled import Pairing, Sampled, equal_states, layer_flux
 from dflux.arrays import Array
 from dflux.config.model import VANISHING_VISCOSITY, ConnectionTable
 from dflux.formula.evaluate import Function
@@ -28,7 +28,7 @@ def cap_of(table: ConnectionTable, g: Sampled, f: Sampled, t: Array) -> Array | 
 
 
 class Coupling:
-    """The flux g meets f, as `table` says, or by vanishing viscosity if the scheme is `viscous`.
+    """The flux g meets f, as `table` says; or, if it is `viscous`, through a thin `layer`.
 
     `bell` is whether both are bells, and None if they have no (A,B) connections. Where one is
     monotone on its range, that depends on its formula further out, and so does the default
@@ -36,10 +36,16 @@ class Coupling:
     """
 
     def __init__(
-        self, g: Sampled, f: Sampled, table: ConnectionTable, viscous: bool, found: Interface | None
+        self,
+        g: Sampled,
+        f: Sampled,
+        table: ConnectionTable,
+        layer: Pairing | None,
+        found: Interface | None,
     ) -> None:
         self.g, self.f, self.table = g, f, table
-        self.viscous = viscous or table.type == VANISHING_VISCOSITY
+        self.viscous = layer is not None or table.type == VANISHING_VISCOSITY
+        self._layer = partial(layer_flux, g, f, layer or equal_states)
         self._has_level = found is not None and found.level is not None
         self.bell: bool | None = None
         if max(len(g.maxima), len(f.maxima)) > 1 or len({*g.maxima, *f.maxima}) > 1:
@@ -56,7 +62,8 @@ class Coupling:
         """Whether nothing happens here."""
         u = np.linspace(self.g.lo, self.g.hi, 33)
         same = np.abs(self.g.value(u) - self.f.value(u)).max() <= 1e-12 * self.g.size
-        return bool(same) and cap_of(self.table, self.g, self.f, u[:1]) is None
+        capped = cap_of(self.table, self.g, self.f, u[:1]) is not None
+        return bool(same) and not (capped or self.table.continuous)
 
     def _tighter(self, first: Array, second: Array) -> Array:
         return np.minimum(first, second) if self.bell else np.maximum(first, second)
@@ -67,7 +74,7 @@ class Coupling:
         g, f, bell = self.g, self.f, bool(self.bell)
         full, empty = np.array([g.hi if bell else g.lo]), np.array([f.lo if bell else f.hi])
         optimal = self._tighter(g.demand(full, bell), f.supply(empty, bell))
-        return self._tighter(optimal, viscous_flux(g, f, full, empty)) if self.viscous else optimal
+        return self._tighter(optimal, self._layer(full, empty)) if self.viscous else optimal
 
     def _parts(self, a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
         """The demand and the supply, each held to the level; and that level."""
@@ -78,8 +85,8 @@ class Coupling:
 
     def flux(self, a: Array, b: Array, t: Array) -> Array:
         """The flux of the exact solution from the states a and b."""
-        if self.viscous or self.bell is None:
-            return viscous_flux(self.g, self.f, a, b)
+        if self.bell is None or (self.viscous and not self._has_level):
+            return self._layer(a, b)
         return self._tighter(*self._parts(a, b, t)[:2])
 
     def engquist_osher(self, a: Array, b: Array, t: Array) -> Array:

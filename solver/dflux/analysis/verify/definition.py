@@ -14,7 +14,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from dflux.analysis.verify.coupling import Coupling, at_times
-from dflux.analysis.verify.sampled import Sampled
+from dflux.analysis.verify.sampled import Pairing, Sampled, continuous_states, equal_states
 from dflux.arrays import Array
 from dflux.config.model import ConnectionTable
 from dflux.config.tables.ramps import InletTable, Ramp
@@ -28,6 +28,10 @@ from dflux.problem.problem import Problem
 _SAMPLES = 2049
 
 Span = tuple[float, float]
+
+
+def _at_place(formula: Function, x: Array, u: Array) -> Array:
+    return formula(u, x)
 
 
 class Definition:
@@ -155,8 +159,21 @@ class Definition:
             f = self._like(found.geometry.f, after, right)
         else:
             g, f = self.own(stretch, left), self.own(after, right)
-        viscous = problem.scheme.staggered or problem.diffuses_across(stretch)
-        return Coupling(g, f, self.table(stretch), viscous, found)
+        return Coupling(g, f, self.table(stretch), self._layer(stretch, after, g, f), found)
+
+    def _layer(self, stretch: int, after: int, g: Sampled, f: Sampled) -> Pairing | None:
+        """The states that a continuous quantity joins, or the scheme's or the equation's own
+        diffusion does."""
+        problem, table = self.problem, self.table(stretch)
+        if table.continuous:
+            places = self.inside(stretch, np.inf), self.inside(after, -np.inf)
+            left, right = (
+                partial(_at_place, Function(tree, [U, X]), x)
+                for tree, x in zip(table.continuous, places)
+            )
+            return continuous_states(left, right, min(g.lo, f.lo), max(g.hi, f.hi))
+        mixes = problem.scheme.staggered or problem.diffuses_across(stretch)
+        return equal_states if mixes or problem.layer_side(stretch) else None
 
     @cached_property
     def _moments(self) -> Moments:

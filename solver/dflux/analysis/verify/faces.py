@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dflux.analysis.verify.coupling import Coupling, at_times
+from dflux.analysis.verify.coupling import at_times
 from dflux.analysis.verify.definition import Definition
 from dflux.analysis.verify.findings import Obstacles
 from dflux.analysis.verify.flows import Junction, Side
@@ -19,9 +19,11 @@ from dflux.config.tables.grid import FlowTable
 from dflux.config.tables.ramps import InletTable
 from dflux.flux.profile import Profile
 from dflux.formula.tree import Node
+from dflux.problem.typed import typed_at
 
 # By how much a face's flux is off at each step, if the data are those of some times.
 Miss = Callable[[Replay, Array], Array]
+Passes = Callable[[Array, Array, Array], Array]  # from two states and the times
 Rule = tuple[Miss, tuple[object, ...]]  # with what in it may vary in time
 
 
@@ -89,17 +91,27 @@ class Faces:
         if ramp and definition.forced(stretch) is None:
             junction = Junction(definition, stretch, ramp)
             return partial(self._at_ramp, junction, left), (junction.signal, cap)
-        coupling = definition.coupling(stretch)
-        declared = self.engine.problem.interfaces_beside(stretch)[1]
-        if not self.plain or (not declared and coupling.seamless):
+        problem, coupling = self.engine.problem, definition.coupling(stretch)
+        declared = problem.interfaces_beside(stretch)[1]
+        if typed_at(problem, stretch) or (not declared and coupling.seamless):
             return None
-        return partial(self._at_interface, coupling, stretch, left, right), (cap,)
+        flux: Passes = coupling.flux
+        if side := problem.layer_side(
+            stretch
+        ):  # the cell on the side that diffuses holds the layer
+            if not (plain := self.plain):
+                return None
+            flux = lambda a, b, _: plain(coupling.f if side < 0 else coupling.g, a, b)  # noqa: E731
+        elif self.plain is Sampled.engquist_osher:
+            flux = coupling.engquist_osher
+        elif not self.plain and coupling.bell is None and coupling.seamless:
+            return None  # one flux on both sides, which the scheme's own formula serves
+        return partial(self._at_interface, flux, stretch, left, right), (cap,)
 
     def _at_interface(
-        self, coupling: Coupling, stretch: int, left: int, right: int, replay: Replay, t: Array
+        self, flux: Passes, stretch: int, left: int, right: int, replay: Replay, t: Array
     ) -> Array:
         passed, feed = replay.first_convected, self.definition.feed(stretch)
-        flux = coupling.flux if self.plain is Sampled.godunov else coupling.engquist_osher
         wanted = flux(replay.before[:, left], replay.before[:, right], t)
         return np.array([passed[:, left] + feed, passed[:, right - 1]]) - wanted
 

@@ -15,6 +15,7 @@ from dflux.analysis.verify.sampled import Plain, Sampled
 from dflux.arrays import Array
 from dflux.config.tables.grid import FlowTable
 from dflux.config.tables.ramps import InletTable, Ramp
+from dflux.discrete.openings import opening_of
 from dflux.formula.tree import Node
 
 
@@ -24,20 +25,23 @@ class Mouth:
     def __init__(self, definition: Definition, stretch: int, end: int) -> None:
         problem = definition.problem
         self.definition, self.stretch, self.end = definition, stretch, end
-        self.opening = (problem.at(definition.t) if problem.moving else problem).opening(
-            stretch, end
-        )
-        self.flux = cache(self._flux)
+        self.opening = opening_of(problem, stretch, end)
+        self._now = (problem.at(definition.t) if problem.moving else problem).opening(stretch, end)
+        self.flux, self._stop = cache(self._flux), cache(self._find_stop)
+
+    def _find_stop(self, sign: int) -> float:
+        limit = self.opening.limit(sign)
+        return self._now.span(sign)[(self.end == 0) == (sign > 0)] if limit is None else limit
 
     def _flux(self, sign: int) -> Sampled:
         x = self.definition.problem.knots[self.stretch - self.end]
-        ends = *self.opening.span(sign), *self.definition.ranges[self.stretch]
-        marks = [*ends, *self.opening.tops(sign)]
+        ends = self._stop(sign), *self.definition.ranges[self.stretch]
+        marks = [*ends, *self._now.tops(sign)]
         return self.definition.sampled(self.stretch, x, (min(ends), max(ends)), marks)
 
     def most(self, sign: int, u: Array) -> Array:
         """The largest flow of this sign between u and a jam ahead, or an empty road behind."""
-        stop = self.opening.span(sign)[(self.end == 0) == (sign > 0)]
+        stop = self._stop(sign)
         low, high = np.minimum(u, stop), np.maximum(u, stop)
         return np.maximum(sign * self.flux(sign).godunov(*(high, low)[::sign]), 0.0)
 

@@ -6,6 +6,7 @@ from dflux.config.model import OPTIMAL
 from dflux.config.tables.grid import FlowTable
 from dflux.flux.states import STATIONARY
 from dflux.problem.timeline import formulas_in_time
+from dflux.problem.typed import typed_at
 
 
 def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Comparison]]]:
@@ -13,7 +14,11 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
     discrete, problem = states.discrete, states.problem
     limit, scheme = discrete.limit, problem.scheme
     interfaces = problem.all_interfaces
+    monotone = {"the scheme is not monotone at this lambda": not limit.monotone}
+    typed = any(typed_at(problem, index) for index in range(len(interfaces)))
+    built_in = {"the scheme has an interface flux of its own": typed}
     first_order = {
+        **monotone,
         "order 2 is not monotone": discrete.order == 2,
         "the steps are implicit, or have two stages": limit.implicit or limit.stages == 2,
         "the source adds a term of its own": bool(problem.equation.source),
@@ -27,6 +32,8 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
     balanced = {
         **first_order,
         **inviscid,
+        **built_in,
+        "a central flux does not keep these states": not scheme.upwind,
         "inlets and outlets move these states": bool(problem.ramps),
         "this scheme does not keep the stationary states": scheme.staggered
         or not (scheme.varying or problem.uniform),
@@ -37,9 +44,9 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
         "the fluxes are not all bells, or all of convex type": not problem.unimodal,
     }
     enclosed = problem.states.rule == STATIONARY and "closed" not in problem.sides and not flows
-    fed = scheme.staggered and bool(problem.ramps)
     obstacles = {
-        "bounds": {
+        "bounds": monotone
+        | {
             "no theorem bounds this solution; the run watches the range": not (
                 problem.states.invariant or (enclosed and not any(balanced.values()))
             )
@@ -51,8 +58,11 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
         },
         "kruzhkov": first_order
         | {"the flux varies at every cell": not states.away_from_interfaces.any()},
-        "adapted_btk": first_order | inviscid | {"KT 5.1 takes its place": scheme.staggered},
-        "adapted_kt": first_order | {"a forced inlet adds a term of its own": fed},
+        "adapted_btk": first_order
+        | inviscid
+        | built_in
+        | {"KT 5.1 takes its place": scheme.staggered},
+        "adapted_kt": first_order | built_in,
         "adapted_gtv": balanced
         | {"a connection varies in time": any(each.timed for each in interfaces)},
         "tv_beta": {

@@ -98,10 +98,11 @@ class Inequalities:
     def adapted_kt(self, replay: Replay) -> float:
         """With a term for a comparison state that the scheme does not keep."""
         residuals = [
-            (residual + np.sign(replay.after - c) * replay.change(replay.fluxes(c)))[self.cells]
+            residual + np.sign(replay.after - c) * replay.change(replay.fluxes(c))
             for c, residual in self._with_constants(replay)
         ]
-        return max(float(np.max(residuals)) / self.scale, self._compared(replay, "adapted_kt"))
+        worst = float(np.max(residuals, where=self.states.away_from_flows, initial=0.0))
+        return max(worst / self.scale, self._compared(replay, "adapted_kt"))
 
     def adapted_gtv(self, replay: Replay) -> float:
         return self._compared(replay, "adapted_gtv")

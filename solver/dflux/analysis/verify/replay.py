@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.discrete import assembly
 from dflux.discrete.discretisation import Discrete
 from dflux.flux.roots import Index
-from dflux.formula.tree import as_node
 from dflux.kernel.interpreter import Interpreter
-from dflux.kernel.stencil import Stencil
 from dflux.kernel.system import System
 from dflux.solvers.march import Steps
 
@@ -32,8 +32,11 @@ class Engine:
     @cached_property
     def convection(self) -> Interpreter:
         """The same faces with no diffusion."""
-        runs = zip(self.discrete.faces, self.discrete.firsts)
-        stencils = [Stencil(first, faces.count, as_node(faces.flux)) for faces, first in runs]
+        discrete = self.discrete
+        stencils = [
+            assembly.stencil(discrete.mesh, replace(faces, total=None), first, (), discrete.limit)
+            for faces, first in zip(discrete.faces, discrete.firsts)
+        ]
         return Interpreter(System(stencils))
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.flux.roots import bisect
 
 Curve = Callable[[Array], Array]
@@ -64,8 +64,38 @@ KNOWN: dict[str, Plain] = {
 }
 
 
-def viscous_flux(g: Sampled, f: Sampled, a: Array, b: Array) -> Array:
-    """G_g(a, c) = G_f(c, b), by bisection for the state c: the difference falls as c grows."""
-    lo, hi = np.full(a.shape, min(g.lo, f.lo)), np.full(a.shape, max(g.hi, f.hi))
-    c = bisect(lambda c: g.godunov(a, c) > f.godunov(c, b), lo, hi)[1]
-    return 0.5 * (g.godunov(a, c) + f.godunov(c, b))
+Pairing = Callable[[Array], tuple[Array, Array]]  # from cL + cR to the two states
+
+
+def equal_states(total: Array) -> tuple[Array, Array]:
+    return total / 2, total / 2
+
+
+def continuous_states(left: Curve, right: Curve, lo: float, hi: float) -> Pairing:
+    """The states in [lo, hi] at which a monotone quantity is the same on both sides."""
+    inner = lo + (hi - lo) * np.array([1e-13, 1 - 1e-13])  # it may have no value at an end
+    sign = np.sign(np.diff(left(inner))[0] or np.diff(right(inner))[0])
+
+    def pair(total: Array) -> tuple[Array, Array]:
+        s = total.ravel()
+
+        def short(c: Array) -> Mask:
+            p, q = sign * left(c.clip(*inner)), sign * right((s - c).clip(*inner))
+            return np.asarray((p < q) | ((p == q) & (2 * c < s)))
+
+        c = bisect(short, np.maximum(lo, s - hi), np.minimum(hi, s - lo))[1]
+        return c.reshape(total.shape), (s - c).reshape(total.shape)
+
+    return pair
+
+
+def layer_flux(g: Sampled, f: Sampled, pairing: Pairing, a: Array, b: Array) -> Array:
+    """G_g(a, cL) = G_f(cR, b), by bisection: the difference falls as the two states grow."""
+
+    def sides(total: Array) -> tuple[Array, Array]:
+        left, right = pairing(total)
+        return g.godunov(a, left), f.godunov(right, b)
+
+    lo, hi = (np.full(a.shape, 2 * end) for end in (min(g.lo, f.lo), max(g.hi, f.hi)))
+    sent, taken = sides(bisect(lambda total: np.greater(*sides(total)), lo, hi)[1])
+    return 0.5 * (sent + taken)
