@@ -113,10 +113,13 @@ class Monotony:
     def _longest(self, cell: Cell, high: float) -> float:
         """The largest λ up to `high` that suits a cell, or 0."""
 
-        def suits(ratio: float) -> bool:
-            return ratio * self._try(cell, ratio).rate <= 1 + TOLERANCE
+        def suits(ratio: float, tolerance: float = 0.0) -> bool:
+            return ratio * self._try(cell, ratio).rate <= 1 + tolerance
 
-        low = next(filter(suits, high / 2.0 ** np.array([0, 1, 2, 3, 5, 8])), 0.0)
+        if suits(high, TOLERANCE):
+            return high
+        # With no tolerance from here on, as a short enough step would hide any flaw in it.
+        low = next(filter(suits, high / 2.0 ** np.arange(1, 5)), 0.0)
         while low and high > low * (1 + TOLERANCE):
             middle = (low + high) / 2
             low, high = (middle, high) if suits(middle) else (low, middle)

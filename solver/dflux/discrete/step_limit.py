@@ -12,7 +12,7 @@ from dflux.discrete.monotony import TOLERANCE, Monotony
 from dflux.discrete.speeds import Speeds
 from dflux.discrete.terms.term import Rates
 from dflux.errors import fault
-from dflux.schemes.typed import VISCOSITY
+from dflux.schemes.typed import LAMBDA, SPEED, VISCOSITY
 
 DEFAULT_CFL = 0.45
 
@@ -161,8 +161,12 @@ class StepLimit:
 
     def excess(self, u: Array) -> float:
         """By what factor the state `u` is too fast for the time step; at most 1 if it is not."""
+        if not self.monotone:  # it may overshoot
+            return 0.0
         fastest = self.speeds.fastest(u)
-        if not self.monotony:
-            return self.ratio * (self.order * fastest + self._added)
-        # It was tried on the states that have these speeds, and one that overshoots is left to.
-        return fastest / self.speed if self.monotone and self.speed else 0.0
+        if self.monotony and self.speed:
+            if self.monotony.uses & {SPEED.value, VISCOSITY.value}:
+                return fastest / self.speed
+            if LAMBDA.value not in self.monotony.uses:
+                fastest *= self.monotony.verdict.rate / self.speeds.outflow
+        return self.ratio * (self.order * fastest + self._added)
