@@ -22,7 +22,9 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
         held = np.minimum(*(_holding(mesh, gap, faces.count, side) for side in (0, 1))) / limit.dx
         # It stays as it is on a step that is cut short, which is then monotone too.
         values[LAMBDA] = for_cells(limit.ratio / held)
-        least = min(limit.monotony.trials.capacities(index).min() for index in gap.stretches)
+        # Where F varies in x, a cell needs some of its stretch's step for that.
+        sharing = range(len(mesh.sites)) if mesh.problem.uniform else gap.stretches
+        least = min(limit.monotony.trials.least_capacities[index] for index in sharing)
         values[VISCOSITY] = for_cells(limit.viscosity * held / least)
     for offset, place in enumerate(PLACES, -1):
         for part in largest(tree, lambda node: node.names == {place.value}):  # noqa: B023

@@ -49,6 +49,7 @@ class Trials:
         self.speed = speeds.largest
         if self.problem.equation.capacity:
             self.speed = max(map(self._steepest, stretches))
+        self.least_capacities = [float(self.capacities(index).min()) for index in stretches]
         self._plain = [scheme_on(self.problem, index).plain for index in stretches]
         self.cells = [
             cell
