@@ -20,7 +20,7 @@ from dflux.formula.tree import T, Term
 from dflux.problem.equation import telling_points
 from dflux.problem.interface import Geometry, Interface
 from dflux.problem.typed import typed_at, typed_on
-from dflux.schemes import godunov
+from dflux.schemes import CUSTOM, godunov
 from dflux.schemes.typed import U_LEFT, U_RIGHT
 
 Across = Callable[[Array, Array], Array]
@@ -122,9 +122,13 @@ def other_level(geometry: Geometry, first: float, second: float) -> bool:
 
 def remarks(limit: StepLimit) -> list[str]:
     """What belongs beside the table of a scheme that may not converge to the config's solution."""
+    problem, table = limit.problem, limit.problem.settings.scheme
+    found = [*_on_monotony(limit)]
+    swept = any(key.startswith("scheme") for key in problem.case.varied)
+    if (table.flux or table.interface) and table.type != CUSTOM and not swept:
+        found.append(f'The formulas under [scheme] are not used, as its type is not "{CUSTOM}".')
     if not limit.monotony:
-        return []
-    problem, found = limit.problem, [*_on_monotony(limit)]
+        return found
     if limit.diffusion and "lambda" in limit.monotony.uses:
         found.append(
             "With explicit diffusion, lambda shrinks with dx, so a viscosity of 1/lambda does not "
@@ -143,8 +147,7 @@ def remarks(limit: StepLimit) -> list[str]:
 
 
 def _on_monotony(limit: StepLimit) -> Iterator[str]:
-    assert limit.monotony
-    if limit.monotone:
+    if not limit.monotony or limit.monotone:
         return
     risk = "It may overshoot, or converge to a solution that breaks the entropy condition."
     largest = limit.monotone_lambda
