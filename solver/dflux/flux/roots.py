@@ -13,24 +13,29 @@ Signs = NDArray[np.int8]
 
 NOISE = 1e-13  # a value this small, relative to the largest, has no sign
 
+_CUTS = np.linspace(0, 1, 65)[:, None]  # an interval is searched at so many points at a time
+_BESIDE = (np.arange(65) + np.array([[-1], [1]])).clip(0, 64)
+
 
 def bisect(holds: Callable[[Array], Mask], start: Array, stop: Array) -> tuple[Array, Array]:
     """Where `holds` ends, on the way from each `start` to its `stop`: the last point in, the
     first one out. Few intervals are cut into many parts at a time, which saves calls."""
-    start, stop = (np.array(end, float, ndmin=1) for end in np.broadcast_arrays(start, stop))
+    start, stop = (np.array(end, float, ndmin=1) for end in (start, stop))
+    if start.shape != stop.shape:
+        start, stop = np.broadcast_arrays(start, stop)
     if start.size > 256:
         for _ in range(56):
             middle = start + 0.5 * (stop - start)
             inside = holds(middle)
             start, stop = np.where(inside, middle, start), np.where(inside, stop, middle)
         return start, stop
-    fractions, columns = np.linspace(0, 1, 65)[:, None], np.arange(start.size)
+    columns = np.arange(start.size)
     for _ in range(10 if start.size else 0):
-        points = start + fractions * (stop - start)
+        points = start + _CUTS * (stop - start)
         points[-1] = stop
         inside = holds(points)
         inside[0], inside[-1] = True, False
-        first_out = np.argmin(inside, axis=0)
+        first_out = inside.argmin(axis=0)
         start, stop = points[first_out - 1, columns], points[first_out, columns]
     return start, stop
 
@@ -72,30 +77,35 @@ def sign_changes(curve: Curve, points: Array, scale: float | None = None) -> tup
     """
     signs = signs_of(curve(points), scale)
     points, signs = points[signs != 0], signs[signs != 0]
-    flips = np.flatnonzero(np.diff(signs))
+    first = float(signs[0]) if signs.size else 0.0
+    flips = np.flatnonzero(signs[1:] != signs[:-1])
+    if not flips.size:
+        return np.empty(0), first
     ends = np.concatenate([flips, flips + 1])
     others = np.concatenate([flips + 1, flips])
-    inner = bisect(lambda u: signs[ends] * curve(u) > 0, points[ends], points[others])[1]
+    sides = signs[ends].astype(float)
+    inner = bisect(lambda u: sides * curve(u) > 0, points[ends], points[others])[1]
     roots = 0.5 * (inner[: flips.size] + inner[flips.size :])
     roots[np.abs(roots) < 1e-16 * (points[flips + 1] - points[flips])] = 0.0
-    return roots, float(signs[0]) if signs.size else 0.0
+    return roots, first
 
 
-def peak(curve: Curve, points: Array) -> tuple[float, float]:
-    """The largest value of `curve` over the span of the sorted `points`, and where it is."""
-    values = np.nan_to_num(curve(points), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+def peak(curve: Curve, points: Array, values: Array | None = None) -> tuple[float, float]:
+    """The largest value of `curve` over the span of the sorted `points`, and where it is.
+    `values` are those at the points, if they are known."""
+    values = np.fmax(curve(points) if values is None else values, -np.inf)
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
-    tops = tops[np.argsort(values[tops])[-64:]]
-    best = float(values.max()), float(points[np.argmax(values)])
+    tops = tops[values[tops].argsort()[-64:]]
+    best = values.item(at := values.argmax()), float(points[at])
     low, high = points[np.maximum(tops - 1, 0)], points[np.minimum(tops + 1, points.size - 1)]
-    fractions, columns = np.linspace(0, 1, 65)[:, None], np.arange(tops.size)
+    columns = np.arange(tops.size)
     for _ in range(8 if tops.size else 0):
-        near = np.minimum(low + fractions * (high - low), high)
+        near = np.minimum(low + _CUTS * (high - low), high)
         values = np.fmax(curve(near), -np.inf)
-        best = max(best, (float(values.max()), float(near.flat[np.argmax(values)])))
-        top = np.argmax(values, axis=0)
-        low, high = near[np.maximum(top - 1, 0), columns], near[np.minimum(top + 1, 64), columns]
+        best = max(best, (values.item(at := values.argmax()), near.item(at)))
+        beside = near[_BESIDE.take(values.argmax(axis=0), axis=1), columns]
+        low, high = beside[0], beside[1]
     return best
 
 
