@@ -13,7 +13,7 @@ from dflux.config.profiles import build_profile
 from dflux.errors import Faults, fault
 from dflux.formula.functions import CONSTANTS, FUNCTIONS
 from dflux.formula.names import Coefficient
-from dflux.formula.tree import ONE, X, apply, data
+from dflux.formula.tree import ONE, X, apply, parameter
 
 _RESERVED = {"u", "x", "t", *CONSTANTS, *FUNCTIONS}
 _MISTAKES = (LookupError, TypeError, ValueError, AttributeError)
@@ -52,7 +52,7 @@ def _read(word: str, entry: _Entry, context: Context) -> None:
     """A faulty name gets a stand-in, so that its uses are not faults too."""
     if entry.title == "parameters":
         context.meanings[word] = ONE
-        context.meanings[word] = data(context.number(entry.value))
+        context.meanings[word] = parameter(word, context.number(entry.value))
     elif entry.title == "functions":
         context.meanings[word] = functions.stand_in(entry.arguments, entry.value)
         context.meanings[word] = functions.define(entry.arguments, entry.value, context)

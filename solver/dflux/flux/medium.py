@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from copy import copy
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,9 +17,16 @@ from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Origin, Shape
 from dflux.flux.states import States
 from dflux.flux.stretch import Rows, Stretch
 from dflux.formula.calculus import derivative
-from dflux.formula.tree import U, data, substitute
+from dflux.formula.tree import Node, U, data, substitute
 
 _FINEST = 1024
+
+
+@lru_cache(maxsize=8)  # a fit, a sweep or a widening leaves most fluxes as they were
+def _checked(tree: Node, lo: float, hi: float, key: str, place: str) -> Shape:
+    shape = Shape(tree, lo, hi)
+    shape.check(key, place)
+    return shape
 
 
 class Medium:
@@ -40,9 +48,10 @@ class Medium:
 
     def shape_at(self, x: float, t: float | None = None, motion: Motion | None = None) -> Shape:
         stretch, states = self.stretch, self.states
-        shape = Shape(stretch.tree_at(x, t), states.lo, states.hi, Origin(stretch, x, motion))
         place = "" if stretch.uniform else f" and x = {x:.6g}"
-        shape.check(stretch.key, place + (f" and t = {t or 0:.6g}" if stretch.timed else ""))
+        place += f" and t = {t or 0:.6g}" if stretch.timed else ""
+        shape = copy(_checked(stretch.tree_at(x, t), states.lo, states.hi, stretch.key, place))
+        shape.origin = Origin(stretch, x, motion)
         return shape
 
     def _check_throughout(self) -> list[Shape]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from dflux.arrays import BLOCK, EPS, Array, blocks
 from dflux.flux.breaks import branch_points
+from dflux.flux.memory import recalled
 from dflux.flux.roots import merged, peak
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
@@ -19,6 +21,9 @@ _SAMPLES = 2**14 + 1
 _LONG, _THINNING = 2**17, 16  # breaks beyond which samples are thinned, and by how much
 _PANELS = 2**11  # at least this many for quadrature, so that a coarse cell hides no narrow bump
 _GAUSS_3, _GAUSS_5 = (np.polynomial.legendre.leggauss(n) for n in (3, 5))
+_FEW_CELLS = 2**12  # their averages are worth keeping
+
+V = TypeVar("V")
 
 
 def resolution(lo: float, hi: float) -> float:
@@ -53,9 +58,12 @@ class Profile:
     def __call__(self, x: float | Array) -> Array:
         return self._function(x)
 
+    def _recalled(self, find: Callable[[], V], *question: object) -> V:
+        return recalled(self.tree, (self.lo, self.hi, self._every, *question), find)
+
     @cached_property
     def piecewise_constant(self) -> bool:
-        return derivative(self.tree, X) is ZERO
+        return recalled(self.tree, "flat", lambda: derivative(self.tree, X) is ZERO)
 
     @cached_property
     def breaks(self) -> Array:
@@ -81,7 +89,7 @@ class Profile:
         parts = self._samples(count)
         if len(self.breaks) > _LONG and not self.piecewise_constant:
             parts = map(self._thinned, parts)
-        return np.concatenate(list(parts))
+        return self._recalled(lambda: np.concatenate(list(parts)), "samples", count)
 
     def _thinned(self, points: Array) -> Array:
         """Of the samples of very many pieces, a spread, and those where it turns or jumps."""
@@ -100,7 +108,7 @@ class Profile:
 
     def _samples(self, count: int | None = None) -> Iterator[Array]:
         """The samples in order, for a block of pieces at a time."""
-        spread = np.linspace(self.lo, self.hi, count or _SAMPLES)
+        spread = None
         for part in blocks(len(self.breaks) + 1):
             first = [] if part.start else [self.lo]
             last = [self.hi] if part.stop > len(self.breaks) else []
@@ -109,31 +117,48 @@ class Profile:
             if self.piecewise_constant and not count:
                 yield middles
                 continue
+            if spread is None:
+                spread = np.linspace(self.lo, self.hi, count or _SAMPLES)
             inset = np.minimum(2 * resolution(self.lo, self.hi), np.diff(edges) / 4)
-            even = spread[(edges[0] < spread) & (spread < edges[-1])]
-            even = even[edges[np.searchsorted(edges, even)] != even]
+            # Of the spread, those that lie on no edge.
+            first_at, beyond = (spread.searchsorted(edges, side) for side in ("left", "right"))
+            clear = np.ones(len(spread), bool)
+            clear[: beyond[0]] = clear[first_at[-1] :] = clear[first_at[first_at < beyond]] = False
+            even = spread[clear]
             yield np.unique(np.concatenate([even, middles, edges[:-1] + inset, edges[1:] - inset]))
 
     @cached_property
     def extent(self) -> tuple[float, float]:
         """Its least and greatest values."""
+        return self._recalled(self._extent, "extent")
+
+    def _extent(self) -> tuple[float, float]:
         ends = []
-        for points in self._samples():
+        for points in self._sampled():
+            values = self(points)
             if self.piecewise_constant:
-                ends.append((self(points).min(), self(points).max()))
+                ends.append((values.min(), values.max()))
             else:
-                ends.append((-peak(lambda x: -self(x), points)[0], peak(self, points)[0]))
-        return float(np.min(ends, axis=0)[0]), float(np.max(ends, axis=0)[1])
+                least = -peak(lambda x: -self(x), points, -values)[0]
+                ends.append((least, peak(self, points, values)[0]))
+        least, greatest = np.array(ends).T
+        return float(least.min()), float(greatest.max())
+
+    def _sampled(self) -> Iterable[Array]:
+        return [self.samples()] if len(self.breaks) < BLOCK else self._samples()
 
     def not_finite_at(self) -> float | None:
         """A place where it is undefined or unbounded, if there is one."""
+        return self._recalled(self._not_finite_at, "not finite")
+
+    def _not_finite_at(self) -> float | None:
         peaks = []
-        for points in self._samples():
-            finite = np.isfinite(self(points))
+        for points in self._sampled():
+            finite = np.isfinite(values := self(points))
             if not finite.all():
                 return float(points[np.argmin(finite)])
             if not self.piecewise_constant:
-                peaks.append(peak(lambda x: np.abs(self(x)), points))
+                peaks.append(peak(lambda x: np.abs(self(x)), points, np.abs(values)))
         if not peaks:
             return None
         top, at = max(peaks)
@@ -146,6 +171,11 @@ class Profile:
 
     def averages(self, edges: Array) -> Array:
         """The mean over each cell: exact across breaks, and by adaptive quadrature between."""
+        if len(edges) > _FEW_CELLS:
+            return self._all_averages(edges)
+        return self._recalled(lambda: self._all_averages(edges), "averages", edges.tobytes())
+
+    def _all_averages(self, edges: Array) -> Array:
         even = np.empty(0)
         if not self.piecewise_constant and len(edges) < _PANELS:
             even = np.linspace(edges[0], edges[-1], _PANELS + 1)

@@ -143,6 +143,11 @@ def data(value: float | Array) -> Node:
     return Node("data", value=value)
 
 
+def parameter(word: str, value: float) -> Node:
+    """Data that are one node wherever the name has this value, as in many cases of a sweep."""
+    return _intern("data", value=value, label=(word, value.hex()))
+
+
 def cell(source: Node, offset: int) -> Node:
     return _intern("cell", (source,), offset)
 

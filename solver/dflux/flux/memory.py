@@ -1,0 +1,36 @@
+"""Findings about a tree, kept for as long as it lives.
+
+Equal formulas are one tree. So the checks, levels and widenings of a case, and the next case of
+a fit or a sweep, find again what concerns the formulas that have not changed.
+"""
+
+from collections.abc import Callable, Hashable
+from copy import copy
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dflux.arrays import BLOCK
+from dflux.formula.tree import Node
+
+_FINDINGS = 32  # for one tree
+
+_found: WeakKeyDictionary[Node, dict[Hashable, Any]] = WeakKeyDictionary()
+
+V = TypeVar("V")
+
+
+def recalled(tree: Node, question: Hashable, find: Callable[[], V]) -> V:
+    """`find()`, which must hold no reference to the tree. A long array is not kept."""
+    known = _found.setdefault(tree, {})
+    try:
+        answer = known[question]
+    except KeyError:
+        answer = find()
+        if isinstance(answer, np.ndarray) and answer.size > BLOCK:
+            return answer
+        if len(known) >= _FINDINGS:
+            known.clear()
+        known[question] = answer
+    return copy(answer)
