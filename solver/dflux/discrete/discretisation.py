@@ -69,7 +69,7 @@ class Discrete:
     def held(self, ring: Array, what: str) -> float:
         """The mass in the cells off the grid that hold `what`."""
         cells = [first for faces, first in zip(self.faces, self.firsts) if faces.cells == what]
-        return self.grid.dx * float(ring[cells].clip(0, None).sum())
+        return self.grid.dx * float(np.maximum(ring[cells], 0).sum()) if cells else 0.0
 
     @cached_property
     def initial(self) -> Array:
@@ -85,9 +85,13 @@ class Discrete:
         own, asked = map(self.problem.equation.capacities, (self.grid, self._asked))
         return self._asked.averages(self.grid.profile(own * u).averages) / asked
 
-    @property
+    @cached_property
+    def ratio(self) -> float:
+        return self.limit.ratio
+
+    @cached_property
     def dt(self) -> float:
-        return self.limit.ratio * self.limit.dx
+        return self.ratio * self.limit.dx
 
     @cached_property
     def clock(self) -> Clock:
@@ -156,7 +160,7 @@ class Discrete:
     def signals(self, starts: Array, fractions: Array) -> Array:
         """The kernel's table for steps that start and last so many dt."""
         middles = np.minimum((starts + fractions / 2) * self.dt, self.problem.settings.time.end)
-        return self.system.signals.table(self.limit.ratio * fractions, middles, fractions * self.dt)
+        return self.system.signals.table(self.ratio * fractions, middles, fractions * self.dt)
 
     def mass(self, ring: Array) -> float:
         """The integral over the ring, outside included, which the scheme conserves."""

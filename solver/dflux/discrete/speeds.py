@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from dflux.problem.problem import Problem
 
 Index = NDArray[np.intp]
 Span = tuple[Rows, Array, Array]  # fluxes, with the least and greatest state of each
+
+_FRACTIONS = np.linspace(0, 1, 129)[:, None]
 
 
 def cells_of(grid: Grid, index: int, u: Array) -> list[Array]:
@@ -150,17 +152,22 @@ class _Rates:
         """The largest sum of the right flux's positive slope and the left one's negative."""
 
         def rate(u: Array, before: Rows, after: Rows) -> Array:
+            if left is right:
+                return np.abs(after.slope(u))
             return np.maximum(after.slope(u), 0) + np.maximum(-before.slope(u), 0)
 
         lo, hi = np.minimum(left[1], right[1]), np.maximum(left[2], right[2])
-        fractions = np.linspace(0, 1, 129)
-        rough = np.fmax.reduce(rate(lo + fractions[:, None] * (hi - lo), left[0], right[0]), axis=0)
+        rough = np.fmax.reduce(rate(lo + _FRACTIONS * (hi - lo), left[0], right[0]), axis=0)
         least = partial(self.problem.equation.least_capacities, self.grid, x=right[0].x)
-        capacities = np.min([np.broadcast_to(least(i), rough.shape) for i in stretches], axis=0)
+        capacities = reduce(np.minimum, map(least, stretches), np.full(rough.shape, np.inf))
         rough /= capacities
         media = [self.problem.media[index] for index in stretches]
-        known = np.concatenate([shape.samples for m in media for shape in {m.left, m.right}])
         best = float(np.fmax.reduce(rough, initial=0.0))
+        if left is right and not (self.enclosure.stationary or media[0].stretch.symbols):
+            shape = media[0].left  # whose own search is the one below, if no slope is undefined
+            if not np.isnan(left[0].slope(shape.samples)).any():
+                return max(best, shape.speed / capacities[0])
+        known = np.concatenate([shape.samples for m in media for shape in {m.left, m.right}])
         for row in np.argsort(-rough)[:3]:
             before, after = (rows.take(slice(row, row + 1)) for rows in (left[0], right[0]))
             points = np.unique(np.append(known.clip(lo[row], hi[row]), [lo[row], hi[row]]))

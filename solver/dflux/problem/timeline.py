@@ -28,7 +28,8 @@ def formulas_in_time(value: object, key: str = "") -> Iterator[tuple[str, Node]]
             yield from formulas_in_time(item, f"{key}[{index}]" if len(value) > 1 else key)
     elif isinstance(value, BaseModel) and key != "exact":
         for word, item in vars(value).items():
-            yield from formulas_in_time(item, f"{key}.{word}".lstrip("."))
+            if item is not None and not isinstance(item, float | int | str):
+                yield from formulas_in_time(item, f"{key}.{word}".lstrip("."))
 
 
 def _at(tree: Node, places: Array) -> list[Node]:
