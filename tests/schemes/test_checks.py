@@ -8,6 +8,8 @@ import pytest
 
 import dflux
 from dflux.analysis.scheme_checks import scheme_checks
+from dflux.report.flux_figure import fluxes
+from dflux.report.stored import Stored
 from helpers import (
     CONFIGS,
     GRID_SCHEMES,
@@ -21,6 +23,7 @@ from helpers import (
     random_bell,
     stepped,
     tables,
+    write_config,
 )
 
 ROAD = {"formula": "90*u*(1 - u/120)", "range": [0, 120]}
@@ -139,6 +142,31 @@ def test_fluxes_with_several_extrema_have_no_pair_but_are_compared(cap, warned):
 
 
 def test_formulas_under_another_type_are_pointed_out():
-    solution = dflux.solve(tables(scheme={"type": "godunov", "flux": "F(uL)"}))
-    assert np.array_equal(solution.u[-1], final(tables()))
-    assert "not used" in checks(tables(scheme={"type": "godunov", "flux": "F(uL)"}))["remarks"][0]
+    config = tables(scheme={"type": "godunov", "flux": "F(uL)"})
+    assert np.array_equal(final(config), final(tables()))
+    assert "not used" in checks(config)["remarks"][0]
+
+
+@pytest.mark.parametrize(
+    ("config", "applies"),
+    [
+        (typed(f"{MEAN} - L*(uR - uL)/2", "(g(uL) + f(uR))/2 - L*(uR - uL)/2"), True),
+        (typed("F((uL + uR)/2 - lambda*(F(uR) - F(uL))/2)", u="H(-x)"), False),
+    ],
+)
+def test_verify_checks_the_theorems_only_of_a_monotone_scheme(config, applies, tmp_path):
+    done = cli(
+        "run", write_config(tmp_path / "own.toml", config), "--verify", "--json", "--out", tmp_path
+    )
+    assert done.exit_code == 0, done.output
+    found = json.loads(done.stdout)["verification"]["checks"]
+    verdicts = {each["name"]: each["passed"] for each in found}
+    assert verdicts["flux"] and verdicts["kruzhkov"] is (True if applies else None)
+
+
+def test_the_flux_figure_marks_both_connections(tmp_path):
+    stored = Stored(dflux.run(example("upstream_mobility", {"sweep": None}), tmp_path))
+    (axis,) = fluxes(stored.problem, stored.evolution, "", stored.labels).axes
+    marks = {line.get_label(): line.get_xdata() for line in axis.lines}
+    assert marks["connection"] == pytest.approx([0.3957903, 0.5188655])
+    assert marks["the scheme's connection"] == pytest.approx([0.5, 0.5])
