@@ -93,7 +93,7 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
         return States(0.0, 1.0, UNIT, True)
     if forcing.timed:
         return None
-    if evidence.closed and (states := _between_agreements(evidence, floor, ceiling)):
+    if evidence.closed and (states := between_agreements(evidence, floor, ceiling)):
         return states
     named = [held.state for held in forcing.held]
     search = _Search(evidence, floor, ceiling)
@@ -101,10 +101,10 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
     for seek in (1, 0, None):
         if window := search.window(*start, seek):
             return States(*window, STATIONARY, False, (floor < window[0], window[1] < ceiling))
-    return None if evidence.closed else _between_agreements(evidence, floor, ceiling)
+    return None if evidence.closed else between_agreements(evidence, floor, ceiling)
 
 
-def _between_agreements(evidence: Evidence, floor: float, ceiling: float) -> States | None:
+def between_agreements(evidence: Evidence, floor: float, ceiling: float) -> States | None:
     """The third rule, for other ends than 0 and 1: the nearest states beyond the data at which
     the fluxes agree. These may be double roots, or the last states that have a flux at all."""
     lo, hi = evidence.data

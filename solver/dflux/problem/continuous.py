@@ -11,7 +11,7 @@ import numpy as np
 
 from dflux.errors import fault
 from dflux.flux.quantity import Pairs, Quantity
-from dflux.flux.states import Evidence, _between_agreements
+from dflux.flux.states import Evidence, between_agreements
 from dflux.flux.stretch import Rows, Stretch
 from dflux.formula.tree import Node
 from dflux.problem.interface import Geometry
@@ -61,7 +61,7 @@ def _span(
     unit = floor <= 0 <= extent[0] and extent[1] <= 1 <= ceiling
     if unit and evidence.fills(0, 1) and evidence.keeps(0, 1):
         return 0.0, 1.0
-    vanishing = _between_agreements(replace(evidence, closed=True), floor, ceiling)
+    vanishing = between_agreements(replace(evidence, closed=True), floor, ceiling)
     return (vanishing.lo, vanishing.hi) if vanishing else None
 
 
