@@ -13,6 +13,7 @@ import accuracy
 import batches
 import fluxes
 import lane_drop
+import own_schemes
 import settling
 import small
 import throughput
@@ -23,6 +24,7 @@ PARTS = {
     "rivals": throughput.beside_rivals,
     "fluxes": fluxes.beside_c,
     "forms": throughput.schemes_and_forms,
+    "typed": own_schemes.beside_built_in,
     "skipping": throughput.skipping,
     "small": small.solves,
     "settling": settling.tank,
