@@ -1,7 +1,7 @@
 """Values of a tree, on numbers and NumPy arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.formula.tree import OPERATIONS, Node, walk
 
 Operations = Mapping[str, Callable[..., Any]]
+
+_PROGRAMS = 8  # kept for one tree
 
 
 class _Program(NamedTuple):
@@ -62,15 +64,23 @@ class Function:
     def __init__(
         self, tree: Node, inputs: Sequence[Node], operations: Operations = OPERATIONS
     ) -> None:
-        self._definition = tree, tuple(inputs), operations
+        self._tree, self._inputs, self._operations = tree, tuple(inputs), operations
+        self._program: _Program | None = None
 
-    @cached_property
-    def _program(self) -> _Program:
-        return _program(*self._definition)
+    def _prepare(self) -> _Program:
+        """Programs stay with their tree. An input's id is safe in the key: if the input is gone,
+        the tree did not hold it, nor can it hold a later node."""
+        tree, key = self._tree, (id(self._operations), *map(id, self._inputs))
+        if tree.programs is None or len(tree.programs) > _PROGRAMS:
+            tree.programs = {}
+        if (program := (programs := tree.programs).get(key)) is None:
+            program = programs[key] = _program(tree, self._inputs, self._operations)
+        self._program = program
+        return program
 
     def raw(self, *values: Any) -> Any:
         """The value alone: not broadcast, and under the caller's floating-point settings."""
-        start, calls, result = self._program
+        start, calls, result = self._program or self._prepare()
         slots = [*values, *start]
         for call, a, b, c, target in calls:
             if b is None:

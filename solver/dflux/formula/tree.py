@@ -56,7 +56,7 @@ class Node:
     its argument, and "cell" is its argument's entry `value` cells along the grid.
     """
 
-    __slots__ = ("__weakref__", "args", "names", "op", "value")
+    __slots__ = ("__weakref__", "args", "names", "op", "programs", "value")
     __array_ufunc__ = None  # a NumPy scalar on the left defers to the methods below
 
     def __init__(self, op: str, args: tuple[Node, ...] = (), value: Any = None) -> None:
@@ -65,6 +65,7 @@ class Node:
         for arg in args:
             names = arg.names if names <= arg.names else names | arg.names
         self.names: frozenset[str] = names
+        self.programs: dict[Any, Any] | None = None  # what `evaluate` has made of it
 
     def __add__(self, other: Term) -> Node:
         return apply("+", self, other)
