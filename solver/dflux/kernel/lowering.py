@@ -8,7 +8,7 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.formula.evaluate import Function, constant
-from dflux.formula.tree import Node, Term, cell, largest, name, substitute, walk
+from dflux.formula.tree import Node, cell, largest, name, walk, with_args
 from dflux.kernel.abi import OVERRUN
 from dflux.kernel.signals import Signals
 from dflux.kernel.stencil import cells_in, shifted
@@ -31,21 +31,16 @@ class Lowered:
         self.count, self._signals = count, signals
         self.scalars: list[float] = []
         self.places: list[Array | int] = []
-        self.formulas = self.lowered(trees)
+        self.lower(trees)
 
-    @property
-    def leaves(self) -> list[Node]:
-        nodes = walk(*self.formulas, stop=is_leaf)
-        return [node for node in nodes if is_leaf(node)]
-
-    def lowered(self, trees: Sequence[Node]) -> tuple[Node, ...]:
-        slots: dict[Node, Term] = {}
+    def lower(self, trees: Sequence[Node]) -> None:
+        """Sets `formulas` and their `leaves`, adding to the slots that there are."""
+        slots: dict[Node, Node] = {}
         rows: dict[Node, list[tuple[Node, int]]] = {}
-        for part in walk(*trees, stop=_is_hoisted):
-            if not _is_hoisted(part):
-                continue
-            leaves = cells_in(part)
-            if part.op == "data" and np.ndim(part.value):
+        nodes = walk(*trees, stop=_is_hoisted)
+        for part in filter(_is_hoisted, nodes):
+            leaves = cells_in(part) if part.args else []
+            if part.op == "data" and isinstance(part.value, np.ndarray) and part.value.ndim:
                 slots[part] = self._place(TABLE, part.value)
             elif part.names and leaves:
                 rows.setdefault(part.args[0], []).append((part, part.value))
@@ -65,7 +60,11 @@ class Lowered:
             else:
                 source = self._place(ARRAY, _values(origin, count))
             slots |= {part: cell(source, offset) for part, offset in uses}
-        return tuple(substitute(tree, slots) for tree in trees)
+        for node in nodes:
+            if node not in slots:
+                slots[node] = with_args(node, tuple(map(slots.__getitem__, node.args)))
+        self.formulas = tuple(slots[tree] for tree in trees)
+        self.leaves = list(filter(is_leaf, walk(*self.formulas, stop=is_leaf)))
 
     def _place(self, letter: str, place: Array | int) -> Node:
         self.places.append(place)
@@ -84,10 +83,9 @@ def slot_of(leaf: Node) -> tuple[str, int]:
 
 def _is_hoisted(node: Node) -> bool:
     """Whether a part is the same for all steps, or for all cells, or has no formula."""
-    if not node.names:
-        return True
-    in_cells = node.op != "cell" and node.names <= _TIME and bool(cells_in(node))
-    return node.names <= _TIME and not in_cells
+    if not node.names <= _TIME:
+        return False
+    return not node.names or node.op == "cell" or not cells_in(node)
 
 
 def _values(tree: Node, count: int) -> Array:

@@ -1,6 +1,7 @@
 """A system in the form that the drivers read: its loops, and tables of plain numbers."""
 
 from copy import copy
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from dflux.kernel.operations import cost
 from dflux.kernel.stencil import Stencil
 from dflux.kernel.system import System
 
+_cost = lru_cache(maxsize=256)(lambda formulas: cost(*formulas))
+
 
 def _compilable(lowered: Lowered) -> Lowered:
     if not any(node.op == "step" for node in walk(*lowered.formulas)):
         return lowered
     other = copy(lowered)
     other.scalars, other.places = lowered.scalars.copy(), lowered.places.copy()
-    other.formulas = other.lowered(with_picks(lowered.formulas))
+    other.lower(with_picks(lowered.formulas))
     return other
 
 
@@ -47,7 +50,7 @@ class Program:
         self, stencil: Stencil, lowered: Lowered, tally: int, gains: int, explicit: bool
     ) -> list[int]:
         self._held.append(lowered := _compilable(lowered))
-        self.operations = max(self.operations, cost(*lowered.formulas))
+        self.operations = max(self.operations, _cost(lowered.formulas))
         kind = codegen.Kind(lowered.formulas, explicit, stencil.bulk)
         slots = {slot_of(leaf) for leaf in lowered.leaves}
         origin = self.base.ctypes.data
