@@ -51,7 +51,7 @@ class Case:
         """Cases are equal if they have one name, and the same settings and data."""
         return isinstance(other, Case) and self._identity == other._identity
 
-    @property
+    @cached_property
     def _identity(self) -> tuple[Any, ...]:
         try:
             return self.path, self.digest

@@ -1,6 +1,7 @@
 """The forms of a profile. Each becomes a tree in x, or in another variable."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -125,6 +126,12 @@ def build_along(axis: Axis, value: Any, context: Context) -> Node:
     return substitute(_measured(table, value, axis, context), {X: variable})
 
 
+@lru_cache(maxsize=16)
+def _constant_pieces(edges: bytes, values: bytes, variable: Node) -> Node:
+    """Equal pieces are one tree, as equal formulas are, and so are analysed once."""
+    return step(np.frombuffer(edges), np.frombuffer(values), variable)
+
+
 def _pieces(breaks: list[Node], values: list[Node], variable: Node) -> Node:
     if len(values) != len(breaks) + 1:
         raise BadKey("values", f"there are {len(values)}; give {len(breaks) + 1}, one a piece")
@@ -133,7 +140,9 @@ def _pieces(breaks: list[Node], values: list[Node], variable: Node) -> Node:
         if not np.all(np.diff(edges) > 0) or not np.isfinite(edges).all():
             raise BadKey("breaks", "they do not increase; list them from left to right")
         if not any(node.names for node in values):
-            return step(edges, np.array([constant(node) for node in values]), variable)
+            return _constant_pieces(
+                edges.tobytes(), np.array([*map(constant, values)]).tobytes(), variable
+            )
     tree = values[-1]
     for at, value in zip(reversed(breaks), reversed(values[:-1])):
         tree = apply("where", at > variable, value, tree)

@@ -9,8 +9,6 @@ from copy import copy
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from dflux.arrays import BLOCK
 from dflux.formula.tree import Node
 
@@ -28,7 +26,7 @@ def recalled(tree: Node, question: Hashable, find: Callable[[], V]) -> V:
         answer = known[question]
     except KeyError:
         answer = find()
-        if isinstance(answer, np.ndarray) and answer.size > BLOCK:
+        if getattr(answer, "size", 0) > BLOCK:
             return answer
         if len(known) >= _FINDINGS:
             known.clear()

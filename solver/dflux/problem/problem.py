@@ -147,7 +147,7 @@ class Problem(Statement):
         meant = None not in self.analysis.within
         return meant and MANY not in kinds and not {BELL, CONVEX} <= kinds
 
-    @property
+    @cached_property
     def timed(self) -> bool:
         """Whether anything varies in time."""
         return any(formulas_in_time(self.settings))

@@ -59,7 +59,7 @@ class Statement:
             self.requests  # noqa: B018
         faults.raise_any()
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         return self.case.settings
 

@@ -15,6 +15,7 @@ from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
 from dflux.formula.tree import CONDITIONS, ZERO, Node, X, data, largest, substitute, walk
 
+_PLAIN = float, int, str, tuple
 _PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
 _TOLERATED = 0.1  # how far a signal may stray from a straight line in a step, of its whole swing
 
@@ -28,7 +29,7 @@ def formulas_in_time(value: object, key: str = "") -> Iterator[tuple[str, Node]]
             yield from formulas_in_time(item, f"{key}[{index}]" if len(value) > 1 else key)
     elif isinstance(value, BaseModel) and key != "exact":
         for word, item in vars(value).items():
-            if item is not None and not isinstance(item, float | int | str):
+            if item is not None and not isinstance(item, _PLAIN):
                 yield from formulas_in_time(item, f"{key}.{word}".lstrip("."))
 
 
