@@ -63,6 +63,13 @@ def test_an_on_ramp():
     assert found.probe_waiting[-1] == pytest.approx(0.0375)
 
 
+def test_a_cap_above_the_capacity_does_not_bind_at_a_ramp_that_adds_a_lane():
+    ramp = {"at": 0, "flux": 0.2, "priority": 0.5}
+    config = road(0.5, inlet=[ramp], connection={"flux": 0.6}, probes={"at": [0]})
+    config["flux"] = {"g": "u*(1-u)", "f": "2u*(1-u)"}
+    assert dflux.solve(config).probe_flux[-1] == pytest.approx([0.45])
+
+
 def test_an_off_ramp():
     outlet = {"at": 0, "share": 0.2}
     found = dflux.solve(road("0.4 + 0.5*H(x)", outlet=[outlet], probes={"at": [-0.01, 0]}))

@@ -210,6 +210,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
         if level.delta:
             check_trackable(problem, level.delta, "scheme.type")
             fronts = (problem.range[1] - problem.range[0]) / level.delta * len(level.counts)
+            fronts += 4 * len(timeline.jumps(problem.case))
             plan.costs[level] = Cost(grid.cells, 0, 0.02 + 5e-5 * fronts, memory)
             continue
         if limit is None or limit.enclosure.stationary or not problem.uniform or terms_of(problem):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import cast
 
 from dflux.config.tables.grid import FlowTable
 from dflux.config.tables.ramps import InletTable, OutletTable
-from dflux.formula.tree import as_node
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import U, as_node, name
 from dflux.problem.interface import CHOSEN
 from dflux.problem.junctions import diverge, merge
 from dflux.problem.openings import Opening
@@ -17,8 +19,15 @@ from dflux.solvers.tracking.joints import Joint
 from dflux.solvers.tracking.signals import Account, Steps
 
 
-def _most(opening: Opening, sign: int, end: End) -> float:
-    return cast(float, opening.most(sign, end.left, end.q.at(end.left)))
+@lru_cache(maxsize=256)
+def _most(opening: Opening, sign: int) -> Function:
+    """As a function of the trace and its flux, so that the opening is surveyed only once."""
+    flux = name("flux")
+    return Function(as_node(opening.most(sign, U, flux)), [U, flux])
+
+
+def _room(opening: Opening, sign: int, end: End) -> float:
+    return float(_most(opening, sign).raw(end.left, end.q.at(end.left)))
 
 
 class FlowEnd(Joint):
@@ -38,7 +47,7 @@ class FlowEnd(Joint):
         flow, change = self.flows.at(t)
         offered = self.inwards * flow >= 0
         sign = self.inwards if offered else -self.inwards
-        room = _most(self.opening, sign, end)
+        room = _room(self.opening, sign, end)
         queued = offered and self.queue and self.rest.lasts(t, abs(flow) - room)
         passes = room if queued else min(abs(flow), room)
         self.rest.change(t, offered * (abs(flow) - passes))
@@ -61,11 +70,13 @@ class Ramp(Joint):
             self.signal = Steps(self.table.share, end)
         interface, self.caps = problem.interfaces[stretch], None
         if interface.kind == CHOSEN and interface.level is not None:
-            self.caps = Steps(as_node(interface.level), end)
+            # As typed: the interface holds it to the capacity of the road before, without the ramp.
+            typed = problem.requests[stretch].table.flux
+            self.caps = Steps(as_node(interface.level if typed is None else typed), end)
 
     def fluxes(self, t: float) -> tuple[float, float]:
         sign = self.sign
-        demand, supply = [_most(opening, sign, end) for opening, end in self.sides][::sign]
+        demand, supply = [_room(opening, sign, end) for opening, end in self.sides][::sign]
         value, self.due = self.signal.at(t)
         if self.caps:
             cap, change = self.caps.at(t)
