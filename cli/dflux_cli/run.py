@@ -180,3 +180,5 @@ def validate(configs: Configs, settings: Settings = None) -> None:
             show(f"{study.name}: valid, {len(plans)} {kind}(s) of {len(plans[0].levels)} level(s)")
             for line in abridged(f"Connection: {each}" for p in plans for each in p.connections):
                 show(f"  {line}")
+            for way in sorted({plan.diffusion for plan in plans if plan.diffusion}):
+                show(f"  The steps of diffusion are {way}.")
