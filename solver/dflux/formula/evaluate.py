@@ -11,6 +11,7 @@ from dflux.formula.tree import OPERATIONS, Node, walk
 
 Operations = Mapping[str, Callable[..., Any]]
 
+_MANY = 4096
 _PROGRAMS = 8  # kept for one tree
 
 
@@ -21,6 +22,17 @@ class _Program(NamedTuple):
     start: list[Any]
     calls: list[tuple[Callable[..., Any], int, int | None, int | None, int]]
     result: int
+
+
+def _rows(breaks: Array, at: Any) -> Any:
+    """How many breaks are at or below each value. If the values are in order and outnumber the
+    breaks among them, it is faster to look for the breaks."""
+    if np.size(at) > _MANY and at.ndim == 1 and (at[:-1] <= at[1:]).all():
+        first, last = breaks.searchsorted(at[[0, -1]], "right")
+        if last - first < len(at):
+            counts = np.diff(at.searchsorted(breaks[first:last]), prepend=0, append=len(at))
+            return np.arange(first, last + 1).repeat(counts)
+    return breaks.searchsorted(at, "right")
 
 
 def _program(tree: Node, inputs: Sequence[Node], operations: Operations) -> _Program:
@@ -37,7 +49,7 @@ def _program(tree: Node, inputs: Sequence[Node], operations: Operations) -> _Pro
         elif node.op == "step":  # The steps of one table share the search for their row.
             breaks, values = node.value
             row = id(breaks), node.args[0]
-            steps.setdefault(row, (partial(breaks.searchsorted, side="right"), node.args))
+            steps.setdefault(row, (partial(_rows, breaks), node.args))
             steps[node] = values.take, [row]
         else:
             steps[node] = operations[node.op], node.args
