@@ -43,6 +43,32 @@ def _breaks(tree: Node, lo: float, hi: float, every: bool) -> Array:
     return merged(_inside(points, lo, hi), resolution(lo, hi))
 
 
+def _sample_blocks(breaks: Array, lo: float, hi: float, count: int) -> Iterator[Array]:
+    """In order, for a block of pieces at a time: their middles and, unless `count` is 0, both
+    their ends and a spread of so many points."""
+    spread = np.linspace(lo, hi, count)
+    for part in blocks(len(breaks) + 1):
+        first, last = [] if part.start else [lo], [hi] if part.stop > len(breaks) else []
+        edges = np.concatenate([first, breaks[max(part.start - 1, 0) : part.stop], last])
+        middles = 0.5 * (edges[:-1] + edges[1:])
+        if not count:
+            yield middles
+            continue
+        inset = np.minimum(2 * resolution(lo, hi), np.diff(edges) / 4)
+        at, beyond = (spread.searchsorted(edges, side) for side in ("left", "right"))
+        clear = np.ones(count, bool)  # of the edges, and between them
+        clear[: beyond[0]] = clear[at[-1] :] = clear[at[at < beyond]] = False
+        ends = edges[:-1] + inset, edges[1:] - inset
+        yield np.unique(np.concatenate([spread[clear], middles, *ends]))
+
+
+@lru_cache(maxsize=6)  # All formulas that use one table have the same.
+def _all_samples(breaks: bytes, lo: float, hi: float, count: int) -> Array:
+    samples = np.concatenate([*_sample_blocks(np.frombuffer(breaks), lo, hi, count)])
+    samples.flags.writeable = False
+    return samples
+
+
 class Profile:
     """The tree in x, on [lo, hi]. With `every`, to miss one of its breaks is an error."""
 
@@ -86,10 +112,11 @@ class Profile:
     def samples(self, count: int | None = None) -> Array:
         """Points that visit every piece. With `count`, or if it varies on its pieces, also an
         even spread and both sides of every break."""
+        if len(self.breaks) <= _LONG:
+            spread = count or (0 if self.piecewise_constant else _SAMPLES)
+            return _all_samples(self.breaks.tobytes(), self.lo, self.hi, spread)
         parts = self._samples(count)
-        if len(self.breaks) > _LONG and not self.piecewise_constant:
-            parts = map(self._thinned, parts)
-        return self._recalled(lambda: np.concatenate(list(parts)), "samples", count)
+        return np.concatenate([*(parts if self.piecewise_constant else map(self._thinned, parts))])
 
     def _thinned(self, points: Array) -> Array:
         """Of the samples of very many pieces, a spread, and those where it turns or jumps."""
@@ -107,25 +134,8 @@ class Profile:
         return points[keep]
 
     def _samples(self, count: int | None = None) -> Iterator[Array]:
-        """The samples in order, for a block of pieces at a time."""
-        spread = None
-        for part in blocks(len(self.breaks) + 1):
-            first = [] if part.start else [self.lo]
-            last = [self.hi] if part.stop > len(self.breaks) else []
-            edges = np.concatenate([first, self.breaks[max(part.start - 1, 0) : part.stop], last])
-            middles = 0.5 * (edges[:-1] + edges[1:])
-            if self.piecewise_constant and not count:
-                yield middles
-                continue
-            if spread is None:
-                spread = np.linspace(self.lo, self.hi, count or _SAMPLES)
-            inset = np.minimum(2 * resolution(self.lo, self.hi), np.diff(edges) / 4)
-            # Of the spread, those that lie on no edge.
-            first_at, beyond = (spread.searchsorted(edges, side) for side in ("left", "right"))
-            clear = np.ones(len(spread), bool)
-            clear[: beyond[0]] = clear[first_at[-1] :] = clear[first_at[first_at < beyond]] = False
-            even = spread[clear]
-            yield np.unique(np.concatenate([even, middles, edges[:-1] + inset, edges[1:] - inset]))
+        spread = count or (0 if self.piecewise_constant else _SAMPLES)
+        return _sample_blocks(self.breaks, self.lo, self.hi, spread)
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -145,7 +155,7 @@ class Profile:
         return float(least.min()), float(greatest.max())
 
     def _sampled(self) -> Iterable[Array]:
-        return [self.samples()] if len(self.breaks) < BLOCK else self._samples()
+        return [self.samples()] if len(self.breaks) <= _LONG else self._samples()
 
     def not_finite_at(self) -> float | None:
         """A place where it is undefined or unbounded, if there is one."""

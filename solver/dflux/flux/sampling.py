@@ -39,9 +39,11 @@ def _times(trees: tuple[Node, ...], end: float) -> tuple[Array, list[float]]:
         if signal.piecewise_constant:
             extremes += times[[np.argmin(values), np.argmax(values)]].tolist()
         else:
-            extremes += _extremes(signal, times)
-    return times[np.sort(np.unique(key, return_index=True)[1])], extremes
+            extremes += _extremes(signal, times, values)
+    order = np.argsort(key)  # np.unique would use a stable sort, which is several times slower
+    firsts = np.minimum.reduceat(order, np.flatnonzero(np.diff(key[order], prepend=np.nan)))
+    return times[np.sort(firsts)], extremes
 
 
-def _extremes(signal: Profile, times: Array) -> list[float]:
-    return [peak(lambda t: -signal(t), times)[1], peak(signal, times)[1]]
+def _extremes(signal: Profile, times: Array, values: Array) -> list[float]:
+    return [peak(lambda t: -signal(t), times, -values)[1], peak(signal, times, values)[1]]
