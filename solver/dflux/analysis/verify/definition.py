@@ -171,7 +171,10 @@ class Definition:
                 partial(_at_place, Function(tree, [U, X]), x)
                 for tree, x in zip(table.continuous, places)
             )
-            return continuous_states(left, right, min(g.lo, f.lo), max(g.hi, f.hi))
+            # The range may reach beyond the empty and the full state, at which the pairs stop.
+            if quantity := problem.requests[stretch].quantity:
+                return continuous_states(left, right, quantity.lo, quantity.hi)
+            return equal_states
         mixes = problem.scheme.staggered or problem.diffuses_across(stretch)
         return equal_states if mixes or problem.layer_side(stretch) else None
 
