@@ -73,6 +73,19 @@ def test_no_false_alarm_from_a_held_state_where_the_flux_varies(tmp_path, formul
     assert {check["name"]: check["passed"] for check in checks}["bounds"] is True
 
 
+def test_no_false_alarm_beyond_the_last_physical_state(tmp_path):
+    """The range reaches past the saturation 1, where the fractional flows turn again."""
+    flow = "u^2/(u^2 + 0.7*(1-u)^2)*(1 - {}*(1-u)^2)".format
+    config = tables(
+        flux={"pieces": [flow(2.35), flow(1.12) + "*(1 + sin(4x)/2)"], "interfaces": [-0.3]},
+        connection={"type": "vanishing-viscosity"},
+        u=0,
+        boundary={"left": 0.65},
+        cells=20,
+    )
+    assert dflux.run(config, tmp_path, verify=True).summary["verification"]["passed"]
+
+
 @pytest.fixture
 def break_scheme(monkeypatch):
     def replace(name, **fluxes):
