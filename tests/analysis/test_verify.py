@@ -10,6 +10,7 @@ import dflux
 from dflux.analysis.verify import TOLERANCE, Verifier, verdicts
 from dflux.kernel.interpreter import Interpreter
 from dflux.schemes import SCHEMES, engquist_osher
+from dflux.solvers import marching
 from dflux.solvers.march import Steps
 from dflux.solvers.solver import Progress
 from dflux.study.plan import problem_of
@@ -125,6 +126,7 @@ def test_a_leak():
 
 def test_a_leak_stops_an_unverified_run_too(monkeypatch):
     advance = Interpreter.advance
+    monkeypatch.setattr(marching, "make_stepper", lambda on, *_: Interpreter(on.system))
     monkeypatch.setattr(Interpreter, "advance", lambda *args: advance(*args) * (1 - 1e-9))
     with pytest.raises(dflux.RunError, match="mass balance"):
         dflux.solve(tables())
