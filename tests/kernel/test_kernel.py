@@ -139,11 +139,11 @@ def test_a_sweep_shares_one_kernel():
 def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
     monkeypatch.setenv("DFLUX_CACHE", str(tmp_path))
     monkeypatch.setattr(cache, "_toolchain", cache._toolchain.__wrapped__)
-    scheme = discrete(tables())
+    source = Program(discrete(tables()).system).source
     for release in ("1", "2"):
         monkeypatch.setattr(cache, "__version__", release)
-        Kernel(scheme.system, Tuning())
-        assert len(list(tmp_path.glob("*.kernel"))) == 2 * int(release)
+        cache.address_of(source)
+        assert len(list(tmp_path.glob("*.kernel"))) == int(release)
 
 
 def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):
@@ -166,9 +166,10 @@ def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):
     assert "llvmlite" in imports
     assert " numba" not in imports
     entries = list(cache.glob("*.kernel"))
-    assert len(entries) == 2
+    assert len(entries) >= 2
     entries[0].write_bytes(entries[0].read_bytes()[:-100])
-    entries[1].write_bytes(entries[1].read_bytes()[:200] + bytes(9999))
+    for entry in entries[1:]:
+        entry.write_bytes(entry.read_bytes()[:200] + bytes(9999))
     results |= {warm, finish(start(cache, "mended"), "mended")[1]}
     results |= {finish(start(config / "no folder", "homeless"), "homeless")[1]}
     assert len(results) == 1

@@ -43,11 +43,11 @@ def holds(key: str) -> bool:
     return (_toolchain(), key) in _loaded or _read(_path(key)) is not None
 
 
-def address_of(key: str, source: Callable[[str], str] = str) -> int:
-    """The address of the function whose LLVM code is `source(key)`."""
+def address_of(key: str, compiled: Callable[[str], bytes] = objects.object_code) -> int:
+    """The address of the function whose object code is `compiled(key)`."""
     with _guard:
         if (known := (_toolchain(), key)) not in _loaded:
-            _loaded[known] = objects.load(_entry(_path(key), lambda: source(key)))
+            _loaded[known] = objects.load(_entry(_path(key), lambda: compiled(key)))
         return _loaded[known]
 
 
@@ -75,13 +75,13 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
-def _entry(path: Path, source: Callable[[], str]) -> bytes:
+def _entry(path: Path, compiled: Callable[[], bytes]) -> bytes:
     if entry := _read(path):
         return entry
     with _turn(path):
         if entry := _read(path):
             return entry
-        entry = objects.object_code(source())
+        entry = compiled()
         with suppress(OSError), replacing(path) as draft:
             draft.write_bytes(_checksum(path, entry) + entry)
         return entry

@@ -53,7 +53,7 @@ class Kernel:
         self._implicit = bool(system.implicit)
         driver = "implicit" if self._implicit else "tiles"
         loops = cache.address_of(source)
-        self._drive = _DRIVER(cache.address_of(driver, objects.driver_source))
+        self._drive = _DRIVER(cache.address_of(driver, objects.driver_code))
 
         reach = system.stages * system.reach
         if self._implicit:

@@ -21,8 +21,9 @@ _CHILD = """
 import gc, os, sys
 gc.set_threshold(100_000)
 answer, sys.stdout, sys.modules["scipy"] = sys.stdout.buffer, sys.stderr, None
-from dflux.kernel import compiler
-answer.write(compiler.driver(sys.argv[1]).encode())
+from dflux.kernel import compiler, objects
+code = objects.object_code(objects.optimised(compiler.driver(sys.argv[1])))
+answer.write(b" " + code.hex().encode())
 answer.flush()
 os._exit(0)
 """
@@ -61,8 +62,8 @@ def _machine() -> Any:
     return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
 
 
-def driver_source(name: str) -> str:
-    """The LLVM code of a driver. Numba writes it in a process of its own, since it holds on to
+def driver_code(name: str) -> bytes:
+    """The object code of a driver. Numba runs in a process of its own, since it holds on to
     much memory, and takes settings from the environment, the working folder and its importer."""
     environment = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
     environment["NUMBA_OPT"] = "0"  # it would optimise each step again in each of its callers
@@ -77,10 +78,10 @@ def driver_source(name: str) -> str:
     if done.returncode:
         why = done.stderr.decode(errors="replace").strip() or f"status {done.returncode}"
         raise RunError(f"Numba could not compile the kernel; reinstall it. It said:\n{why[-2000:]}")
-    return _optimised(done.stdout[done.stdout.find(b"; ModuleID") :].decode())  # hooks may print
+    return bytes.fromhex(done.stdout.split()[-1].decode())  # a site hook may have printed before
 
 
-def _optimised(source: str) -> str:
+def optimised(source: str) -> str:
     llvm = _llvm()
     module = llvm.parse_assembly(source)
     for value in (*module.functions, *module.global_variables):

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from dflux.kernel import abi, objects
+from dflux.kernel import abi
+from dflux.kernel.cache import address_of
 
 _FLUSH = 0x8040  # the bits FTZ and DAZ of the register MXCSR
 _UPDATE = f"""
@@ -35,7 +36,7 @@ def _updater() -> Callable[[int, int], int]:
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return lambda keep, add: 0
     signature = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_int32, ctypes.c_int32)
-    return signature(objects.load(objects.object_code(_UPDATE)))
+    return signature(address_of(_UPDATE))
 
 
 @contextmanager
