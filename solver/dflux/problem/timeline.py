@@ -57,7 +57,7 @@ def jumps(case: Case) -> Array:
     profiles = [Profile.in_time(signal, end) for signal in dict.fromkeys(signals)]
     tabulated = [any(node.op == "step" for node in walk(each.tree)) for each in profiles]
     times = [each.breaks if table else each.jumps() for each, table in zip(profiles, tabulated)]
-    return merged(np.concatenate([[], *times]), resolution(0, end))
+    return merged(times[0] if len(times) == 1 else np.concatenate([[], *times]), resolution(0, end))
 
 
 def unresolved(case: Case, dt: float) -> Iterator[str]:

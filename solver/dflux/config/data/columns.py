@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -56,7 +57,12 @@ def _reader(path: Path, request: Request) -> _Reader:
 def read_columns(folder: Path, request: Request) -> Measured:
     """A ValueError names the line that cannot be read."""
     reader = _reader(folder / request.file, request)
-    numbers, x, values = (np.concatenate(column) for column in zip(*reader.blocks()))
+    # They grow in place. Blocks that waited to be joined would double the memory, for good.
+    columns = array("i"), array("d"), array("d")
+    for block in reader.blocks():
+        for column, part in zip(columns, block):
+            column.frombytes(part.astype(column.typecode).tobytes())
+    numbers, x, values = (np.frombuffer(column, column.typecode) for column in columns)
     reader.check_decimal_mark()
     notes: list[str] = []
     if reader.times and request.unit:
