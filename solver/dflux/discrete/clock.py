@@ -1,12 +1,13 @@
 """The steps of a run, and where among them the snapshots fall."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dflux.arrays import EPS, Array
+from dflux.arrays import EPS, Array, blocks
 
 _ROUNDING = 64 * EPS
 
@@ -28,16 +29,23 @@ class Clock:
 
     def __init__(self, dt: float, overshoot: bool, jumps: Sequence[float] | Array = ()) -> None:
         self.dt, self.overshoot = dt, overshoot
-        cuts = np.asarray(jumps, float) / dt
-        self._cuts = cuts[np.abs(cuts - cuts.round()) > _ROUNDING * cuts]
-        # How many steps have been taken at each cut.
-        self._steps = self._cuts.astype(np.int64) + np.arange(1, len(self._cuts) + 1)
+        cuts, count = np.asarray(jumps, float) / dt, 0
+        for part in map(cuts.__getitem__, blocks(len(cuts))):  # in place, as a table may be long
+            kept = part[np.abs(part - part.round()) > _ROUNDING * part]
+            cuts[count : count + len(kept)] = kept
+            count += len(kept)
+        self._cuts = cuts[:count]
+
+    def _cuts_before(self, steps: int) -> int:
+        """How many cuts are reached in fewer steps than these."""
+        cuts = self._cuts
+        return bisect_left(range(len(cuts)), steps, key=lambda index: int(cuts[index]) + index + 1)
 
     def steps(self, first: int, count: int) -> tuple[Array, Array]:
         """The starts and lengths of some steps."""
         numbers = np.arange(first, first + count + 1)
-        start, stop = np.searchsorted(self._steps, [first, first + count + 1])
-        cut = self._steps[start:stop]
+        start, stop = self._cuts_before(first), self._cuts_before(first + count + 1)
+        cut = self._cuts[start:stop].astype(np.int64) + np.arange(start + 1, stop + 1)
         ends = (numbers - start - (np.searchsorted(cut, numbers) if cut.size else 0)).astype(float)
         ends[cut - first] = self._cuts[start:stop]
         return ends[:-1], np.diff(ends)
