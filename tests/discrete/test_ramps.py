@@ -40,6 +40,14 @@ def test_an_off_ramp_waits_for_the_road_after_it(scheme, sign):
     assert gained == pytest.approx(2 * (0.24 - 0.1125), rel=1e-7)
 
 
+@pytest.mark.parametrize(("cap", "passed"), [(0.6, 0.45), (0.3, 0.3)])
+def test_a_cap_at_a_merge_holds_what_goes_on(cap, passed):
+    inlet = {"at": 0, "flux": 0.2, "priority": 0.5}
+    fluxes = {"g": "u*(1-u)", "f": "2*u*(1-u)"}
+    config = tables(flux=fluxes, u=0.5, inlet=inlet, connection={"flux": cap}, probes={"at": 0})
+    assert dflux.solve(config).probe_flux[-1, 0] == pytest.approx(passed, rel=1e-12)
+
+
 def test_an_off_ramp_drains_a_jam_at_the_capacity():
     solution = dflux.solve(road(u=0.9, outlet={"at": 0, "share": "where(t < 0.5, 1, 0.8)"}))
     assert beside(solution)[0] == pytest.approx(0.5, abs=0.04)

@@ -49,6 +49,8 @@ def _by_demand_and_supply(mesh: Mesh, stretch: int, ramp: Ramp) -> tuple[Term, T
     if interface.schedule:
         if (cap := chosen_level(interface.schedule.table, g, f)) is not None:
             supply = minimum(supply, sign * cap)
+    elif (cap := problem.requests[stretch].table.flux) is not None:
+        supply = minimum(supply, sign * cap)  # as typed: a merge may pass more than the road before
     elif interface.kind == CHOSEN and interface.level is not None:
         level = interface.level if isinstance(interface.level, Node) else data(interface.level)
         supply = minimum(supply, sign * level)
