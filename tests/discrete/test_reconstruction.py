@@ -33,7 +33,7 @@ def test_random_riemann_problems_with_up_to_five_inflections(tmp_path, seed):
         flux={"formula": "+".join(f"c{power}*u^{power}" for power in range(1, 8))},
         u={"left": left, "right": right},
         scheme={"order": 2, "limiter": LIMITERS[seed % 3]},
-        study={"cells": [30, 40, 3200], "reference": "exact"},
+        study={"cells": [40, 100, 200, 3200], "reference": "exact"},
         end=0.9,
     )
     *coarse, fine = last_figures(dflux.run(config, tmp_path, jobs=1), "l1")
