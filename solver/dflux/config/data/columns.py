@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def read_columns(folder: Path, request: Request) -> Measured:
     """A ValueError names the line that cannot be read."""
     reader = _reader(folder / request.file, request)
     # They grow in place. Blocks that waited to be joined would double the memory, for good.
-    columns = array("i"), array("d"), array("d")
+    columns: list[array[Any]] = [array(kind) for kind in "idd"]
     for block in reader.blocks():
         for column, part in zip(columns, block):
             column.frombytes(part.astype(column.typecode).tobytes())
