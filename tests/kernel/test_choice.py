@@ -20,6 +20,12 @@ def test_a_cached_kernel_serves_any_size():
     assert isinstance(stepper.make_stepper(discrete(tables(cells=10)), 1), Kernel)
 
 
+def test_a_new_formula_is_not_compiled_for_a_few_steps():
+    Kernel(discrete(tables()).system, Tuning())
+    scheme = discrete(tables(flux={"formula": "u*u*u*u*u*u*u/7 + u"}, cells=20))
+    assert isinstance(stepper.make_stepper(scheme, 1), Interpreter)
+
+
 def test_with_an_empty_cache_only_repeated_solves_compile(monkeypatch):
     monkeypatch.setattr(stepper, "has_driver", lambda: False)
     scheme = discrete(example("btk_example3"))

@@ -9,32 +9,30 @@ from dflux.kernel.operations import cost
 from dflux.kernel.program import Program
 from dflux.kernel.system import Stepper
 
-# What compiling takes, in calls of NumPy on a few cells.
-_DRIVER_CALLS, _LOOP_CALLS = 6e5, 2e4
+# Costs are in calls of NumPy on a few cells.
 _CELLS_PER_CALL = 1500  # a call on so many takes twice as long
+_DRIVER_CALLS = 6e5  # compiling a driver
+_LOOP_CALLS = 500  # compiling one operation of a loop
 
-_runs: Counter[tuple[int, int]] = Counter()  # those that NumPy has taken, by cells and stencils
+_runs: Counter[tuple[int, int]] = Counter()  # in this process, by their loops and cells
 
 
-def _numpy_calls(discrete: Discrete) -> float:
+def _repays(discrete: Discrete, program: Program, repeats: int) -> bool:
+    if (ready := has_driver()) and program.is_compiled:
+        return True
     system = discrete.system
-    calls = sum(
-        (5 + cost(*lowered.formulas)) * (1 + lowered.count / _CELLS_PER_CALL)
-        for lowered in system.explicit
-    )
-    return discrete.landings[-1].total * system.stages * calls
+    sizes = [(5 + cost(*lowered.formulas), lowered.count) for lowered in system.explicit]
+    price = 0 if ready else _DRIVER_CALLS
+    price += _LOOP_CALLS * sum(size for size, _ in sizes)
+    _runs[kind := (hash(program.source), discrete.cells)] += 1
+    steps = max(repeats, _runs[kind] ** 3) * discrete.landings[-1].total * system.stages
+    return steps * sum(size * (1 + count / _CELLS_PER_CALL) for size, count in sizes) >= price
 
 
 def make_stepper(discrete: Discrete, threads: int, repeats: int = 1) -> Stepper:
     """`repeats` runs are known to share the compiled code. And a process that keeps solving
-    problems of one size, as a fit does, is expected to go on."""
-    system, program = discrete.system, None
-    if not system.implicit:
-        kind = discrete.cells, len(system.stencils)
-        if has_driver():
-            program = Program(system)
-        price = _DRIVER_CALLS if program is None else 0 if program.is_compiled else _LOOP_CALLS
-        if price and max(repeats, (1 + _runs[kind]) ** 3) * _numpy_calls(discrete) < price:
-            _runs[kind] += 1
-            return Interpreter(system)
-    return Kernel(system, Tuning(threads), program)
+    problems of one kind and size, as a fit does, is expected to go on."""
+    system, program = discrete.system, Program(discrete.system)
+    if system.implicit or _repays(discrete, program, repeats):
+        return Kernel(system, Tuning(threads), program)
+    return Interpreter(system)
