@@ -82,7 +82,7 @@ def sweeps(bench):
     runs = {"500, one process": serial, "500, two workers": spread, "5000, one process": large}
     table(
         "A sweep of cases with 200, 400 and 800 cells",
-        ["Cases", "Time (s)", "Calling process: processor (s)", "memory (MB)"],
+        ["Cases", "Seconds", "Calling process: processor seconds", "Its memory (MB)"],
         [[name, *(f"{value:.3g}" for value in usage)] for name, usage in runs.items()]
         + [["500, bare HDF5 files", f"{bare:.3g}", "", ""]],
     )

@@ -106,6 +106,6 @@ def beside_pyclaw(bench):
             min((seconds_to(goal, c), variant) for variant, c in curves.items()) for goal in GOALS
         ]
         rows.append([name, *(f"{seconds:.2g} ({variant})" for seconds, variant in best)])
-    headings = ["Solver", *(f"L1 = {goal:g}" for goal in GOALS)]
+    headings = ["Solver", *(f"Seconds to L1 = {goal:g}" for goal in GOALS)]
     table("A lane drop: seconds to an error, on one thread", headings, rows)
     return []

@@ -19,8 +19,10 @@ import small
 import throughput
 from harness import Bench, table
 
+# A child inherits its parent's peak memory, so the parts that measure memory come first.
 PARTS = {
     "start-up": throughput.start_up,
+    "batches": batches.many_cases,
     "rivals": throughput.beside_rivals,
     "fluxes": fluxes.beside_c,
     "forms": throughput.schemes_and_forms,
@@ -30,7 +32,6 @@ PARTS = {
     "settling": settling.tank,
     "lane-drop": lane_drop.beside_pyclaw,
     "accuracy": accuracy.against_time,
-    "batches": batches.many_cases,
 }
 
 

@@ -135,12 +135,30 @@ def start_up(bench):
         return time.perf_counter() - started
 
     example = CONFIGS / "btk_example3.toml"
-    ratio = min(bench.run(example).wall for _ in range(7)) / min(imports() for _ in range(7))
+    ratio = (warm := min(bench.run(example).wall for _ in range(7))) / min(
+        imports() for _ in range(7)
+    )
     empty = bench.run(example, DFLUX_CACHE=str(bench.folder / "empty")).wall
     varying = problem(10**6, 5, flux={"formula": "(2 + cos(x))*(u - sin(x)/4)^2/4"})
     set_up = min(bench.run(varying).wall for _ in range(2))
     # A child inherits its parent's peak, so measure this while the parent is still small.
     peak = bench.run(problem(10**7, 100)).peak_bytes
+    cold = {"DFLUX_CACHE": str(bench.folder / "cold")}
+    first, new_flux, cached = (
+        bench.run(problem(10**5, 2000, flux={"formula": formula}), **cold).wall
+        for formula in ("u*(1-u)", "u*exp(-3*u)", "u*exp(-2*u)")
+    )
+    seconds = {
+        "BTK Example 3": warm,
+        "The same with an empty cache": empty,
+        "2000 steps on 1e5 cells, with an empty cache": first,
+        "The same with a new form of flux": new_flux,
+        "The same with other numbers in it": cached,
+        "5 steps of a flux in x on 1e6 cells": set_up,
+    }
+    rows = [[name, f"{value:.2g} s"] for name, value in seconds.items()]
+    rows.append(["Peak memory on 1e7 cells", f"{peak / 1e7:.0f} bytes a cell"])
+    table("Start-up, compilation and memory", ["Whole command", "Measured"], rows)
     return [
         target("Peak bytes a cell at 1e7 cells", peak / 1e7, most=100),
         target("BTK Example 3, whole command / bare imports", ratio, most=4),
