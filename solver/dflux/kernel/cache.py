@@ -13,7 +13,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-import llvmlite
 from platformdirs import user_cache_path
 
 from dflux.files import replacing
@@ -30,6 +29,8 @@ def folder() -> Path:
 
 @cache
 def _toolchain() -> bytes:
+    import llvmlite
+
     words = [__version__, llvmlite.__version__, *objects.processor()]
     files = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(" ".join(words).encode() + b"".join(map(Path.read_bytes, files))).digest()
