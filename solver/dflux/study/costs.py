@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dflux.discrete.step_limit import StepLimit
 from dflux.formula.tree import Node, walk
 
-_IMPLICIT_STAGES = 12  # an implicit stage takes as long as about so many explicit ones
+_IMPLICIT_STAGES = 5  # an implicit stage takes as long as about so many explicit ones
 _SLOW_FUNCTIONS = {"^", "exp", "log", "sin", "cos", "tan", "tanh", "step"}
 
 
