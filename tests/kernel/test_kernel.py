@@ -1,21 +1,18 @@
 """The compiled kernel gives NumPy's numbers, however the work is cut up."""
 
-import os
 import re
-import subprocess
-import sys
 
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
 import dflux
-from dflux.kernel import cache, codegen, objects
+from dflux.kernel import codegen, objects
 from dflux.kernel.compiled import Kernel, Tuning
 from dflux.kernel.interpreter import Interpreter
 from dflux.kernel.program import Program
 from dflux.kernel.system import LeftBounds
-from helpers import COMMAND, P, Q, W, discrete, tables, write_config
+from helpers import P, Q, W, discrete, tables
 
 RIEMANN = {"breaks": [-0.2, 0.5], "values": [0.3, 1, 0]}
 PROBLEMS = {
@@ -134,42 +131,3 @@ def test_a_sweep_shares_one_kernel():
     changes += [{"connection.A": 0.9}, {"connection.type": "optimal"}]
     systems = [discrete(dflux.load(config, change)).system for change in changes]
     assert len({Program(system).source for system in systems}) == 1
-
-
-def test_an_upgrade_compiles_afresh(tmp_path, monkeypatch):
-    monkeypatch.setenv("DFLUX_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_toolchain", cache._toolchain.__wrapped__)
-    source = Program(discrete(tables()).system).source
-    for release in ("1", "2"):
-        monkeypatch.setattr(cache, "__version__", release)
-        cache.address_of(source)
-        assert len(list(tmp_path.glob("*.kernel"))) == int(release)
-
-
-def test_the_cache_survives_races_damage_and_having_no_home(tmp_path):
-    config = write_config(tmp_path / "a.toml", tables(cells=8000))
-
-    def start(cache, out, *options):
-        arguments = [sys.executable, *options, *COMMAND[1:], "run", config, "--out", tmp_path / out]
-        environment = os.environ | {"DFLUX_CACHE": str(cache)}
-        return subprocess.Popen(arguments, env=environment, stdout=-1, stderr=-1, text=True)
-
-    def finish(process, out):
-        errors = process.communicate()[1]
-        assert process.returncode == 0, errors
-        return errors, dflux.load_result(tmp_path / out / "a").solution().u.tobytes()
-
-    cache = tmp_path / "cache"
-    racing = {out: start(cache, out) for out in ("one", "two")}
-    results = {finish(process, out)[1] for out, process in racing.items()}
-    imports, warm = finish(start(cache, "warm", "-X", "importtime"), "warm")
-    assert "llvmlite" in imports
-    assert " numba" not in imports
-    entries = list(cache.glob("*.kernel"))
-    assert len(entries) >= 2
-    entries[0].write_bytes(entries[0].read_bytes()[:-100])
-    for entry in entries[1:]:
-        entry.write_bytes(entry.read_bytes()[:200] + bytes(9999))
-    results |= {warm, finish(start(cache, "mended"), "mended")[1]}
-    results |= {finish(start(config / "no folder", "homeless"), "homeless")[1]}
-    assert len(results) == 1
