@@ -57,7 +57,9 @@ def branch_points(tree: Node, variable: Node, points: Array, every: bool = False
 
 
 def _union(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.unique(np.concatenate([[], *arrays]))
+    if len(arrays) < 2:
+        return arrays[0] if arrays else np.empty(0)
+    return np.unique(np.concatenate(arrays))
 
 
 @dataclass

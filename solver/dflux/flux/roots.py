@@ -111,7 +111,7 @@ def peak(curve: Curve, points: Array, values: Array | None = None) -> tuple[floa
 
 def merged(points: Array, gap: float) -> Array:
     """Sorted points, without those that follow another by `gap` or less."""
-    if (np.diff(points) > gap).all():
+    if len(points) < 2 or (np.diff(points) > gap).all():
         return points  # The rows of a long table are not copied.
     ordered = np.unique(points)
     return ordered[np.diff(ordered, prepend=-np.inf) > gap]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +27,27 @@ MONOTONE, BELL, CONVEX, MANY = "monotone", "bell", "convex", "many-humped"
 def one_sided(slope: Callable[[Array], Array], u: Array, lo: float, hi: float) -> Array:
     """`slope(u)`; where the formula gives 0 times infinity, its value just beside u."""
     values = slope(u)
-    if np.isnan(values).any():
+    if np.count_nonzero(np.isnan(values)):
         beside = u + np.where(u < hi, 1e-13, -1e-13) * (hi - lo)
         values = np.where(np.isnan(values), slope(beside), values)
     return values
+
+
+@lru_cache(maxsize=8)
+def _spread(lo: float, hi: float) -> Array:
+    """States that crowd towards the ends and 0, where a wide range may have narrow features."""
+    near = (hi - lo) * 2.0 ** np.arange(-30, -11)
+    points = np.concatenate([np.linspace(lo, hi, 2049), lo + near, hi - near, near, -near])
+    return np.unique(points[(lo <= points) & (points <= hi)])
+
+
+@lru_cache(maxsize=2)
+def _with_pieces(lo: float, hi: float, switches: bytes, gap: float) -> Array:
+    """Those, and states beside and between the switches."""
+    inner = np.frombuffer(switches)
+    sides, edges = np.concatenate([inner - gap, inner + gap]), np.concatenate([[lo], inner, [hi]])
+    between = np.linspace(edges[:-1], edges[1:], 9)[1:-1].ravel()
+    return np.unique(np.concatenate([_spread(lo, hi), between, sides.clip(lo, hi)]))
 
 
 class Branches:
@@ -114,17 +131,10 @@ class Shape(Branches):
         self.curvature = Function(derivative(slope, U), [U])
         self.gap = max(1e-14 * (hi - lo), resolution(lo, hi))
 
-        # Samples crowd towards the ends and 0, where a wide range may have narrow features.
-        near = (hi - lo) * 2.0 ** np.arange(-30, -11)
-        points = np.concatenate([np.linspace(lo, hi, 2049), lo + near, hi - near, near, -near])
-        points = np.unique(points[(lo <= points) & (points <= hi)])
-        self._switches = merged(branch_points(tree, U, points), self.gap)
-        sides = np.concatenate([self._switches - self.gap, self._switches + self.gap])
-        edges = np.concatenate([[lo], self._switches, [hi]])
-        between = np.linspace(edges[:-1], edges[1:], 9)[1:-1].ravel()
-        points = np.unique(np.concatenate([points, between, sides.clip(lo, hi)]))
+        self._switches = merged(branch_points(tree, U, _spread(lo, hi)), self.gap)
+        points = _with_pieces(lo, hi, self._switches.tobytes(), self.gap)
         self.inflections = sign_changes(self.curvature, points)[0]
-        self.samples = np.union1d(points, self.inflections)
+        self.samples = np.union1d(points, self.inflections) if self.inflections.size else points
 
         turns, first = sign_changes(self.slope, self.samples)
         self.turning_points, self.rises_first = turns.tolist(), first >= 0
@@ -263,6 +273,6 @@ class Shape(Branches):
     def _around(self, u: float | Array, distance: float) -> Array:
         """The states on both sides of `u`, in shape (2, ...). One inside serves for both."""
         distance = max(distance * (self.hi - self.lo), self.gap)
-        points = np.stack([u - distance, u + distance])
+        points = np.array([u - distance, u + distance])
         inside = (self.lo <= points) & (points <= self.hi)
         return np.where(inside, points, np.where(inside[::-1], points[::-1], u))

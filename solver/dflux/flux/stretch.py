@@ -152,7 +152,8 @@ class Stretch:
 
     def rows(self, x: Array, t: float | Array | None = None) -> Rows:
         """F at some positions: at the start, at one time, or each at its own."""
-        times = np.broadcast_to(self.start if t is None else t, x.shape)
+        when = np.asarray(self.start if t is None else t, float)
+        times = np.full(x.shape, when) if x.size < BLOCK else np.broadcast_to(when, x.shape)
         values = [profile(x) for profile in self.coefficients]
         return Rows(self, x, times, values + [signal(times) for signal in self.signals])
 

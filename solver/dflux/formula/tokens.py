@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from dflux import limits
@@ -52,8 +53,9 @@ def plain(text: str) -> str:
             f"the formula has {len(text):,} characters and the limit is "
             f"{limits.FORMULA_LENGTH:,}; name its parts in [parameters] or [coefficients]"
         )
-    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
-    text = _FRACTION.sub(lambda m: f"({m[1]}+{m[2]})" if m[1] else f"({m[2]})", text)
+    if not text.isascii():
+        text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+        text = _FRACTION.sub(lambda m: f"({m[1]}+{m[2]})" if m[1] else f"({m[2]})", text)
     return unicodedata.normalize("NFKC", text.replace("ˆ", "^")).translate(_SPELLINGS)
 
 
@@ -71,5 +73,6 @@ def tokenize(text: str) -> list[Token]:
     return [*tokens, Token("end", "", len(text), len(text))]
 
 
-def names_in(text: str) -> set[str]:
-    return {token.text for token in tokenize(plain(text)) if token.kind == "name"}
+@lru_cache(maxsize=64)
+def names_in(text: str) -> frozenset[str]:
+    return frozenset(token.text for token in tokenize(plain(text)) if token.kind == "name")

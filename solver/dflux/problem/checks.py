@@ -103,9 +103,11 @@ def data_in_range(settings: Settings, initial: Profile) -> None:
 
 def _undefined(rows: Rows, u: Array) -> Mask:
     """Where the formula has no value, nor one within rounding error."""
+    if np.isfinite(values := rows.strict(u)).all() and np.isfinite(rows.value(u)).all():
+        return np.zeros(values.shape, bool)
     near = 1e-13 * np.abs(u).max()
     beside = np.isfinite(rows.strict(u - near)) | np.isfinite(rows.strict(u + near))
-    return ~(np.isfinite(rows.value(u)) & (np.isfinite(rows.strict(u)) | beside))
+    return ~(np.isfinite(rows.value(u)) & (np.isfinite(values) | beside))
 
 
 def flux_at_data(stretches: Sequence[Stretch], initial: Profile, held: Sequence[Held]) -> None:
