@@ -12,6 +12,7 @@ from dflux.formula.tree import OPERATIONS, Node, name, walk
 from dflux.kernel.elementary import EXPONENT, RECIPES, SIGNIFICAND, TWO_TO
 
 ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
+_COSTS = dict.fromkeys(OPERATIONS, 1) | dict.fromkeys(RECIPES, 50) | {"^": 150}
 
 
 def _bits(x: Any) -> Any:
@@ -45,10 +46,11 @@ def _recipes(op: str, count: int) -> list[tuple[Function, Function | None]]:
 
 def _elementary(op: str, *args: Any, first: int = 0) -> Any:
     value, holds = _recipes(op, len(args))[first]
-    result = value.raw(*args)
-    if holds is None or (served := holds.raw(*args)).all():
-        return result
-    result, left = np.array(result), ~served
+    if holds is None or (count := np.count_nonzero(served := holds.raw(*args))) == served.size:
+        return value.raw(*args)
+    if not count:
+        return _elementary(op, *args, first=first + 1)
+    result, left = value.raw(*args), ~served
     others = (np.broadcast_to(arg, left.shape)[left] for arg in args)
     result[left] = _elementary(op, *others, first=first + 1)
     return result
@@ -72,4 +74,4 @@ EXACT: dict[str, Callable[..., Any]] = {
 
 def cost(*trees: Node) -> int:
     """About how many plain operations the trees take."""
-    return sum(50 if node.op in RECIPES else node.op in OPERATIONS for node in walk(*trees))
+    return sum(_COSTS.get(node.op, 0) for node in walk(*trees))
