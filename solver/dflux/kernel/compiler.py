@@ -25,7 +25,8 @@ def _entry_point(function: Any) -> str:
     return f"""
 define double @{abi.ENTRY}({arguments}) "prefer-vector-width"="512" {{
   %result = alloca double
-  %exception = alloca {exception}
+  %slot = alloca i8*
+  %exception = bitcast i8** %slot to {exception}
   store double 0.0, {result} %result
   call i32 @"{function.name}"({result} %result, {exception} %exception, {arguments})
   %value = load double, {result} %result
