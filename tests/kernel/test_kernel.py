@@ -41,6 +41,10 @@ PROBLEMS = {
         u="0.5 + 0.5*sin(50*x^3)",
     ),
 }
+EVERYTHING = (
+    "exp(u) + log(1+u) + sin(u)/9 + cos(u)/9 + tan(u/2) + tanh(u) + sqrt(1+u) + u^2.3 + 2^u"
+    "+ abs(u-0.5)/9 + where(not u < 0.6 or u < 0.1 and u != 7, u, u) + floor(u/2) + mod(u, 3)"
+)
 TUNINGS = [Tuning(), Tuning(2, 256, 24), Tuning(2, 1000, 7, skip=False), Tuning(1, 8, 200)]
 
 
@@ -59,11 +63,7 @@ def test_bit_identical_whatever_the_threads_tiles_and_skipping(name, cells):
 
 
 def test_every_function_compiles():
-    formula = (
-        "exp(u) + log(1+u) + sin(u)/9 + cos(u)/9 + tan(u/2) + tanh(u) + sqrt(1+u) + u^2.3 + 2^u"
-        "+ abs(u-0.5)/9 + where(not u < 0.6 or u < 0.1 and u != 7, u, u) + floor(u/2) + mod(u, 3)"
-    )
-    scheme = discrete(tables(flux={"formula": formula}))
+    scheme = discrete(tables(flux={"formula": EVERYTHING}))
     expected = advanced(Interpreter(scheme.system), scheme, 20)
     assert advanced(Kernel(scheme.system, Tuning()), scheme, 20).tobytes() == expected.tobytes()
 
@@ -90,7 +90,7 @@ def test_the_loops_pay_for_no_coefficient():
     ],
 )
 def test_other_processors_get_vectors_and_no_fused_operations(triple, name, lanes, product):
-    formulas = discrete(PROBLEMS["powers"]).system.explicit[0].formulas
+    formulas = discrete(tables(flux={"formula": EVERYTHING})).system.explicit[0].formulas
     source = codegen.source((codegen.Kind(formulas, True, True),), lanes)
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

@@ -14,7 +14,6 @@ from dflux.kernel.operations import ROOT_HALF
 _BINARY = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _BINARY |= {"<": "fcmp olt", "<=": "fcmp ole", "==": "fcmp oeq", "!=": "fcmp une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
-_INTRINSICS |= {f"C {name}": name for name in ("log", "pow", "sin", "cos")}
 
 
 class Code:
@@ -39,6 +38,11 @@ class Code:
     def begin(self, block: str) -> None:
         self.lines.append(f"{block[1:]}:")
         self.block = block
+
+    def call(self, function: str, kind: str, args: Sequence[str]) -> str:
+        """The arguments and the result are all of one `kind`."""
+        self.declarations.add(f"declare {kind} @{function}({', '.join([kind] * len(args))})")
+        return self.add(f"call {kind} @{function}({', '.join(f'{kind} {arg}' for arg in args)})")
 
     def sum(self, *terms: str | int) -> str:
         return self.add(f"add i64 {terms[0]}, {self.sum(*terms[1:])}") if terms[1:] else str(*terms)
@@ -74,6 +78,9 @@ class Vectors:
 
     def lane(self, vector: str, index: str | int) -> str:
         return self.code.add(f"extractelement {self.reals} {vector}, i64 {index}")
+
+    def _with_lane(self, vector: str, lane: int, value: str) -> str:
+        return self.code.add(f"insertelement {self.reals} {vector}, double {value}, i32 {lane}")
 
     def lagged(self, earlier: str, vector: str) -> str:
         """Each lane takes the value of the one before it, and the first the last of `earlier`."""
@@ -121,8 +128,7 @@ class Vectors:
         alike = add(f"icmp eq {ints} {rows}, {self.spread(row, 'i32')}")
         with self.unless_all(alike, self.spread(entry)) as values:
             for lane in range(1, self.lanes):
-                vector = f"{self.reals} {values[-1]}"
-                values.append(add(f"insertelement {vector}, double {fetch(lane)[1]}, i32 {lane}"))
+                values.append(self._with_lane(values[-1], lane, fetch(lane)[1]))
         return values[-1]
 
     def operation(self, op: str, args: Sequence[str]) -> str:
@@ -130,9 +136,9 @@ class Vectors:
         if op in _BINARY:
             return add(f"{_BINARY[op]} {reals} {a}, {b}")
         if op in _INTRINSICS:
-            function = f"{reals} @llvm.{_INTRINSICS[op]}.v{self.lanes}f64"
-            self.code.declarations.add(f"declare {function}({', '.join([reals] * len(args))})")
-            return add(f"call {function}({', '.join(f'{reals} {arg}' for arg in args)})")
+            return self.code.call(f"llvm.{_INTRINSICS[op]}.v{self.lanes}f64", reals, args)
+        if op.startswith("C "):
+            return self._by_library(op.removeprefix("C "), args)
         match op:
             case "neg":
                 return add(f"fneg {reals} {a}")
@@ -146,6 +152,14 @@ class Vectors:
                 wins = add(f"fcmp {'olt' if op == 'min' else 'ogt'} {reals} {a}, {b}")
                 return self.operation("where", [wins, a, b])
         return self._on_bits(op, add(f"bitcast {reals} {a} to {self._longs}"))
+
+    def _by_library(self, function: str, args: Sequence[str]) -> str:
+        """A lane at a time. Left to do that itself, LLVM fails on some processors."""
+        vector = "undef"
+        for lane in range(self.lanes):
+            value = self.code.call(function, "double", [self.lane(arg, lane) for arg in args])
+            vector = self._with_lane(vector, lane, value)
+        return vector
 
     def _on_bits(self, op: str, bits: str) -> str:
         def combined(how: str, value: str, constant: int) -> str:
