@@ -124,6 +124,10 @@ def _announce(studies: "list[Study]", verify: bool = False) -> bool:
     return seconds > _LONG
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _list_cases(studies: "list[Study]", verify: bool, as_json: bool) -> None:
     from dflux.report.tables import Sheet
     from dflux.resources import size_text
@@ -160,8 +164,8 @@ def _list_cases(studies: "list[Study]", verify: bool, as_json: bool) -> None:
     updates, disk = sum(plan.updates for plan in plans), sum(case["disk_bytes"] for case in cases)
     seconds = sum(plan.seconds(verify) for plan in plans)
     show(
-        f"In all: {len(plans)} case(s), {updates:.3g} cell updates, {size_text(disk)} of disk, "
-        f"time on one core: {duration(seconds)}."
+        f"In all: {_counted(len(plans), 'case')}, {updates:.3g} cell updates, "
+        f"{size_text(disk)} of disk, time on one core: {duration(seconds)}."
     )
 
 
@@ -177,8 +181,11 @@ def validate(configs: Configs, settings: Settings = None) -> None:
             check_together([study], Path("results"))
             _announce([study])
             plans, kind = study.plans, "sample" if study.source.ensemble else "case"
-            show(f"{study.name}: valid, {len(plans)} {kind}(s) of {len(plans[0].levels)} level(s)")
+            size = f"{_counted(len(plans), kind)} of {_counted(len(plans[0].levels), 'level')}"
+            show(f"{study.name}: valid, {size}")
             for line in abridged(f"Connection: {each}" for p in plans for each in p.connections):
                 show(f"  {line}")
             for way in sorted({plan.diffusion for plan in plans if plan.diffusion}):
                 show(f"  The steps of diffusion are {way}.")
+            for remark in abridged(each for plan in plans for each in plan.remarks):
+                show(f"  Note: {remark}", "yellow")

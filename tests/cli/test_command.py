@@ -105,3 +105,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     )
     (tmp_path / "a.toml").write_bytes(run(scripts / "dflux", "examples", "btk_example3"))
     assert b"1.68350e-03" in run(scripts / "dflux", "run", "a.toml")
+
+
+def test_validate_says_what_run_will_say_beside_the_table():
+    said = cli("validate", CONFIGS / "upstream_mobility.toml", CONFIGS / "imbibition.toml").stdout
+    assert "selects another connection" in said
+    assert said.count("diffusion are implicit") == 1
