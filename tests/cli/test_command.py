@@ -111,3 +111,11 @@ def test_validate_says_what_run_will_say_beside_the_table():
     said = cli("validate", CONFIGS / "upstream_mobility.toml", CONFIGS / "imbibition.toml").stdout
     assert "selects another connection" in said
     assert said.count("diffusion are implicit") == 1
+
+
+def test_verify_gives_its_verdict_first(tmp_path):
+    config = write_config(tmp_path / "a.toml", tables(cells=10))
+    said = cli("run", config, "--out", tmp_path, "--verify").stdout
+    made, left_out = said.split("what does not apply")
+    assert f"Verification: all {made.count(' holds')} checks hold" in made
+    assert "TV of beta" in left_out

@@ -103,12 +103,7 @@ def checks(summary: Summary) -> list[Sheet]:
     """The verdicts and the traces of a verified run."""
     if not (verification := summary.get("verification")):
         return []
-    rows = [
-        [check["title"], number(check["residual"], ".1e"), _verdict(check)]
-        for check in verification["checks"]
-    ]
-    headings = ["check", "worst residual", "verdict"]
-    sheets = [Sheet("The discrete theorems, at every step", headings, rows, words=(0, 2))]
+    sheets = _verdicts(verification["checks"])
     answers = {True: "yes", False: "no", None: MISSING}
     rows = [
         [
@@ -123,10 +118,19 @@ def checks(summary: Summary) -> list[Sheet]:
     return sheets + [Sheet(caption, headings, rows)] * bool(rows)
 
 
-def _verdict(check: Row) -> str:
-    if not check["applies"]:
-        return f"does not apply: {check['reason']}"
-    return "holds" if check["passed"] else VIOLATED
+def _verdicts(found: Sequence[Row]) -> list[Sheet]:
+    """The checks that were made, and apart from them those that were not."""
+    made = [
+        [each["title"], number(each["residual"], ".1e"), "holds" if each["passed"] else VIOLATED]
+        for each in found
+        if each["applies"]
+    ]
+    failed = sum(row[-1] == VIOLATED for row in made)
+    outcome = f"{failed} of {len(made)} checks failed" if failed else f"all {len(made)} checks hold"
+    headings = ["check", "worst residual", "verdict"]
+    sheets = [Sheet(f"Verification: {outcome}", headings, made, words=(0, 2))]
+    left_out = [[f"{each['title']}: {each['reason']}"] for each in found if not each["applies"]]
+    return sheets + [Sheet("", ["what does not apply, and why"], left_out, (0,))] * bool(left_out)
 
 
 def markdown(table: Sheet, title: str) -> str:
