@@ -17,7 +17,7 @@ _FIELD = re.compile(r"# Field: (.+)")
 _DATA_TABLE = re.compile(r"#.*|(\{[^{}]*\bfile\s*=[^{}]*\})")  # comments are passed over
 
 
-def _examples() -> dict[str, Path]:
+def bundled() -> dict[str, Path]:
     """A wheel has the configs beside this package; a checkout has them at its top."""
     beside = Path(__file__).parent.parent
     folder = beside / "dflux_examples"
@@ -26,7 +26,7 @@ def _examples() -> dict[str, Path]:
 
 
 def _complete(incomplete: str) -> list[str]:
-    return [name for name in _examples() if name.startswith(incomplete)]
+    return [name for name in bundled() if name.startswith(incomplete)]
 
 
 def _list(known: dict[str, Path]) -> None:
@@ -98,7 +98,7 @@ def examples(
 ) -> None:
     """List the bundled configs, or print one."""
     with exit_statuses():
-        known = _examples()
+        known = bundled()
         if name is None:
             _list(known)
         elif path := known.get(name.lower().removesuffix(".toml")):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dflux.errors import Faults, Issue, fault
+from dflux_cli.bundled import bundled
 
 if TYPE_CHECKING:
     from dflux import Config
@@ -63,6 +64,11 @@ def load_studies(
             if not found:
                 text = "this folder has no .toml file; name a config, or a folder of them"
                 faults.issues.append(Issue("", text, str(path)))
+        elif not path.exists() and (name := str(path).removesuffix(".toml")) in bundled():
+            cure = f"to start from the example, type: dflux examples {name} > {name}.toml"
+            if not Path(f"{name}.toml").exists():
+                faults.issues.append(Issue("", f"there is no such file; {cure}", str(path)))
+                continue
         files |= {file.absolute(): file for file in found}
     studies = []
     for file in files.values():

@@ -9,7 +9,7 @@ import typer
 import dflux
 from dflux.errors import fault
 from dflux_cli.options import check_output
-from dflux_cli.terminal import exit_statuses, show, tell
+from dflux_cli.terminal import exit_statuses, note, show
 
 if TYPE_CHECKING:
     from dflux import Result
@@ -28,16 +28,15 @@ class Format(StrEnum):
 def _results(folders: list[Path]) -> "list[Result]":
     results = []
     for folder in folders:
+        if folder.suffix.lower() == ".toml" and folder.is_file():
+            cure = f"run it, and name the folder of its results: {Path('results', folder.stem)}"
+            raise fault("", f"{folder} is a config; {cure}")
         try:
             found = dflux.load_result(folder)
         except dflux.RunError as error:
             raise fault("", str(error)) from None
         results += found if isinstance(found, list) else [found]
     return results
-
-
-def _note(text: str) -> None:
-    tell(f"note: {text}", "yellow")
 
 
 def plot(
@@ -55,7 +54,7 @@ def plot(
         results = _results(folders)
         from dflux.report.present import draw
 
-        for path in draw(results, folders[0], form.value, animate, paths, _note):
+        for path in draw(results, folders[0], form.value, animate, paths, note):
             show(str(path))
 
 

@@ -11,6 +11,7 @@ from dflux_cli.terminal import (
     FAILED,
     duration,
     exit_statuses,
+    note,
     progress_bar,
     show,
     show_json,
@@ -74,11 +75,13 @@ def run(
             own = [result for result in results if result.summary["name"] == study.name]
             if own and not quiet:
                 show_results([result.summary for result in own], as_json)
-                tell(f"Results are in {out / study.name}")
+                probed = (own[0].path / "probes.csv").exists()
+                tell(f"Results are in {out / study.name}" + "; probes.csv has the curves" * probed)
             if own and plot:
                 from dflux.report.present import draw
 
-                for path in draw(own, out / study.name, "png", animate=False):
+                notify = (lambda _: None) if quiet else note
+                for path in draw(own, out / study.name, "png", animate=False, notify=notify):
                     if not quiet:
                         tell(f"Figure: {path}")
         if failures:
@@ -111,15 +114,14 @@ def solve_all(
 def _announce(studies: "list[Study]", verify: bool = False) -> bool:
     """Prints the notes. Returns whether the run is long enough to say so."""
     for study in studies:
-        for note in abridged(study.notes):
-            tell(f"note: {study.name}: {note}", "yellow")
+        for text in abridged(study.notes):
+            note(f"{study.name}: {text}")
     plans = [plan for study in studies for plan in study.plans]
     seconds = sum(plan.seconds(verify) for plan in plans)
     if seconds > _LONG:
-        tell(
-            f"note: this is {sum(plan.updates for plan in plans):.2g} cell updates, which take "
-            f"about {duration(seconds)} on one core. Ctrl-C stops a run, and --resume goes on.",
-            "yellow",
+        note(
+            f"this is {sum(plan.updates for plan in plans):.2g} cell updates, which take "
+            f"about {duration(seconds)} on one core. Ctrl-C stops a run, and --resume goes on."
         )
     return seconds > _LONG
 

@@ -40,6 +40,10 @@ def tell(text: str, style: str = "") -> None:
     _console(stderr=True).print(Text(lines, style), soft_wrap=True)
 
 
+def note(text: str) -> None:
+    tell(f"note: {text}", "yellow")
+
+
 def show_json(value: Any) -> None:
     sys.stdout.write(json.dumps(value, indent=2, allow_nan=False) + "\n")
 

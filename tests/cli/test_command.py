@@ -119,3 +119,11 @@ def test_verify_gives_its_verdict_first(tmp_path):
     made, left_out = said.split("what does not apply")
     assert f"Verification: all {made.count(' holds')} checks hold" in made
     assert "TV of beta" in left_out
+
+
+def test_a_name_in_place_of_a_path_gets_the_next_step(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "dflux examples motorway > motorway.toml" in cli("run", "motorway").stderr
+    write_config(tmp_path / "motorway.toml", tables())
+    assert "did you mean motorway.toml" in cli("run", "motorway").stderr
+    assert "is a config; run it" in cli("plot", "motorway.toml").stderr
