@@ -113,12 +113,16 @@ def _show_checks(checks: Facts) -> None:
     limit = f", up to lambda = {checks['max_lambda']:.10g}" if checks["max_lambda"] else ""
     monotone = f"yes{limit}" if checks["monotone"] else f"no: {checks['breaks']}"
     show(f"  monotone             {monotone}")
+    unpaired = []
     for each in checks["selects"]:
-        pair = [each["A"], each["B"]]
-        text = "no fixed (A, B) pair inside the range"
-        if None not in pair:
-            text = f"(A, B) = {_numbers(pair, '()')}, flux {each['flux']:.10g}"
+        if None in (pair := [each["A"], each["B"]]):
+            unpaired.append(each["at"])
+            continue
+        text = f"(A, B) = {_numbers(pair, '()')}, flux {each['flux']:.10g}"
         show(f"  selects              at x = {each['at']:g}: {text}")
+    if unpaired:
+        places = _numbers(unpaired)
+        show(f"  selects              at x = {places}: no fixed (A, B) pair inside the range")
     for remark in checks["remarks"]:
         show(f"  {remark}")
     show()
