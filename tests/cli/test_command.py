@@ -127,3 +127,8 @@ def test_a_name_in_place_of_a_path_gets_the_next_step(tmp_path, monkeypatch):
     write_config(tmp_path / "motorway.toml", tables())
     assert "did you mean motorway.toml" in cli("run", "motorway").stderr
     assert "is a config; run it" in cli("plot", "motorway.toml").stderr
+
+
+def test_a_key_is_found_by_the_word_that_its_field_uses():
+    said = cli("validate", EXAMPLE, "--set", "equation.porosity=0.2").stderr
+    assert 'did you mean "capacity"?' in said

@@ -1,5 +1,6 @@
 """Pydantic's findings, reworded as messages that name the key and the cure."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, get_args
@@ -45,6 +46,12 @@ def _table_of(key: Key) -> type[BaseModel]:
     return TABLES.get(tuple(part for part in key[:-1] if isinstance(part, str)), ProfileTable)
 
 
+def _described_as(word: str, keys: dict[str, str]) -> str | None:
+    """The one key whose description has this word, as that of `capacity` has "porosity"."""
+    found = [key for key, about in keys.items() if word in re.findall(r"\w{4,}", about.lower())]
+    return found[0] if len(found) == 1 else None
+
+
 def _unknown(key: Key) -> str:
     word, known = str(key[-1]), _keys(_table_of(key))
     if _table_of(key) is FlowTable:  # An end may hold a profile instead.
@@ -57,7 +64,7 @@ def _unknown(key: Key) -> str:
     if homes and not (match and len(word) > 3):
         place = f"to [{homes[0]}]" if homes[0] else "above the first [table]"
         return f"{UNKNOWN} here; move it {place}, or use one of {', '.join(known)}"
-    if match:
+    if match := match or _described_as(word, _keys(_table_of(key))):
         return f'{UNKNOWN}; did you mean "{match}"?'
     return f"{UNKNOWN}; remove it, or use one of {', '.join(known)}"
 
