@@ -178,3 +178,10 @@ def test_coarsening_keeps_a_spike():
     u = np.zeros(1003)
     u[[17, 1002]] = 1, -1
     assert np.flatnonzero(coarsened(u, 10)).tolist() == [1, 100]
+
+
+def test_the_tall_panel_is_one_that_still_has_waves(tmp_path):
+    config = tables(flux={"formula": "u"}, u="H(0.2 - abs(x))", cells=20)
+    config["time"] = {"end": 3, "snapshots": [0.2]}
+    axes = profiles(Stored(dflux.run(config, tmp_path))).axes
+    assert np.argmax(axes[0].get_gridspec().get_height_ratios()) == 1

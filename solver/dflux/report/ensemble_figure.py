@@ -23,7 +23,7 @@ def ensemble(stored: Stored) -> Figure:
         chosen, shares = spread(len(file["t"]), PANELS), file["quantile"][...]
         x, t, mean = file["x"][...], file["t"][chosen], file["mean"][chosen]
         quantiles = file["quantiles"][:, chosen]
-    figure, axes = panel_for_each(t, stored.title, stored.labels)
+    figure, axes = panel_for_each(t, mean, stored)
     name = f"mean of {stored.summary['ensemble']['samples']}"
     for index, axis in enumerate(axes):
         low, median, high = quantiles[:, index]

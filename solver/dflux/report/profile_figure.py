@@ -20,7 +20,6 @@ from dflux.report.canvas import (
     thinned,
 )
 from dflux.report.detail import busy_cells, limits_of_constant, span_of, spikes
-from dflux.report.labels import Labels
 from dflux.report.stored import Stored
 from dflux.store.csv_tables import Row
 
@@ -29,9 +28,14 @@ _DOTTED_CELLS = 260  # the dots of more would merge
 _REFERENCE: dict[str, Any] = {"color": "#F6C177", "linewidth": 3, "solid_joinstyle": "miter"}
 
 
-def panel_for_each(times: Array, title: str, labels: Labels) -> tuple[Figure, list[Axes]]:
-    """One above the other, so that each has the whole width for its cells. The last is taller."""
-    ratios = [1.0] * (len(times) - 1) + [2.4]
+def panel_for_each(times: Array, u: Array, stored: Stored) -> tuple[Figure, list[Axes]]:
+    """One above the other, so that each has the whole width for its cells. One is taller: the
+    last, unless most of the waves have left by then."""
+    variation = np.abs(np.diff(u, axis=1)).sum(axis=1)
+    rich = variation >= 0.6 * variation[1:].max(initial=0)
+    ratios = [1.0] * len(times)
+    ratios[-1 - int(np.argmax(rich[::-1]))] = 2.4
+    title, labels = stored.title, stored.labels
     height = max(3.0, 0.62 * sum(ratios) + 0.25 * len(times)) / len(times)
     figure, axes = new_figure(
         title, len(times), 1, height, sharex=True, sharey=True, height_ratios=ratios
@@ -70,7 +74,7 @@ def profiles(stored: Stored) -> Figure:
     chosen = spread(len(own["snapshots"]), PANELS)
     with stored.open(own) as file:
         x, t, u = file["x"][...], file["t"][chosen], file["u"][chosen]
-    figure, axes = panel_for_each(t, stored.title, stored.labels)
+    figure, axes = panel_for_each(t, u, stored)
     busy, span = busy_cells(u), span_of(u)
     for axis, values in zip(axes, u):
         name = f"{stored.summary['scheme']}, {own['cells']} cells"
