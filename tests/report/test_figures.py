@@ -10,7 +10,7 @@ from matplotlib.text import Text
 import dflux
 from dflux.report import overlays
 from dflux.report.canvas import styled
-from dflux.report.detail import coarsened
+from dflux.report.detail import coarsened, linear_below
 from dflux.report.flux_figure import fluxes
 from dflux.report.labels import Labels
 from dflux.report.present import figures_of
@@ -185,3 +185,11 @@ def test_the_tall_panel_is_one_that_still_has_waves(tmp_path):
     config["time"] = {"end": 3, "snapshots": [0.2]}
     axes = profiles(Stored(dflux.run(config, tmp_path))).axes
     assert np.argmax(axes[0].get_gridspec().get_height_ratios()) == 1
+
+
+@pytest.mark.parametrize(
+    ("left", "expected"),
+    [([8, 8, 9], 1), ([0, 0, 0], None), ([1e-9] * 3, None), ([1, 8, 5000], None), ([90] * 3, None)],
+)
+def test_stretches_of_other_orders_of_size_get_a_log_scale(left, expected):
+    assert linear_below(np.arange(5.0), np.array([*left, 6000, 6400]), [2.5]) == expected

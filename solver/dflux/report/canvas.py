@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from dflux.arrays import Array
 from dflux.report.labels import plain
@@ -163,6 +163,13 @@ def mark_interfaces(axis: Axes, positions: Sequence[float]) -> None:
     """Behind the data, since what is one cell wide lies right beside them."""
     for at in positions[:100]:
         axis.axvline(at, color=GREY, linewidth=0.6, linestyle=":", label="interface", zorder=0)
+
+
+def scale_u(axis: Axes, linear_below: float | None) -> None:
+    """Makes the upright axis logarithmic above this value, if there is one."""
+    if linear_below:
+        axis.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
+        axis.yaxis.set_major_locator(FixedLocator([0, *linear_below * np.array([1e1, 1e3, 1e5])]))
 
 
 def add_band(axis: Axes, x: Array, low: Array, high: Array, **style: Any) -> None:

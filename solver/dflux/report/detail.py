@@ -36,6 +36,16 @@ def busy_cells(u: Array) -> slice:
     return slice(0, cells)
 
 
+def linear_below(x: Array, u: Array, interfaces: list[float]) -> float | None:
+    """If whole stretches of the profile `u` differ by orders of size, as the effluent of a tank
+    and its underflow do, the power of ten from which u needs a logarithmic scale."""
+    parts = np.split(u, np.searchsorted(x, interfaces))
+    # A stretch that a wave has only begun to fill has no size of its own.
+    sizes = [np.median(part) for part in parts if part.size and part.max() <= 10 * np.median(part)]
+    small = [size for size in sizes if 1e-5 * u.max() < size < u.max() / 200]
+    return 10 ** np.floor(np.log10(min(small))) if small and u.min() >= 0 else None
+
+
 def spikes(u: Array, span: float) -> NDArray[np.intp]:
     """The cells that stand well above both their neighbours, or well below."""
     rise, fall = u[1:-1] - u[:-2], u[1:-1] - u[2:]

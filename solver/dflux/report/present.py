@@ -48,7 +48,7 @@ def figures_of(stored: Stored, paths: Sequence[Array] = ()) -> Figures:
     if not stored.is_ensemble:
         yield "profiles", profiles(stored)
     if recorded := stored.datasets("probe_"):
-        yield "probes", probes(recorded, stored.title, stored.labels)
+        yield "probes", probes(recorded, stored.title, stored.labels, stored.linear_below)
     yield "convergence", overlays.convergence([stored])
 
 

@@ -8,13 +8,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dflux.arrays import Array
-from dflux.report.canvas import GREY, add_band, add_legend, new_figure, style_of, thinned, wrapped
+from dflux.report.canvas import (
+    GREY,
+    add_band,
+    add_legend,
+    new_figure,
+    scale_u,
+    style_of,
+    thinned,
+    wrapped,
+)
 from dflux.report.labels import Labels
 
 _HEIGHT = 1.5
 
 
-def probes(recorded: Mapping[str, Array], title: str, labels: Labels) -> Figure:
+def probes(
+    recorded: Mapping[str, Array], title: str, labels: Labels, linear_below: float | None = None
+) -> Figure:
     """`recorded` has the probes' datasets, by their names after `probe_`. For an ensemble it
     draws the means, in their bands."""
     t, positions = recorded["t"], recorded["x"]
@@ -37,6 +48,7 @@ def probes(recorded: Mapping[str, Array], title: str, labels: Labels) -> Figure:
                 low, high = band.reshape(len(band), len(t), -1)[[0, -1]][:, rows, index]
                 add_band(axis, t, low, high, color=style["color"], step="pre" if stepped else None)
         axis.set_ylabel(wrapped(label, _HEIGHT - 0.1, 3))
+    scale_u(axes[0], linear_below)
     if "u_quantiles" in series:
         axes[0].set_title("means, in bands from 5% to 95%")
     axes[-1].set(xlabel=wrapped(labels.t, 3), xlim=(t[0], t[-1]))

@@ -16,6 +16,7 @@ from dflux.report.canvas import (
     mark_interfaces,
     name_axes,
     new_figure,
+    scale_u,
     spread,
     thinned,
 )
@@ -44,6 +45,7 @@ def panel_for_each(times: Array, u: Array, stored: Stored) -> tuple[Figure, list
         axis.set_title(labels.at("t", t), loc="right", pad=2)
         axis.margins(x=0.01, y=0.09)
         axis.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10], min_n_ticks=2)
+    scale_u(axes[0], stored.linear_below)
     name_axes(figure, axes, labels.x, labels.u)
     return figure, axes
 

@@ -18,7 +18,7 @@ from dflux.problem.grid import divide_by_count
 from dflux.problem.problem import Problem
 from dflux.report import tables
 from dflux.report.canvas import spread
-from dflux.report.detail import busy_cells, coarsened
+from dflux.report.detail import busy_cells, coarsened, linear_below
 from dflux.report.labels import Labels
 from dflux.store.csv_tables import Row
 from dflux.store.level_file import open_level
@@ -66,6 +66,12 @@ class Stored:
     def open(self, level: Row | None = None) -> AbstractContextManager[Any]:
         """The file of a level; by default the finest."""
         return open_level(self.result.path / (level or self.result.levels[-1])["file"])
+
+    @cached_property
+    def linear_below(self) -> float | None:
+        """From where the scale of u is logarithmic; None if it is linear throughout."""
+        with self.open() as file:
+            return linear_below(file["x"][...], file[self.field][-1], self.summary["interfaces"])
 
     def _problem(self, snapshots: int | None = None) -> Problem | None:
         """None if the config no longer loads, as when its large data file has gone; and for an

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, SymLogNorm
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -44,7 +44,8 @@ def space_time(stored: Stored, paths: Sequence[Array] = ()) -> Figure:
     fronts = {} if paths else stored.datasets("front_")
     brightest = 0.78 if paths or fronts else 1  # white lines would not show on yellow
     colours = ListedColormap(colormaps[COLOUR_MAP](np.linspace(0, brightest, 256)))
-    mesh = axis.pcolormesh(edges, bounds, u[:, busy], cmap=colours, rasterized=True)
+    norm = SymLogNorm(stored.linear_below, linscale=0.5) if stored.linear_below else None
+    mesh = axis.pcolormesh(edges, bounds, u[:, busy], cmap=colours, norm=norm, rasterized=True)
     if not span:
         mesh.set_clim(*limits_of_constant(u[0, 0]))
     figure.colorbar(mesh, label=wrapped(labels.u, 2.5), pad=0.02)
