@@ -193,3 +193,13 @@ def test_the_tall_panel_is_one_that_still_has_waves(tmp_path):
 )
 def test_stretches_of_other_orders_of_size_get_a_log_scale(left, expected):
     assert linear_below(np.arange(5.0), np.array([*left, 6000, 6400]), [2.5]) == expected
+
+
+def test_a_flux_in_t_is_drawn_at_the_end_in_a_band_of_all_times(tmp_path):
+    flux = {"g": "u*(1-u)", "f": "(1 + t)*u*(1-u)", "range": [0, 1]}
+    stored = Stored(dflux.run(tables(flux=flux, cells=10, end=1), tmp_path))
+    (axis,) = fluxes(stored.problem, stored.evolution, "", stored.labels).axes
+    assert axis.get_title().endswith("$t$ = 1")
+    assert lines(axis)["$f$, on the right"][1].max() == pytest.approx(0.5)
+    u, heights = axis.collections[0].get_paths()[0].vertices.T
+    assert sorted(heights[np.isclose(u, 0.5)]) == pytest.approx([0.25, 0.5])

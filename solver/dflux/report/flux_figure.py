@@ -25,6 +25,7 @@ from dflux.report.canvas import (
     PALE,
     PALETTE,
     VERMILION,
+    add_band,
     add_legend,
     name_axes,
     new_figure,
@@ -52,8 +53,8 @@ def fluxes(problem: Problem, evolution: Evolution, title: str, labels: Labels) -
     interfaces = problem.all_interfaces[:_PANELS]
     count, every = max(len(interfaces), 1), len(problem.all_interfaces)
     title += f" (the first {count} of {every} interfaces)" * (every > count)
-    columns, height = (1, max(1.45, 2.6 / count)) if count <= 3 else (2, 1.45)
-    figure, axes = new_figure(title, count, columns, height, sharex=columns == 1)
+    columns, height = (1, max(1.6, 2.6 / count)) if count <= 3 else (2, 1.45)
+    figure, axes = new_figure(title, count, columns, height)
     for index, (axis, interface) in enumerate(zip(axes, interfaces)):
         drawing.interface(axis, index, interface)
     if not interfaces:
@@ -121,7 +122,7 @@ class _Drawing:
 
     def _times(self, stretch: int) -> Array:
         timed = "t" in self.terms.fluxes[stretch].names
-        return np.linspace(0, self.problem.settings.time.end, 41 if timed else 1)
+        return np.linspace(0, self.problem.settings.time.end, 101 if timed else 1)
 
     def _unlike(self, stretch: int, x: Array, u: Array) -> list[tuple[float, float]]:
         """A few pairs of x and t, from where the flux is least to where it is greatest."""
@@ -158,8 +159,11 @@ class _Drawing:
             x = self.problem.media[stretch].stretch.ends[end]
             u = self._window(stretch, x, state)
             windows.append(u)
-            for _, t in self._unlike(stretch, np.array([x]), u):
-                axis.plot(u, self.terms.flux(stretch, x, t, u), **style)
+            axis.plot(u, self.terms.flux(stretch, x, self.evolution.t[-1], u), **style)
+            if len(times := self._times(stretch)) > 1:
+                flows = self.terms.flux(stretch, x, times[:, None], u)
+                low, high = flows.min(axis=0), flows.max(axis=0)
+                add_band(axis, u, low, high, color=style["color"], label="at other times")
         self._states(axis, *stretches)
         if ramp := self.problem.ramps.get(index):  # the two sides do not carry one flux
             kind = "inlet" if isinstance(ramp, InletTable) else "outlet"
@@ -169,7 +173,10 @@ class _Drawing:
             self._connection(axis, interface)
             self._selected(axis, index, interface)
         self._traces(axis, stretches)
-        axis.set_title(f"{kind} at {self.labels.at('x', interface.at)}", pad=7)
+        place = self.labels.at("x", interface.at)
+        if any(len(self._times(stretch)) > 1 for stretch in stretches):
+            place += f", {self.labels.at('t', self.evolution.t[-1])}"
+        axis.set_title(f"{kind} at {place}", pad=7)
         axis.margins(y=0.12)
 
     def _crossings(self, axis: Axes, interface: Interface, windows: list[Array]) -> None:
