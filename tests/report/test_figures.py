@@ -203,3 +203,13 @@ def test_a_flux_in_t_is_drawn_at_the_end_in_a_band_of_all_times(tmp_path):
     assert lines(axis)["$f$, on the right"][1].max() == pytest.approx(0.5)
     u, heights = axis.collections[0].get_paths()[0].vertices.T
     assert sorted(heights[np.isclose(u, 0.5)]) == pytest.approx([0.25, 0.5])
+
+
+def test_what_cannot_occur_is_not_drawn(tmp_path):
+    def drawn(**config):
+        stored = Stored(dflux.run(tables(cells=10, **config), tmp_path))
+        return lines(fluxes(stored.problem, stored.evolution, "", stored.labels).axes[0])
+
+    assert "connection" not in drawn(flux={"g": "u", "f": "2*u"}, u=0.5)
+    road = drawn(flux={"formula": "u*(where(x < 0, 3, 2) - u)"}, u=0.5)
+    assert min(np.nanmin(flow) for _, flow in road.values()) >= 0

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from dflux.analysis.scheme_checks import other_level, selected_level
 from dflux.arrays import Array
+from dflux.config.model import OPTIMAL
 from dflux.config.tables.ramps import InletTable
 from dflux.discrete.step_limit import StepLimit
 from dflux.formula.evaluate import Function
@@ -144,6 +145,9 @@ class _Drawing:
             where = [self.labels.at(v, float(f"{at:.4g}")) for v, at in zip("xt", place)]
             label = ", ".join(text for v, text in zip("xt", where) if v in names) or "$F$"
             flow = self.terms.flux(0, *place, u)
+            empty = abs(u[0]) < 0.01 * u[-1] and abs(flow[0]) < 0.05 * flow.max()
+            if empty and self.flow.min() >= 0:  # Each place has a jam of its own.
+                flow = np.where(flow < 0, np.nan, flow)
             axis.plot(u, flow, label=label, **style_of(index, len(places)))
             telling += [*flow[1:-1][np.diff(flow[:-1]) * np.diff(flow[1:]) < 0]]
         self._states(axis, 0)
@@ -189,6 +193,10 @@ class _Drawing:
 
     def _connection(self, axis: Axes, interface: Interface) -> None:
         (a, b), level = interface.pair, interface.level
+        g, f = interface.geometry.g, interface.geometry.f
+        one_way = not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first
+        if one_way and interface.selects(OPTIMAL):
+            return  # A and B are mere ends of the range, and cap nothing.
         if isinstance(level, Node):
             levels = Function(level, [T])(np.linspace(0, self.problem.settings.time.end, 2001))
             low, high = axis.get_ylim()
