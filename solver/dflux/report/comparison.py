@@ -68,7 +68,7 @@ def comparison(summaries: Sequence[Summary]) -> Comparison:
     table: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
     groups: dict[str, None] = {}
     for index, (place, _) in enumerate(entries):
-        group = ", ".join(_heading(key, place[key]) for key in across if key in place)
+        group = ", ".join(case_heading(key, place[key]) for key in across if key in place)
         groups[group] = None
         table[_values(place, down)][group] = [column[index] for column in measures.values()]
     order = {row: index for index, row in enumerate(dict.fromkeys(row[:-1] for row in table))}
@@ -140,7 +140,7 @@ def _across(keys: list[str], places: list[dict[str, str]]) -> list[str]:
     return []
 
 
-def _heading(key: str, value: str) -> str:
+def case_heading(key: str, value: str) -> str:
     if key == _CELLS:
         return f"{value} cells"
     return value if key == "scheme.type" else f"{key.removeprefix('parameters.')} = {value}"

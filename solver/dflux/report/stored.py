@@ -18,6 +18,7 @@ from dflux.problem.grid import divide_by_count
 from dflux.problem.problem import Problem
 from dflux.report import tables
 from dflux.report.canvas import spread
+from dflux.report.comparison import case_heading
 from dflux.report.detail import busy_cells, coarsened, linear_below
 from dflux.report.labels import Labels
 from dflux.store.csv_tables import Row
@@ -51,7 +52,9 @@ class Stored:
         self.is_ensemble = "ensemble" in self.summary
         self.field = "mean" if self.is_ensemble else "u"  # the dataset that holds the solution
         self.labels = Labels.of(self.summary.get("labels", {}))
-        self.varied = ", ".join(f"{k} = {shown(v)}" for k, v in self.summary["varied"].items())
+        self.varied = ", ".join(
+            case_heading(k, shown(v)) for k, v in self.summary["varied"].items()
+        )
         self.title = self.summary["title"] or self.summary["name"]
         self.title += f" ({self.varied})" * bool(self.varied)
 
