@@ -213,3 +213,10 @@ def test_what_cannot_occur_is_not_drawn(tmp_path):
     assert "connection" not in drawn(flux={"g": "u", "f": "2*u"}, u=0.5)
     road = drawn(flux={"formula": "u*(where(x < 0, 3, 2) - u)"}, u=0.5)
     assert min(np.nanmin(flow) for _, flow in road.values()) >= 0
+
+
+def test_a_sweep_overlays_what_its_probes_recorded(tmp_path):
+    config = tables(flux={"formula": "u"}, u="k", cells=10, sweep={"parameters.k": [1, 2]})
+    results = dflux.run(config | {"probes": {"at": [0.5]}}, tmp_path, jobs=1)
+    (axis,) = overlays.probe_states([*map(Stored, results)]).axes
+    assert {name: u[-1] for name, (_, u) in lines(axis).items()} == {"k = 1": 1, "k = 2": 2}

@@ -25,6 +25,8 @@ from dflux.report.canvas import (
 from dflux.report.labels import Labels, plain
 from dflux.report.stored import Stored
 
+_PROBES = 4
+
 
 class _Axes(NamedTuple):
     """What a result's profiles are drawn against."""
@@ -101,6 +103,26 @@ def final_profiles(group: Sequence[Stored]) -> Figure:
     name_axes(figure, [axis], labels.x, labels.u)
     axis.set_title(ends[0] * one_time, loc="right")
     add_legend(figure, [axis])
+    return figure
+
+
+def probe_states(group: Sequence[Stored]) -> Figure | None:
+    """A panel for each of a few probes. None unless all the results have the same probes."""
+    recorded = [each.datasets("probe_") for each in group]
+    if len({tuple(each.get("x", ())) for each in recorded}) > 1 or not recorded[0]:
+        return None
+    labels, positions = group[0].labels, recorded[0]["x"]
+    chosen = spread(len(positions), _PROBES)
+    figure, axes = new_figure(
+        _title(group), len(chosen), 1, max(1.2, 2.5 / len(chosen)), sharex=True
+    )
+    for axis, probe in zip(axes, chosen):
+        for index, (stored, series, name) in enumerate(zip(group, recorded, _names(group))):
+            u = series["u_mean" if stored.is_ensemble else "u"][:, probe]
+            axis.plot(*thinned(series["t"], u), label=name, **style_of(index, len(group)))
+        axis.set_title(labels.at("x", positions[probe]), loc="right", pad=2)
+    name_axes(figure, axes, labels.t, labels.u)
+    add_legend(figure, axes)
     return figure
 
 

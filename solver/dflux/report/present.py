@@ -59,6 +59,7 @@ def _overlays(results: Sequence[Stored], notify: Notify) -> Figures:
     for number, group in enumerate([group for group in groups if len(group) > 1], start=1):
         suffix = f"-{number}" * (number > 1)
         yield f"overlay-profiles{suffix}", overlays.final_profiles(group)
+        yield f"overlay-probes{suffix}", overlays.probe_states(group)
         yield f"overlay-convergence{suffix}", overlays.convergence(group)
 
 
