@@ -117,3 +117,8 @@ def test_the_level_of_a_jammed_road_is_its_capacity():
     flux = {"g": "1.4*u*(1-u/2)^2", "f": "1.2*u*(1-u/2)^2", "range": [0, 3]}
     config = tables(flux=flux, u={"left": 0.7, "right": 2})
     assert problem(config).interfaces[0].level == pytest.approx(1.2 * 8 / 27)
+
+
+def test_fluxes_that_only_rise_are_shown_no_pair_of_states():
+    (interface,) = problem(tables(flux={"g": "u^2", "f": "2*u^2"})).interfaces
+    assert "what arrives passes" in str(interface)

@@ -96,12 +96,17 @@ class Geometry:
         return self.optimal if self.undercompressive is None else self.g.at(self.undercompressive)
 
     @property
+    def one_way(self) -> bool:
+        """Whether both fluxes only rise, or only fall: the state upwind then decides."""
+        g, f = self.g, self.f
+        return not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first
+
+    @property
     def capped_by_range(self) -> bool:
         """Whether the optimal level is that of an end of the range, and one that can bind."""
-        g, f = self.g, self.f
-        if not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first:
+        if self.one_way:
             return False
-        sides = zip((g, f), (-1, 1), self.thetas)
+        sides = zip((self.g, self.f), (-1, 1), self.thetas)
         return any(q.faces_away(side) and q.at(theta) == self.optimal for q, side, theta in sides)
 
     def pair(self, level: float) -> Pair:
@@ -174,6 +179,8 @@ class Interface:
             text = named[self.kind].removesuffix(", ")
         elif isinstance(self.level, Node):
             text = "a flux level that varies in time"
+        elif self.geometry.one_way and self.selects(OPTIMAL):
+            text = named.get(self.kind, "") + "what arrives passes, if the other side can carry it"
         elif None in self.pair:
             text = named.get(self.kind, "") + "with no (A, B) pair inside the range"
         else:
