@@ -175,6 +175,12 @@ def test_data_that_end_before_the_run_are_pointed_out():
         assert not notes("u", end=1, **changes)
 
 
+def test_a_run_that_ends_before_the_second_row_is_pointed_out():
+    seconds = {"left": {"x": [0, 300, 600], "values": [0.1, 0.2, 0.3]}}
+    assert "check the units" in notes("u", end=1.5, boundary=seconds)
+    assert not notes("u", end=400, boundary=seconds)
+
+
 @pytest.mark.parametrize("rows", [2, 3, 30])
 def test_monotone_cubics_are_scipys(rows):
     rng = np.random.default_rng(rows)

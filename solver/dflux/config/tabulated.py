@@ -47,3 +47,7 @@ def check_span(measured: Measured, interpolate: str, variable: str, context: Con
         last = np.inf if variable == "x" else last + 1.001 * np.diff(measured.padded[0][-2:])[0]
     if first > lo or last < hi:
         context.warn(f"The {span}; beyond, the end values are held.")
+    if variable == "t" and measured.rows > 2 and hi < measured.x[1] and 100 * hi < measured.x[-1]:
+        context.warn(
+            f"The {span}, and the run ends at {hi:g}, before the second row; check the units."
+        )
