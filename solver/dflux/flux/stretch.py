@@ -242,7 +242,7 @@ class Rows:
         """The sign of F_u at the states `u`, in shape (states, rows). A flat stretch takes the
         sign before it, or at the start the sign after it."""
         signs = signs_of(np.broadcast_to(self.slope(u[:, None]), (len(u), len(self))))
-        flat = np.flatnonzero(~signs.all(axis=1))
+        flat = np.flatnonzero(((signs == 0) & signs.any(axis=0)).any(axis=1))
         for index in flat[flat > 0]:
             np.copyto(signs[index], signs[index - 1], where=signs[index] == 0)
         for index in flat[flat < len(u) - 1][::-1]:
