@@ -42,7 +42,7 @@ def analyse(statement: Statement, moves: Sequence[Move]) -> Analysis:
         checks.beta_increases(beta, statement.domain, statement.extent)
     checks.flux_at_data(statement.stretches, statement.initial, statement.forcing.held)
     found = None if moves else _on_common_range(statement)
-    return found or _connected(Moments(statement, own_media(statement, moves)))
+    return found or connected(Moments(statement, own_media(statement, moves)))
 
 
 def _on_common_range(statement: Statement) -> Analysis | None:
@@ -66,7 +66,7 @@ def _on_common_range(statement: Statement) -> Analysis | None:
         narrowable = states.rule != GIVEN or medium.kind == MANY
         if narrowable and not served_within(statement, index, medium):
             return None
-    found = _connected(moments)
+    found = connected(moments)
     # A level that does not fit may only lack room, unless the range runs from empty to full.
     full = all(abs(q.at(u)) <= q.noise for q in (m.left for m in media) for u in (q.lo, q.hi))
     return None if found.issues and not (full or states.rule == GIVEN) else found
@@ -78,7 +78,7 @@ def _swamped(medium: Medium, statement: Statement) -> bool:
     return bool(0 < size < 1e-9 * medium.left.scale)
 
 
-def _connected(moments: Moments) -> Analysis:
+def connected(moments: Moments) -> Analysis:
     statement, media = moments.statement, [*moments.media]
     faults = Faults()
     interfaces, notes = [], []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,10 +18,11 @@ from dflux.flux.shape import BELL, CONVEX, MANY
 from dflux.flux.states import TRACES, States
 from dflux.formula.tree import X, maximum, minimum, substitute
 from dflux.problem import checks
-from dflux.problem.analysis import Analysis, analyse
+from dflux.problem.analysis import Analysis, analyse, connected
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell
+from dflux.problem.moments import Moments
 from dflux.problem.ranges import OWN, Move, check_loose, climbed, own_media
 from dflux.problem.statement import Statement
 from dflux.problem.timeline import formulas_in_time
@@ -74,10 +76,19 @@ class Problem(Statement):
                 while end(media) < goal:
                     media = climbed(self, media, moves, move)
                     moves.append(move)
-            wider = Problem(self.case, tuple(moves))
+            wider = self._moved(moves, media)
             wider.faults.raise_any()
         except ConfigError as error:
             raise RunError(f"the solution needs a wider range, and there: {error}") from None
+        return wider
+
+    def _moved(self, moves: Sequence[Move], media: Sequence[Medium]) -> Problem:
+        """`Problem(self.case, moves)`, without climbing to its media all over again."""
+        wider = copy(self)
+        for word, member in vars(Problem).items():  # what the statement has found still holds
+            if isinstance(member, cached_property):
+                vars(wider).pop(word, None)
+        vars(wider).update(moves=tuple(moves), analysis=connected(Moments(self, media)))
         return wider
 
     @property

@@ -200,7 +200,13 @@ class Statement:
         return self._lone_diffusion(stretch % len(self.stretches)) if viscous else 0
 
     def opening(self, stretch: int, end: int) -> Opening:
-        return Opening(self.stretches[stretch], self.initial, end)
+        if (stretch, end) not in self._openings:
+            self._openings[stretch, end] = Opening(self.stretches[stretch], self.initial, end)
+        return self._openings[stretch, end]
+
+    @cached_property
+    def _openings(self) -> dict[tuple[int, int], Opening]:
+        return {}
 
     @cached_property
     def requests(self) -> list[Request]:
