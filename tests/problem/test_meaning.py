@@ -120,5 +120,5 @@ def test_the_level_of_a_jammed_road_is_its_capacity():
 
 
 def test_fluxes_that_only_rise_are_shown_no_pair_of_states():
-    (interface,) = problem(tables(flux={"g": "u^2", "f": "2*u^2"})).interfaces
+    (interface,) = problem(tables(flux={"g": "u", "f": "2*u"})).interfaces
     assert "what arrives passes" in str(interface)
