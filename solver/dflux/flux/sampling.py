@@ -19,6 +19,23 @@ def probes(lo: float, hi: float, intervals: int) -> Array:
     return u
 
 
+@lru_cache(maxsize=8)
+def crowded(lo: float, hi: float) -> Array:
+    """States that crowd towards the ends and 0, where a wide range may have narrow features."""
+    near = (hi - lo) * 2.0 ** np.arange(-30, -11)
+    points = np.concatenate([np.linspace(lo, hi, 2049), lo + near, hi - near, near, -near])
+    return np.unique(points[(lo <= points) & (points <= hi)])
+
+
+@lru_cache(maxsize=2)
+def with_pieces(lo: float, hi: float, switches: bytes, gap: float) -> Array:
+    """Those, and states beside and between the switches."""
+    inner = np.frombuffer(switches)
+    sides, edges = np.concatenate([inner - gap, inner + gap]), np.concatenate([[lo], inner, [hi]])
+    between = np.linspace(edges[:-1], edges[1:], 9)[1:-1].ravel()
+    return np.unique(np.concatenate([crowded(lo, hi), between, sides.clip(lo, hi)]))
+
+
 def telling_times(signals: Sequence[Profile], count: int) -> Array:
     """Times that show some formulas in t well: the start, the extremes of each, and about `count`
     more at which their values differ."""

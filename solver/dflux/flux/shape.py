@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from dflux.flux.breaks import branch_points
 from dflux.flux.moving import Motion
 from dflux.flux.profile import resolution
 from dflux.flux.roots import bisect, merged, peak, sign_changes
+from dflux.flux.sampling import crowded, with_pieces
 from dflux.flux.stretch import Stretch
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
@@ -31,23 +32,6 @@ def one_sided(slope: Callable[[Array], Array], u: Array, lo: float, hi: float) -
         beside = u + np.where(u < hi, 1e-13, -1e-13) * (hi - lo)
         values = np.where(np.isnan(values), slope(beside), values)
     return values
-
-
-@lru_cache(maxsize=8)
-def _spread(lo: float, hi: float) -> Array:
-    """States that crowd towards the ends and 0, where a wide range may have narrow features."""
-    near = (hi - lo) * 2.0 ** np.arange(-30, -11)
-    points = np.concatenate([np.linspace(lo, hi, 2049), lo + near, hi - near, near, -near])
-    return np.unique(points[(lo <= points) & (points <= hi)])
-
-
-@lru_cache(maxsize=2)
-def _with_pieces(lo: float, hi: float, switches: bytes, gap: float) -> Array:
-    """Those, and states beside and between the switches."""
-    inner = np.frombuffer(switches)
-    sides, edges = np.concatenate([inner - gap, inner + gap]), np.concatenate([[lo], inner, [hi]])
-    between = np.linspace(edges[:-1], edges[1:], 9)[1:-1].ravel()
-    return np.unique(np.concatenate([_spread(lo, hi), between, sides.clip(lo, hi)]))
 
 
 class Branches:
@@ -131,8 +115,8 @@ class Shape(Branches):
         self.curvature = Function(derivative(slope, U), [U])
         self.gap = max(1e-14 * (hi - lo), resolution(lo, hi))
 
-        self._switches = merged(branch_points(tree, U, _spread(lo, hi)), self.gap)
-        points = _with_pieces(lo, hi, self._switches.tobytes(), self.gap)
+        self._switches = merged(branch_points(tree, U, crowded(lo, hi)), self.gap)
+        points = with_pieces(lo, hi, self._switches.tobytes(), self.gap)
         self.inflections = sign_changes(self.curvature, points)[0]
         self.samples = np.union1d(points, self.inflections) if self.inflections.size else points
 
