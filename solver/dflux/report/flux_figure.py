@@ -193,9 +193,7 @@ class _Drawing:
 
     def _connection(self, axis: Axes, interface: Interface) -> None:
         (a, b), level = interface.pair, interface.level
-        g, f = interface.geometry.g, interface.geometry.f
-        one_way = not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first
-        if one_way and interface.selects(OPTIMAL):
+        if interface.geometry.one_way and interface.selects(OPTIMAL):
             return  # A and B are mere ends of the range, and cap nothing.
         if isinstance(level, Node):
             levels = Function(level, [T])(np.linspace(0, self.problem.settings.time.end, 2001))
