@@ -21,10 +21,16 @@ SIZES = [120 * 2**level for level in range(9)]  # each has the breaks and the dr
 LONGEST = 0.7  # a run of more seconds ends the refinement
 
 
+_calls = itertools.count()
+
+
 def with_dflux(scheme, cells):
+    # No two problems are quite alike, so that each is analysed in full.
+    nudge = 1 + 1e-14 * next(_calls)
+    wide, narrow = (lanes * nudge for lanes in LANES)
     config = {
-        "flux": {"g": f"u*(1 - u/{LANES[0]})", "f": f"u*(1 - u/{LANES[1]})"},
-        "initial": {"u": {"breaks": BREAKS, "values": VALUES}},
+        "flux": {"g": f"u*(1 - u/{wide})", "f": f"u*(1 - u/{narrow})"},
+        "initial": {"u": {"breaks": BREAKS, "values": [u * nudge for u in VALUES]}},
         "scheme": scheme,
         "grid": {"domain": DOMAIN, "cells": cells},
         "time": {"end": END},
