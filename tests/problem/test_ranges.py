@@ -196,6 +196,15 @@ def test_mass_that_piles_up_is_kept_with_a_warning():
     assert final(config).sum() * 0.1 == pytest.approx(2 + 2 * 0.5)
 
 
+def test_a_flow_back_against_an_inflow_piles_up_with_a_warning():
+    def notes(u):
+        flux = {"g": "u*(1-u/2)", "f": "u*(1-u)"}
+        return problem(tables(flux=flux, u=u, boundary={"left": {"flux": 0.2}})).notes
+
+    assert "x = -1 than any state can carry off" in notes(1.3)[0]  # past the jam on the right
+    assert notes(1) == notes(0.3) == []
+
+
 def test_the_ladder_stops_at_zero_and_at_the_jam_and_can_be_replayed():
     first = problem(tables(flux={"g": "u*(1-u/2)^2", "f": "u*(1-u)^2"}, u=0.7))
     wider = first.widened(1, True, to=0.999).widened(1, False, to=0.001)

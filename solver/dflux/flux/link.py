@@ -56,6 +56,14 @@ class Place:
             return True
         return self.carry(upper, side, (min if bell else max)(offer, load.level), bell)
 
+    def dams(self, load: Load) -> bool:
+        """Whether a flow against the load, which that end lets no further, can pile up here."""
+        side, trial = LEFT if load.end else RIGHT, Place(self.q, self.states.copy())
+        against = [
+            upper for upper in (False, True) if load.level * self.q.at(self.states[upper]) < 0
+        ]
+        return not all(trial.carry(upper, side, 0.0) for upper in against)
+
 
 @dataclass(eq=False)
 class Link:

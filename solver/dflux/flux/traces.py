@@ -157,4 +157,8 @@ def _close(
             stuck |= {link for link in links[:: -1 if sweep % 2 else 1] if not link.spread(upper)}
         if np.allclose(before, [place.states for place in places], rtol=1e-12, atol=0):
             break
+    for load in forcing.loads:
+        levels = [each.level for each in forcing.loads if each[:2] == load[:2]]
+        if min(levels) * max(levels) >= 0 and (place := chains[load.stretch][load.end]).dams(load):
+            unbounded.add(place.q.row.stretch.hi if load.end else place.q.row.stretch.lo)
     return stuck, [*unbounded]
