@@ -107,10 +107,14 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
 
 def coverage_lines(theorems: list[dict[str, Any]]) -> list[str]:
     """A line for each theorem that covers, and then what each of the others would need."""
+    needs = [each["unmet"] for each in theorems]
+    none = "None of the papers' theorems covers this config."
+    if shared := [text for text in needs[0] if all(text in each for each in needs)]:
+        return [f"{none} They all assume that {'; '.join(shared)}."]
     covering = [f"{each['name']} covers this config." for each in theorems if each["covers"]]
     failing = [
-        f"{each['name']} does not apply. Not met: {'; '.join(each['unmet'])}."
+        f"{each['name']} does not apply: it assumes that {'; '.join(each['unmet'])}."
         for each in sorted(theorems, key=lambda each: len(each["unmet"]))
         if not each["covers"]
     ]
-    return (covering or ["None of the papers' theorems covers this config."]) + failing
+    return (covering or [none]) + failing
