@@ -79,3 +79,14 @@ def test_inspect_gives_the_waves_their_speeds_over_the_capacity(tmp_path):
     config = tables(flux={"formula": "u^2/2"}, u="H(-x)", equation={"capacity": 0.25})
     (shock,) = inspected(tmp_path, config)[0]["riemann"]["waves"]
     assert shock["speeds"] == pytest.approx([2, 2])
+
+
+def test_no_alarm_where_nothing_diffuses(tmp_path):
+    config = tables(
+        flux={"formula": "(1 + 0.3*sin(4t))*u"},
+        equation={"diffusion": "0.03*(u > 0.9)"},
+        u="0.2 + 0.1*(x > 0)",
+        grid={"domain": [-1, 1], "cells": 10},
+        end=1,
+    )
+    assert verdicts(config, tmp_path)["terms"] is True

@@ -15,14 +15,15 @@ from dflux.analysis.verify.coupling import at_times
 from dflux.analysis.verify.definition import Definition
 from dflux.analysis.verify.replay import Engine, Replay
 from dflux.analysis.verify.trials import Trial
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import ONE, ZERO, Node, T, U, X, largest, numeric
 
 _FACES = 32  # of a stretch, in one trial of its diffusion
 _TABULATED = 0.02  # how far the table of a primitive may be off, of its whole rise
-_BETWEEN = (np.arange(256) + 0.5)[:, None, None] / 256
+_ROUNDING = 1e-12
+_BETWEEN = np.linspace(0, 1, 257)[:, None, None]  # with both ends, as d may begin just short of one
 
 
 def _beyond(found: Array, low: Array, high: Array, allowed: Array | float) -> float:
@@ -92,6 +93,15 @@ class Terms:
                 cell = engine.cells[grid.starts[stretch + 1]] - (not on_grid)
                 yield _beyond(gains[:, cell], at_times(flow, t), at_times(flow, t), 0.0)
 
+    def _has_thin_layer(self, tree: Node, x: Array, width: float) -> Mask:
+        """Whether d has a whole piece within half a cell of each face, which samples can miss."""
+        parts = largest(tree, lambda node: node.names == {"x"})
+        breaks = [Profile(numeric(part), *self.engine.problem.domain).breaks for part in parts]
+        first, last = np.searchsorted(
+            np.unique(np.concatenate([[], *breaks])), [x - width / 2, x + width / 2]
+        )
+        return np.asarray(last - first > 1)
+
     def _diffusion(self, trial: Trial) -> Iterator[float]:
         """What diffuses is the integral of d between the two states, over their distance."""
         epsilon = self.engine.problem.epsilon
@@ -110,6 +120,11 @@ class Terms:
                 end(values, axis=0).clip(epsilon, None).mean(axis=0) for end in (np.min, np.max)
             )
             found = trial.diffused[:2, faces] * width * np.sign(b - a)
-            low = np.where((lo <= b) & (b <= hi), low, np.nan)
+            judged = (lo <= b) & (b <= hi) & ~self._has_thin_layer(tree, x, width)
+            low = np.where(judged, low, np.nan)
             allowed = _TABULATED * (hi - lo) * (np.fmax.reduce(values, axis=(0, 1)) - epsilon)
+            # `found` is a difference of whole fluxes, and has their rounding even where d = 0.
+            allowed = allowed + _ROUNDING * width * np.abs(trial.convected[:2, faces]).max(
+                initial=0
+            )
             yield _beyond(found, low * np.abs(b - a), high * np.abs(b - a), allowed)
