@@ -13,6 +13,8 @@ from dflux.formula.tree import cell, data
 from dflux.kernel.stencil import sliced
 from dflux.schemes.flux import Flux
 
+_ANY_STATES = np.outer([-1, 1], 2.0 ** np.arange(-30, 30, 1 / 32)).reshape(-1, 1)
+
 
 def _sides(mesh: Mesh, stretch: int) -> tuple[Flux, Flux, Mask | None]:
     """The fluxes on the two sides of the faces, and where a coefficient jumps."""
@@ -23,6 +25,30 @@ def _sides(mesh: Mesh, stretch: int) -> tuple[Flux, Flux, Mask | None]:
     if mesh.order == 2:
         return sites.fluxes_at(mesh.grid.ends(stretch)[1:-1])
     return left, right, None
+
+
+def _layers(mesh: Mesh, stretch: int) -> dict[int, Flux]:
+    """The faces at which diffusion begins or ends and the flux jumps, each with the flux of the
+    side that does not diffuse. As at an interface, that flux meets the state of the other side."""
+    problem, grid, sites = mesh
+    own = problem.stretches[stretch]
+    if grid.staggered or problem.epsilon or not (problem.equation.diffusion and own.jumps):
+        return {}
+    x, found = grid.middles(stretch), {}
+    jumps = np.concatenate([profile.jumps() for profile in own.coefficients])
+    faces = np.unique(np.searchsorted(x, jumps) - 1)
+    faces = faces[(faces >= 0) & (faces < len(x) - 1)]
+    if not faces.size:
+        return {}
+    diffusion = problem.equation.diffusion[stretch]
+    u = max(map(abs, problem.range)) * _ANY_STATES
+    left, right = (
+        np.count_nonzero(diffusion.rows(x[faces + side]).value(u) > 0, axis=0) > 0
+        for side in (0, 1)
+    )
+    for face, side in zip(faces[left != right].tolist(), left[left != right].tolist()):
+        found[face] = sites[stretch].moved_to(x[[face + side]]).flux(0)
+    return found
 
 
 def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
@@ -36,6 +62,8 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
     blends = list(smoothing.blends(mesh, stretch))
     sloped = reconstruction.sloped_cells(mesh, stretch, count + 1)
     cuts = {0, count, *(edge for blend in blends for edge in (blend.faces.start, blend.faces.stop))}
+    layers = _layers(mesh, stretch)
+    cuts |= {face + side for face in layers for side in (0, 1)}
     if mesh.order == 2:
         cuts |= {sloped.start - 1, sloped.start, sloped.stop - 1, sloped.stop}
     if rough is not None:
@@ -47,6 +75,7 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
             weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
         a, b = reconstruction.states(mesh, stretch, (weights[0], weights[1]))
         flux = mesh.sites[stretch].between(scheme, left, right, a, b)
+        flux = scheme.plain(layers[start], a, b) if start in layers else flux
         for reached, share, other in blends:
             if start in reached:
                 flux = (1 - share) * flux + share * scheme.plain(other, a, b)
