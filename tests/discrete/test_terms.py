@@ -282,3 +282,33 @@ def test_refusals(changes, words):
 def test_any_connection_holds_where_one_side_does_not_diffuse():
     config = tables(equation={"diffusion": [0.01, 0]}, connection={"flux": 0.1}, probes={"at": 0})
     assert dflux.solve(config).probe_flux[1:, 0] == pytest.approx(0.1, rel=1e-12)
+
+
+def test_a_layer_thinner_than_a_cell_resists_in_series(tmp_path):
+    config = tables(
+        flux={"formula": 0},
+        equation={"diffusion": "where(abs(x - 0.31) < 0.001, 1e-3, 1)"},
+        grid={"domain": [0, 1], "cells": 10, "boundary": {"left": 1, "right": 0}},
+        probes={"at": 1, "every": 1},
+        u=0,
+        end=5,
+    )
+    assert dflux.solve(config).probe_flux[-1, 0] == pytest.approx(1 / (0.998 + 2), rel=1e-6)
+    dflux.run(dflux.load(config, {"time.end": 0.01}), tmp_path, verify=True, jobs=1)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_bed_stands_on_an_outlet_that_is_no_declared_interface(way):
+    def bed(**interfaces):
+        config = tables(
+            coefficients={"tank": f"{way}*x < 0"},
+            flux={"formula": f"{way}*(0.2u + tank*u*(1 - u))", "range": [0, 1], **interfaces},
+            equation={"diffusion": "tank*0.1*(u > 0.6)"},
+            u=0.8,
+            grid={"domain": [-1, 1], "cells": 20},
+            scheme={"lambda": 0.1},
+            end=0.05,
+        )
+        return dflux.solve(config).u[-1]
+
+    assert bed() == pytest.approx(bed(interfaces=[0]), abs=1e-12)

@@ -39,6 +39,26 @@ def _harmonic(a: Array, b: Array) -> Array:
         return np.where(a == b, a, np.where((a > 0) & (b > 0), 2 * a * b / (a + b), 0.0))
 
 
+def _put_in_series(factors: Array, k: Profile, gap: Gap) -> None:
+    """Where k jumps on the way between two states, the factor becomes that of its layers in
+    series. So a layer that is thinner than a cell still resists."""
+    if not (jumps := k.jumps()).size:
+        return
+    edges = gap.x + gap.distance * (np.arange(len(factors) + 1) - 0.5)
+    edges = edges.clip(k.lo, k.hi)
+    jumps = jumps[(edges[0] < jumps) & (jumps < edges[-1])]
+    cuts = np.union1d(edges, jumps)
+    real = np.diff(cuts) > 1e-9 * gap.distance  # and no sliver that rounding has cut off
+    middles, widths = (0.5 * (cuts[:-1] + cuts[1:]))[real], np.diff(cuts)[real]
+    owners = np.searchsorted(edges, middles) - 1
+    with np.errstate(divide="ignore"):
+        lengths, resistances = (
+            np.bincount(owners, each, len(factors)) for each in (widths, widths / k(middles))
+        )
+    layered = np.bincount(owners, minlength=len(factors)) > 1
+    factors[layered] = lengths[layered] / resistances[layered]
+
+
 class Diffusion(EquationTerm):
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
@@ -88,7 +108,10 @@ class Diffusion(EquationTerm):
             sides[1] = np.where(sides[1] > b, sides[1] - (b - a), sides[1])
         sides = [x.clip(*stretch.ends) for x, stretch in zip(sides, stretches)]
         if gap.stretches[0] == gap.stretches[1] and (parts := self._separated(gap.stretches[0])):
-            found = _Conductors(_harmonic(*map(parts[0], sides)), parts[1], np.zeros(count))
+            factor = _harmonic(*map(parts[0], sides))
+            if not self.mesh.grid.periodic or gap.x < b:
+                _put_in_series(factor, parts[0], gap)
+            found = _Conductors(factor, parts[1], np.zeros(count))
         else:
             left, right = (stretch.rows(x) for stretch, x in zip(stretches, sides))
             firsts = np.union1d(left.distinct(), right.distinct())
