@@ -157,6 +157,8 @@ def _open_interval(value: Any, context: Context) -> tuple[float, float]:
 
 
 def folded(word: Any) -> str:
+    if isinstance(word, dict | list):  # no word, and perhaps a long table
+        return ""
     return re.sub(r"[\s_-]+", "-", str(word).translate(LOOKALIKES).strip().lower())
 
 

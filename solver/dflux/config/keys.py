@@ -111,6 +111,8 @@ def normalised(value: Any, key: Key = ()) -> Any:
             if array.dtype == object and array.ndim
             else array.tolist()
         )
+    if isinstance(value, list) and set(map(type, value)) == {float}:
+        return value.copy()
     if isinstance(value, list | tuple | range):
         return [normalised(item, (*key, index)) for index, item in enumerate(value)]
     return value
