@@ -312,3 +312,29 @@ def test_a_bed_stands_on_an_outlet_that_is_no_declared_interface(way):
         return dflux.solve(config).u[-1]
 
     assert bed() == pytest.approx(bed(interfaces=[0]), abs=1e-12)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_range_caps_no_flow_that_a_source_has_raised(way, tmp_path):
+    pieces = [f"{way}*{top}*u/(1 + u)" for top in (1.36, 0.83)]
+    config = tables(
+        flux={"pieces": pieces[::way], "interfaces": [0]},
+        connection={"type": "vanishing-viscosity"},
+        equation={"source": "u*(1 - u)"},
+        grid={"domain": [-1, 1], "cells": 40},
+        u=0.61,
+        end=0.5,
+    )
+    upstream = dflux.run(config, tmp_path, verify=True, jobs=1).solution().u[-1][::way][:20]
+    assert upstream == pytest.approx(1 / (1 + 0.39 / 0.61 * np.exp(-0.5)), abs=1e-3)
+
+
+def test_nor_does_it_where_no_interface_is_declared():
+    config = tables(
+        flux={"formula": "u*where(abs(x) < 0.1, 0.3, 1)"},
+        equation={"source": 0.5},
+        grid={"domain": [-1, 1], "cells": 40},
+        u=0.2,
+        end=0.5,
+    )
+    assert dflux.solve(config).u[-1, :18] == pytest.approx(0.45)

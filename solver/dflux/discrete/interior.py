@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from dflux.arrays import Mask
-from dflux.discrete import reconstruction, smoothing
+from dflux.discrete import reconstruction, smoothing, upwind
 from dflux.discrete.faces import Faces, Gap, Mesh
 from dflux.discrete.fitting import scheme_on
-from dflux.formula.tree import cell, data
+from dflux.formula.tree import Term, cell, data
 from dflux.kernel.stencil import sliced
 from dflux.schemes.flux import Flux
 
@@ -59,6 +59,7 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
         return
     scheme = scheme_on(problem, stretch)
     left, right, rough = _sides(mesh, stretch)
+    from_side = scheme.varying and left is not right and upwind.side_within(problem, stretch)
     blends = list(smoothing.blends(mesh, stretch))
     sloped = reconstruction.sloped_cells(mesh, stretch, count + 1)
     cuts = {0, count, *(edge for blend in blends for edge in (blend.faces.start, blend.faces.stop))}
@@ -74,7 +75,10 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
         if rough is not None:
             weights = [weight * cell(smooth, side) for side, weight in enumerate(weights)]
         a, b = reconstruction.states(mesh, stretch, (weights[0], weights[1]))
-        flux = mesh.sites[stretch].between(scheme, left, right, a, b)
+        if from_side:
+            flux: Term = left(a) if from_side < 0 else right(b)
+        else:
+            flux = mesh.sites[stretch].between(scheme, left, right, a, b)
         flux = scheme.plain(layers[start], a, b) if start in layers else flux
         for reached, share, other in blends:
             if start in reached:

@@ -1,6 +1,6 @@
 """The face between two stretches: an interface, or the seam of a periodic domain."""
 
-from dflux.discrete import reconstruction, scheduled, smoothing
+from dflux.discrete import reconstruction, scheduled, smoothing, upwind
 from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
 from dflux.discrete.fitting import scheme_at, scheme_on
 from dflux.discrete.sites import flux_of
@@ -25,6 +25,11 @@ def face(mesh: Mesh, stretch: int) -> Faces:
         # state c of vanishing viscosity, which the other flux then meets.
         q = flux_of(interface.geometry.f if side < 0 else interface.geometry.g)
         flux = scheme_at(problem, stretch).plain(q, LEFT, RIGHT)
+    elif (side := upwind.side_at(problem, stretch)) < 0:
+        flux, feed = flux_of(problem.media[stretch].right)(LEFT), problem.feed(stretch)
+        flux = flux if feed is None else flux + feed
+    elif side:
+        flux = flux_of(problem.media[after].left)(RIGHT)
     else:
         flux = interface_flux(scheme_at(problem, stretch), interface, LEFT, RIGHT)
     widths = [grid.widths[index] / (2 if grid.split else 1) for index in (stretch, after)]

@@ -17,6 +17,7 @@ from dflux.analysis.verify.sampled import KNOWN, Sampled
 from dflux.arrays import Array
 from dflux.config.tables.grid import FlowTable
 from dflux.config.tables.ramps import InletTable
+from dflux.discrete import upwind
 from dflux.flux.profile import Profile
 from dflux.formula.tree import Node
 from dflux.problem.typed import typed_at
@@ -102,6 +103,8 @@ class Faces:
             if not (plain := self.plain):
                 return None
             flux = lambda a, b, _: plain(coupling.f if side < 0 else coupling.g, a, b)  # noqa: E731
+        elif declared and (side := upwind.side_at(problem, stretch)):
+            flux = lambda a, b, _: coupling.g.value(a) if side < 0 else coupling.f.value(b)  # noqa: E731
         elif self.plain is Sampled.engquist_osher:
             flux = coupling.engquist_osher
         elif not self.plain and coupling.bell is None and coupling.seamless:
