@@ -110,3 +110,15 @@ def test_readings_survive_a_new_solver_and_other_threads():
 )
 def test_refusals(probes, words):
     assert words in refusal(tables(probes=probes))
+
+
+def test_a_state_is_interpolated_across_the_seam_of_a_ring():
+    config = tables(
+        flux={"formula": "u"},
+        grid={"domain": [-1, 1], "cells": 20, "boundary": "periodic"},
+        probes={"at": [-1, 0.99, 1]},
+        u="sin(pi*x)",
+        end=0.1,
+    )
+    expected = [0, np.sin(0.99 * np.pi), 0]
+    assert dflux.solve(config).probe_u[0] == pytest.approx(expected, abs=1e-3)

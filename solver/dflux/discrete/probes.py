@@ -29,9 +29,12 @@ class Probes:
         own = places[cell].astype(int)
         self.faces = np.stack([(own - 1) % size, own])
 
-        other = (cell + np.where(x < centres[cell], -1, 1)).clip(0, grid.cells - 1)
+        other = cell + np.where(x < centres[cell], -1, 1)
+        if not grid.periodic or problem.interfaces_beside(0)[0]:
+            other = other.clip(0, grid.cells - 1)
+        laps, other = np.divmod(other, grid.cells)
         knots = np.array(grid.knots[1:-1])
-        low, high = np.sort([centres[cell], centres[other]], axis=0)
+        low, high = np.sort([centres[cell], centres[other] + laps * (b - a)], axis=0)
         joined = (other != cell) & (
             np.searchsorted(knots, low + near) == np.searchsorted(knots, high - near)
         )
