@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dflux
-from helpers import last_figures, tables
+from helpers import last_figures, problem, tables
 
 LIMITERS = ["mc", "minmod", "van-leer"]
 
@@ -55,3 +55,8 @@ def test_a_wide_range_does_not_loosen_the_bound():
     config = tables(flux={"formula": "sin(u)"}, u="12H(x)", scheme={"order": 2, "lambda": 0.4})
     wide = dflux.load(config, {"flux.range": [-50, 50]})
     assert dflux.solve(wide).u == pytest.approx(dflux.solve(config).u, abs=1e-12)
+
+
+def test_a_concave_flux_that_fades_into_rounding_has_no_inflection():
+    newell = {"formula": "100u(1 - exp(-0.2(150/u - 1)))", "range": [0, 150]}
+    assert not problem(tables(flux=newell, u=30)).media[0].inflections

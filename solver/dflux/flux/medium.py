@@ -140,7 +140,10 @@ class Medium:
         """Intervals of u that hold every change between convex and concave, kinks included."""
         uniform = not self.stretch.symbols
         u = self.left.samples if uniform else np.linspace(self.states.lo, self.states.hi, 257)
-        slopes = np.nan_to_num(self.stretch.survey.slope(u[:, None]))
+        inset = 1e-10 * (u[-1] - u[0])  # at a removable singularity the formula has no slope
+        slopes = np.nan_to_num(
+            self.stretch.survey.slope(u.clip(u[0] + inset, u[-1] - inset)[:, None])
+        )
         noise = 1e-12 * np.abs(slopes).max()
         found: list[tuple[float, float]] = []
         for changes in np.diff(slopes, axis=0).T:
