@@ -249,6 +249,15 @@ def test_implicit_steps_from_a_dry_start():
     assert mass(dflux.solve(config))[-1] == pytest.approx(0.05, rel=1e-12)
 
 
+def test_a_point_source_of_heat():
+    config = tables(
+        flux={"formula": 0}, equation={"diffusion": 1}, inlet={"at": 0, "flux": 1}, u=0, end=0.02
+    )
+    solution = dflux.solve(config)
+    assert solution.u[-1].max() == pytest.approx((0.02 / np.pi) ** 0.5, rel=0.03)
+    assert mass(solution)[-1] == pytest.approx(0.02, rel=1e-12)
+
+
 def test_a_source_that_blows_up():
     with pytest.raises(dflux.RunError, match=r"equation.source .* blow up .* t = (1|0\.99)"):
         dflux.solve(tables(flux={"formula": 0}, equation={"source": "u^2"}, u=1, end=2))

@@ -91,7 +91,8 @@ def climbed(
     states, stretch = medium.states, medium.stretch
     end = states.hi if move.upwards else states.lo
     place = f"between x = {stretch.lo:g} and {stretch.hi:g}"
-    unbounded = statement.traces.unbounded
+    spreads = statement.equation.diffusion or statement.epsilon  # so that nothing piles up
+    unbounded = statement.traces.unbounded and not spreads
     check_loose(medium, move.upwards)
     if Counter(before)[move] >= (_RUNGS_IF_PILING if unbounded else _RUNGS):
         raise RunError(
