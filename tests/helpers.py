@@ -138,9 +138,11 @@ def random_problem(seed, scheme, interfaces=(0.0,), **changes):
     if not (humped or scheme == "godunov-staggered"):
         config["connection"] = [
             {"at": each.at}
-            | [viscous, {"type": "optimal"}, {"flux": each.geometry.optimal * rng.uniform(0.2, 1)}][
-                rng.choice(3, p=[0.2, 0.2, 0.6])
-            ]
+            | [
+                viscous,
+                {"type": "optimal"},
+                {"flux": each.flux_pair.optimal * rng.uniform(0.2, 1)},
+            ][rng.choice(3, p=[0.2, 0.2, 0.6])]
             for each in problem(config).interfaces
         ]
     return config

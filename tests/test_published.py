@@ -62,7 +62,7 @@ def test_kt(number, steps, waves, traces, flux):
     assert [f"{w.kind} {'-+'[sum(w.speeds) > 0]}" for w in riemann.waves] == waves
     assert riemann.traces == pytest.approx(traces, abs=1e-10)
     assert riemann.flux == pytest.approx(flux, abs=1e-15)
-    assert problem(config).interfaces[0].geometry.crossings == pytest.approx(
+    assert problem(config).interfaces[0].flux_pair.crossings == pytest.approx(
         [1 / 6, 0.7], abs=1e-14
     )
     fine = dflux.solve(example(f"kt_example{number}", {"grid.dx": 0.002})).u[-1]

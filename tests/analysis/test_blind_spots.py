@@ -16,7 +16,7 @@ from dflux.kernel.interpreter import Interpreter
 from dflux.kernel.lowering import Lowered
 from dflux.kernel.signals import Signals
 from dflux.problem.equation import Equation
-from dflux.problem.interface import Geometry, Interface
+from dflux.problem.interface import FluxPair, Interface
 from dflux.problem.problem import Problem
 from dflux.schemes import SCHEMES, godunov
 from dflux.solvers import marching
@@ -62,7 +62,7 @@ def in_schemes(patch, make):
 
 
 def uncapped(interface):
-    return dataclasses.replace(interface, level=interface.geometry.optimal)
+    return dataclasses.replace(interface, level=interface.flux_pair.optimal)
 
 
 def cap_lost_in_the_scheme(patch):
@@ -98,7 +98,7 @@ def jumps_stepped_over(patch):
 
 
 def optimal_for_viscous(patch):
-    patch.setattr(Geometry, "undercompressive", None)
+    patch.setattr(FluxPair, "undercompressive", None)
 
 
 def crossings_forgotten(patch):

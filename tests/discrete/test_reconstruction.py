@@ -59,4 +59,4 @@ def test_a_wide_range_does_not_loosen_the_bound():
 
 def test_a_concave_flux_that_fades_into_rounding_has_no_inflection():
     newell = {"formula": "100u(1 - exp(-0.2(150/u - 1)))", "range": [0, 150]}
-    assert not problem(tables(flux=newell, u=30)).media[0].inflections
+    assert not problem(tables(flux=newell, u=30)).stretch_fluxes[0].inflections

@@ -69,7 +69,7 @@ def test_named_connections(g, f, holds, optimal, viscous):
     for name, pair in {"optimal": optimal, "vanishing-viscosity": viscous}.items():
         interface = problem(connected(g, f, type=name)).interfaces[0]
         assert interface.pair == pytest.approx(pair, abs=1e-14)
-        assert interface.geometry.crossing_condition is holds
+        assert interface.flux_pair.crossing_condition is holds
 
 
 @pytest.mark.parametrize(

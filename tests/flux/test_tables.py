@@ -55,7 +55,7 @@ def test_a_connection_at_a_row():
 def test_a_table_of_a_function_of_u_has_its_kinks():
     functions = {"fw": FW, "Se(s)": "(s - 0.2)/0.6"}
     config = tables(functions=functions, flux={"formula": "fw(Se(u))"}, u="H(-x)")
-    kinks = problem(config).media[0].left.kinks
+    kinks = problem(config).stretch_fluxes[0].left.kinks
     assert kinks == pytest.approx([0.2, 0.35, 0.5, 0.65, 0.8], abs=1e-13)
 
 

@@ -81,7 +81,7 @@ def test_newell_from_two_lanes_to_one():
         end=0.05,
     )
     assert value_at(config, -0.03) == pytest.approx(211.7876, abs=1e-3)
-    wide, narrow = (medium.states for medium in problem(config).media)
+    wide, narrow = (stretch_flux.states for stretch_flux in problem(config).stretch_fluxes)
     assert 0 <= wide.lo < wide.hi <= 300
     assert 0 == narrow.lo < narrow.hi <= 150
 
@@ -208,16 +208,16 @@ def test_a_flow_back_against_an_inflow_piles_up_with_a_warning():
 def test_the_ladder_stops_at_zero_and_at_the_jam_and_can_be_replayed():
     first = problem(tables(flux={"g": "u*(1-u/2)^2", "f": "u*(1-u)^2"}, u=0.7))
     wider = first.widened(1, True, to=0.999).widened(1, False, to=0.001)
-    assert (wider.media[1].states.lo, wider.media[1].states.hi) == (0, 1)
-    assert wider.media[0].states == first.media[0].states
+    assert (wider.stretch_fluxes[1].states.lo, wider.stretch_fluxes[1].states.hi) == (0, 1)
+    assert wider.stretch_fluxes[0].states == first.stretch_fluxes[0].states
     again = Problem(first.case, [list(move) for move in wider.moves])
-    assert [m.states for m in again.media] == [m.states for m in wider.media]
+    assert [m.states for m in again.stretch_fluxes] == [m.states for m in wider.stretch_fluxes]
 
 
 def test_the_ladder_ends_with_the_formula_and_with_a_given_range():
     flux = {"g": "u*(1-u/2)^1.5", "f": "u*(1-u)^2.5"}
     full = problem(tables(flux=flux, u=0.3)).widened(1, True, to=5)
-    assert full.media[1].states.hi == 1
+    assert full.stretch_fluxes[1].states.hi == 1
     with pytest.raises(dflux.RunError, match=r"flux\.f is undefined"):
         full.widened(1, True)
     bounded = problem(tables(flux=flux | {"range": [0, "inf"]}, u="H(x)/2"))

@@ -96,15 +96,15 @@ def test_each_built_in_scheme_selects_the_connection_asked_for(scheme, seed):
     rng, sign = np.random.default_rng(seed), "-" * (seed % 2)
     g, f = (sign + random_bell(rng) for _ in "gf") if seed else (Q, P)
     config = tables(flux={"g": g, "f": f}, scheme=scheme)
-    geometry = discrete(config).problem.interfaces[0].geometry
-    level = geometry.viscous
+    flux_pair = discrete(config).problem.interfaces[0].flux_pair
+    level = flux_pair.viscous
     if scheme != "godunov-staggered":
-        level = geometry.optimal * min(1, rng.uniform(0.2, 1.3))
+        level = flux_pair.optimal * min(1, rng.uniform(0.2, 1.3))
         config["connection"] = {"flux": level}
     found = checks(config)
     assert found["monotone"] and found["max_lambda"] > 0
     (selected,) = found["selects"]
-    carried = selected["flux"], geometry.g.at(selected["A"]), geometry.f.at(selected["B"])
+    carried = selected["flux"], flux_pair.g.at(selected["A"]), flux_pair.f.at(selected["B"])
     assert carried == pytest.approx([level] * 3, abs=1e-10)
 
 

@@ -34,7 +34,7 @@ def random_case(seed):
 
 def exact_flux(config):
     (interface,) = problem(config).interfaces
-    g, f = interface.geometry.g, interface.geometry.f
+    g, f = interface.flux_pair.g, interface.flux_pair.f
     return np.vectorize(lambda a, b: interface.flux(g, f, a, b))
 
 

@@ -65,7 +65,7 @@ def test_lax_friedrichs_takes_the_mean_of_the_neighbours(scheme):
 
 def test_rusanov_takes_the_largest_speed_between_the_states():
     found = discrete(tables(flux={"formula": W, "range": [0, 1]}, scheme="rusanov", cells=20))
-    u, q = np.random.default_rng(1).random(20), found.problem.media[0].left
+    u, q = np.random.default_rng(1).random(20), found.problem.stretch_fluxes[0].left
     speeds = np.abs(q.slope(np.linspace(u[:-1], u[1:], 4001))).max(axis=0)
     fluxes = (q.value(u[:-1]) + q.value(u[1:]) - speeds * np.diff(u)) / 2
     expected = u[1:-1] - found.limit.ratio * np.diff(fluxes)

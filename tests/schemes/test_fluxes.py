@@ -23,7 +23,7 @@ def variation(values):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_plain_fluxes(seed):
-    q = interface(seed).geometry.g
+    q = interface(seed).flux_pair.g
     for a, b in states(seed):
         values = q.value(np.union1d(np.linspace(a, b, SAMPLES), np.clip(q.kinks, *sorted((a, b)))))
         extreme = values.min() if a <= b else values.max()
@@ -35,7 +35,7 @@ def test_plain_fluxes(seed):
 @pytest.mark.parametrize("seed", range(0, 18, 3))
 def test_engquist_osher_interface_flux_is_btk_4_5(seed):
     connection = interface(seed, "engquist-osher")
-    g, f, level = connection.geometry.g, connection.geometry.f, connection.level
+    g, f, level = connection.flux_pair.g, connection.flux_pair.f, connection.level
     for a, b in states(seed):
         cut_g, cut_f = (
             np.minimum(q.value(np.linspace(start, u, SAMPLES)), level)
@@ -50,7 +50,7 @@ def test_engquist_osher_interface_flux_is_btk_4_5(seed):
 @pytest.mark.parametrize("seed", range(18))
 def test_vanishing_viscosity_flux_solves_its_equation(seed):
     connection = interface(seed, "godunov-staggered")
-    shapes = connection.geometry.g, connection.geometry.f
+    shapes = connection.flux_pair.g, connection.flux_pair.f
     g, f = (shape.scalar() for shape in shapes)
     for a, b in states(seed):
         low, high = 0.0, 1.0

@@ -98,7 +98,7 @@ def test_variation_of_beta_never_grows(tmp_path, flux):
 def test_one_sided_limits_at_a_declared_interface():
     config = tables(flux={"formula": "where(x < 0, 1 + x, 2 + x)*u*(1-u)", "interfaces": [0]})
     assert problem(config).interfaces[0].level == pytest.approx(0.25, abs=1e-13)
-    slopes = [sites.rows.slope(0.0) for sites in discrete(config).sites]
+    slopes = [grid_flux.rows.slope(0.0) for grid_flux in discrete(config).grid_flux]
     assert (slopes[0][-1], slopes[1][0], slopes[1][1]) == pytest.approx((1, 2, 2.03))
 
 

@@ -40,14 +40,14 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
         "half_cfl": limit.ratio * limit.speed <= 0.5 + 1e-12 if stepped else None,
         "stretches": [
             {
-                "from": medium.stretch.lo,
-                "to": medium.stretch.hi,
-                "kind": medium.kind,
-                "varies_in_time": bool(medium.stretch.timed),
-                "range": [medium.states.lo, medium.states.hi],
-                "flux": _shape(medium.left) if medium.stretch.uniform else None,
+                "from": stretch_flux.stretch.lo,
+                "to": stretch_flux.stretch.hi,
+                "kind": stretch_flux.kind,
+                "varies_in_time": bool(stretch_flux.stretch.timed),
+                "range": [stretch_flux.states.lo, stretch_flux.states.hi],
+                "flux": _shape(stretch_flux.left) if stretch_flux.stretch.uniform else None,
             }
-            for medium in problem.media
+            for stretch_flux in problem.stretch_fluxes
         ],
         "interfaces": [
             _interface(interface) | {"in_force": _in_force(problem, index)}
@@ -108,25 +108,27 @@ def _pair(pair: Pair) -> list[float | None] | None:
 
 
 def _interface(interface: Interface) -> dict[str, Any]:
-    geometry = interface.geometry
+    flux_pair = interface.flux_pair
     optimal = admissible = None
-    if geometry.bell is not None:
-        optimal, tightest = (_pair(geometry.pair(x)) for x in (geometry.optimal, geometry.tightest))
+    if flux_pair.bell is not None:
+        optimal, tightest = (
+            _pair(flux_pair.pair(x)) for x in (flux_pair.optimal, flux_pair.tightest)
+        )
         if optimal and tightest:
             admissible = {
                 "A": sorted([optimal[0], tightest[0]]),  # type: ignore[type-var]
                 "B": sorted([optimal[1], tightest[1]]),  # type: ignore[type-var]
-                "flux": sorted([geometry.optimal, geometry.tightest]),
+                "flux": sorted([flux_pair.optimal, flux_pair.tightest]),
             }
     return {
         "at": interface.at,
-        "g": _shape(geometry.g),
-        "f": _shape(geometry.f),
-        "crossings": geometry.crossings,
-        "crossing_condition": geometry.crossing_condition,
+        "g": _shape(flux_pair.g),
+        "f": _shape(flux_pair.f),
+        "crossings": flux_pair.crossings,
+        "crossing_condition": flux_pair.crossing_condition,
         "admissible": admissible,
         "optimal": optimal,
-        "vanishing_viscosity": _pair(named(interface.at, geometry, VANISHING_VISCOSITY).pair),
+        "vanishing_viscosity": _pair(named(interface.at, flux_pair, VANISHING_VISCOSITY).pair),
         "connection": _pair(interface.pair),
         "level": interface.level if isinstance(interface.level, float) else None,
         "varies_in_time": interface.schedule is not None,

@@ -11,14 +11,14 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.discrete.face_table import sampled
 from dflux.discrete.fitting import scheme_at
+from dflux.discrete.grid_flux import flux_of
 from dflux.discrete.joints import interface_flux
-from dflux.discrete.sites import flux_of
 from dflux.discrete.step_limit import StepLimit
 from dflux.flux.roots import bisect
 from dflux.flux.shape import Shape
 from dflux.formula.tree import T, Term
 from dflux.problem.equation import telling_points
-from dflux.problem.interface import Geometry, Interface
+from dflux.problem.interface import FluxPair, Interface
 from dflux.problem.typed import typed_at, typed_on
 from dflux.schemes import CUSTOM, godunov
 from dflux.schemes.typed import U_LEFT, U_RIGHT
@@ -46,7 +46,7 @@ def scheme_checks(limit: StepLimit) -> dict[str, Any] | None:
 def _selected(limit: StepLimit, index: int) -> dict[str, float | None]:
     interface = limit.problem.all_interfaces[index]
     level = None if interface.timed else selected_level(limit, index)
-    pair = (None, None) if level is None else interface.geometry.pair(level)
+    pair = (None, None) if level is None else interface.flux_pair.pair(level)
     a, b = (u and float(f"{u:.14g}") for u in pair)
     return {"at": interface.at, "flux": level, "A": a, "B": b}
 
@@ -64,7 +64,7 @@ def _across(limit: StepLimit, index: int, t: float) -> Across:
         capacities = problem.equation.capacities(limit.grid)
         beside = capacities.take(limit.grid.starts[index + 1] - np.arange(2), mode="wrap")
         return _numbers(limit, interface_flux(scheme, interface, U_LEFT, U_RIGHT), t, beside.min())
-    shapes = interface.geometry.g, interface.geometry.f
+    shapes = interface.flux_pair.g, interface.flux_pair.f
     left, right = (_numbers(limit, scheme.plain(flux_of(q), U_LEFT, U_RIGHT), t) for q in shapes)
     lo, hi = min(q.lo for q in shapes), max(q.hi for q in shapes)
 
@@ -84,22 +84,22 @@ def _states(q: Shape, levels: Array, theta: float, end: float, sign: int) -> Arr
     return found.reshape(levels.shape)
 
 
-def _level(geometry: Geometry, across: Across) -> float | None:
+def _level(flux_pair: FluxPair, across: Across) -> float | None:
     """A connection is the pair A|B that the scheme keeps as it is. Tighter pairs let more pass
     than their level, and looser ones less; if none does, the optimal connection is selected."""
-    sign = 1 if geometry.bell else -1
-    sides = [*zip((geometry.g, geometry.f), geometry.thetas, geometry.far_ends)]
+    sign = 1 if flux_pair.bell else -1
+    sides = [*zip((flux_pair.g, flux_pair.f), flux_pair.thetas, flux_pair.far_ends)]
 
     def surplus(levels: Array) -> Array:
         a, b = (_states(q, levels, theta, end, sign) for q, theta, end in sides)
         return sign * (across(a, b) - levels)
 
-    tight, loose = np.array([geometry.tightest]), np.array([geometry.optimal])
-    if sign * (geometry.optimal - geometry.tightest) < -geometry.slack:
-        return geometry.optimal  # the range leaves no choice
-    if surplus(loose)[0] >= -1e-13 * geometry.scale:
-        return geometry.optimal
-    if surplus(tight)[0] < -geometry.slack:
+    tight, loose = np.array([flux_pair.tightest]), np.array([flux_pair.optimal])
+    if sign * (flux_pair.optimal - flux_pair.tightest) < -flux_pair.slack:
+        return flux_pair.optimal  # the range leaves no choice
+    if surplus(loose)[0] >= -1e-13 * flux_pair.scale:
+        return flux_pair.optimal
+    if surplus(tight)[0] < -flux_pair.slack:
         return None
     level = float(bisect(lambda levels: surplus(levels) > 0, tight, loose)[0][0])
     return float(f"{level:.14g}")
@@ -112,12 +112,12 @@ def selected_level(limit: StepLimit, index: int, t: float = 0.0) -> float | None
     if interface.level is None or (index in problem.ramps and problem.feed(index) is None):
         return None
     if problem.diffuses_across(index):  # on a fine grid, that outweighs any numerical flux
-        return interface.geometry.viscous
-    return _level(interface.geometry, _across(limit, index, t))
+        return interface.flux_pair.viscous
+    return _level(interface.flux_pair, _across(limit, index, t))
 
 
-def other_level(geometry: Geometry, first: float, second: float) -> bool:
-    return abs(first - second) > _SAME * geometry.scale
+def other_level(flux_pair: FluxPair, first: float, second: float) -> bool:
+    return abs(first - second) > _SAME * flux_pair.scale
 
 
 def remarks(limit: StepLimit) -> list[str]:
@@ -163,7 +163,7 @@ def _on_monotony(limit: StepLimit) -> Iterator[str]:
 
 
 def _on_selection(limit: StepLimit, index: int, interface: Interface) -> list[str]:
-    geometry, end = interface.geometry, limit.problem.settings.time.end
+    flux_pair, end = interface.flux_pair, limit.problem.settings.time.end
     stall = "Errors against the config's solution will stall as the grid is refined."
     if interface.level is None:
         other = not interface.schedule and _differs(limit, index, interface)
@@ -175,18 +175,18 @@ def _on_selection(limit: StepLimit, index: int, interface: Interface) -> list[st
     for t in [0.0] if interface.schedule else times:
         asked = float(sampled(level, 0, t)(0, 0, 0))
         found = selected_level(limit, index, t)
-        if found is None or other_level(geometry, found, asked):
+        if found is None or other_level(flux_pair, found, asked):
             when = f" and t = {t:.6g}" * (len(times) > 1 or interface.timed)
-            own = "none inside the range" if found is None else _connection(geometry, found)
+            own = "none inside the range" if found is None else _connection(flux_pair, found)
             return [
                 f"At x = {interface.at:g}{when} the scheme selects another connection than the "
-                f"config's: {own}, and not {_connection(geometry, asked)}. {stall}"
+                f"config's: {own}, and not {_connection(flux_pair, asked)}. {stall}"
             ]
     return []
 
 
-def _connection(geometry: Geometry, level: float) -> str:
-    pair = geometry.pair(level)
+def _connection(flux_pair: FluxPair, level: float) -> str:
+    pair = flux_pair.pair(level)
     states = "" if None in pair else "(A, B) = ({:.6g}, {:.6g}) with ".format(*pair)
     return f"{states}flux {level:.6g}"
 
@@ -194,7 +194,7 @@ def _connection(geometry: Geometry, level: float) -> str:
 def _differs(limit: StepLimit, index: int, interface: Interface) -> bool:
     """For fluxes of any shape. In the long run, the flux from a to b is the greatest over all
     c and d of the least of G_g(a, c), H(c, d) and G_f(d, b), here found on a grid of states."""
-    g, f = interface.geometry.g, interface.geometry.f
+    g, f = interface.flux_pair.g, interface.flux_pair.f
     c, d = (np.union1d(np.linspace(q.lo, q.hi, 513), q.turning_points) for q in (g, f))
     passed = _across(limit, index, 0.0)(c[:, None], d)
     left, right = (_numbers(limit, godunov.plain(flux_of(q), U_LEFT, U_RIGHT), 0.0) for q in (g, f))

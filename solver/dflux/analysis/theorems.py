@@ -7,8 +7,8 @@ import numpy as np
 from dflux.config.model import OPTIMAL
 from dflux.config.tables.grid import FlowTable
 from dflux.discrete.discretisation import Discrete
+from dflux.flux.range import Evidence
 from dflux.flux.shape import BELL, CONVEX
-from dflux.flux.states import Evidence
 from dflux.problem.problem import Problem
 from dflux.problem.timeline import formulas_in_time
 
@@ -23,13 +23,19 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
     problem, limit = discrete.problem, discrete.limit
     scheme = problem.settings.scheme.type
     interfaces = problem.all_interfaces
-    shapes = [shape for medium in problem.media for shape in (medium.left, medium.right)]
-    kinds = {medium.kind for medium in problem.media}
+    shapes = [
+        shape
+        for stretch_flux in problem.stretch_fluxes
+        for shape in (stretch_flux.left, stretch_flux.right)
+    ]
+    kinds = {stretch_flux.kind for stretch_flux in problem.stretch_fluxes}
     courant = limit.ratio * limit.speed
     surveys = [stretch.survey for stretch in problem.stretches]
     evidence = Evidence(surveys, problem.range, [], closed=False)
     scale = max(shape.scale for shape in shapes)
-    extrema = np.concatenate([sites.rows.value(sites.turns[0]) for sites in discrete.sites])
+    extrema = np.concatenate(
+        [grid_flux.rows.value(grid_flux.turns[0]) for grid_flux in discrete.grid_flux]
+    )
 
     always = {
         "the scheme is of first order": discrete.order == 1,
@@ -66,7 +72,9 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
             "each flux has the same value at both ends of the range": all(
                 abs(shape.at(shape.lo) - shape.at(shape.hi)) <= 1e-13 * scale for shape in shapes
             ),
-            "the fluxes cross at most once": all(len(i.geometry.crossings) < 2 for i in interfaces),
+            "the fluxes cross at most once": all(
+                len(i.flux_pair.crossings) < 2 for i in interfaces
+            ),
         },
         "KT Theorem 5.1": {
             'the scheme is "godunov-staggered"': scheme == "godunov-staggered",

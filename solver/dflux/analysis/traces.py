@@ -31,7 +31,7 @@ def read_traces(problem: Problem, grid: Grid, u: Array) -> list[dict[str, Any]]:
 
 def _conditions(interface: Interface, a: float, b: float, blur: float) -> dict[str, Any]:
     """`blur` is how far each trace may be from its limit."""
-    g, f = interface.geometry.g, interface.geometry.f
+    g, f = interface.flux_pair.g, interface.flux_pair.f
     near_a, near_b = (np.linspace(u - blur, u + blur, 9).clip(g.lo, g.hi) for u in (a, b))
     residual = abs(g.at(a) - f.at(b))
     slack = float(np.ptp(g.value(near_a)) + np.ptp(f.value(near_b))) + g.noise + f.noise

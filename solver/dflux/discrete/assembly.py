@@ -7,7 +7,7 @@ from dflux.discrete import ends, interior, joints, leaves, ramps, staggered
 from dflux.discrete.faces import Faces, Mesh
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms.term import EquationTerm
-from dflux.flux.states import TRACES
+from dflux.flux.range import TRACES
 from dflux.formula.tree import ZERO, Node, T, Term, as_node, data, substitute
 from dflux.kernel.stencil import DT, Stencil
 
@@ -18,7 +18,7 @@ _BLOWN_UP = 1e3  # times the largest state
 
 def all_faces(mesh: Mesh) -> Iterator[Faces]:
     """Round the ring, from the first cell's right face."""
-    grid, last = mesh.grid, len(mesh.sites) - 1
+    grid, last = mesh.grid, len(mesh.grid_flux) - 1
     for stretch in range(last + 1):
         inner = interior.faces(mesh, stretch)
         yield from staggered.adapted(mesh, stretch, inner) if grid.staggered else inner
@@ -74,16 +74,24 @@ def _bounded(
 ) -> Stencil:
     """With the states that the step limit, the flux and the terms have been worked out for.
     A scheme that is not `monotone` may overshoot them, until it has plainly blown up."""
-    media, slack = [mesh.problem.media[index] for index in stretches], mesh.problem.slack
-    lo, hi = min(each.states.lo for each in media), max(each.states.hi for each in media)
+    stretch_fluxes, slack = (
+        [mesh.problem.stretch_fluxes[index] for index in stretches],
+        mesh.problem.slack,
+    )
+    lo, hi = (
+        min(each.states.lo for each in stretch_fluxes),
+        max(each.states.hi for each in stretch_fluxes),
+    )
     if not monotone:
         # What a source or a ramp brings about is no overshoot, and needs a wider range.
-        growing = [mesh.problem.forcing.unforeseen and end for end in media[0].states.loose]
+        growing = [
+            mesh.problem.forcing.unforeseen and end for end in stretch_fluxes[0].states.loose
+        ]
         room = _BLOWN_UP * max(abs(lo), abs(hi))
         lo, hi = lo - room * (not growing[0]), hi + room * (not growing[1])
     for low, high in (term.bounds(index) for term in terms for index in stretches):
         lo, hi = max(lo, low), min(hi, high)
     # Which range is widened first must not depend on how often the kernel looks.
-    unforeseen = rule.gain is not ZERO or not media[0].stretch.uniform
-    watched = unforeseen and media[0].states.rule == TRACES
+    unforeseen = rule.gain is not ZERO or not stretch_fluxes[0].stretch.uniform
+    watched = unforeseen and stretch_fluxes[0].states.rule == TRACES
     return replace(rule, bounds=(lo - slack, hi + slack), watched=watched)

@@ -12,8 +12,8 @@ from dflux.arrays import EPS, Array, Mask
 from dflux.discrete import assembly, staggered
 from dflux.discrete.clock import Clock, Landing
 from dflux.discrete.faces import WAITING, Faces, Mesh
+from dflux.discrete.grid_flux import GridFlux
 from dflux.discrete.probes import Probes
-from dflux.discrete.sites import Sites
 from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms import TERMS
 from dflux.discrete.terms.term import Rates
@@ -36,8 +36,8 @@ class Discrete:
         self.grid = grid = staggered.stepped_grid(problem, grid)
         self.order, self.cells = problem.settings.scheme.order, grid.cells
         self._values = problem.initial_values(grid)
-        self.sites = [Sites.of(problem, grid, index) for index in range(len(grid.counts))]
-        self.mesh = Mesh(problem, grid, self.sites)
+        self.grid_flux = [GridFlux.of(problem, grid, index) for index in range(len(grid.counts))]
+        self.mesh = Mesh(problem, grid, self.grid_flux)
         self.terms = [term for kind in TERMS if (term := kind(self.mesh)).present]
         rates = np.sum([Rates(), *(term.rates(self.faces) for term in self.terms)], axis=0)
         self.limit = StepLimit(self.mesh, self._values, Rates(*rates.tolist()))

@@ -18,8 +18,8 @@ from dflux.discrete.faces import (
     queued,
 )
 from dflux.discrete.fitting import scheme_on
+from dflux.discrete.grid_flux import flux_of
 from dflux.discrete.openings import opening_of
-from dflux.discrete.sites import flux_of
 from dflux.flux.profile import Profile
 from dflux.formula.tree import ZERO, Node, Term, U, as_node, cell, data, maximum, minimum, where
 from dflux.schemes.flux import Flux
@@ -38,13 +38,13 @@ class End(NamedTuple):
 
     @property
     def cell_flux(self) -> Flux:
-        return self.mesh.sites[self.at].flux(self.at)
+        return self.mesh.grid_flux[self.at].flux(self.at)
 
     @property
     def limit_flux(self) -> Flux:
         """F on the boundary itself."""
-        medium = self.mesh.problem.media[self.at]
-        return flux_of(medium.right if self.at else medium.left)
+        stretch_flux = self.mesh.problem.stretch_fluxes[self.at]
+        return flux_of(stretch_flux.right if self.at else stretch_flux.left)
 
     def gap_to(self, outer: Term) -> Gap:
         """The way between the last cell and a state on the boundary, or for a staggered grid
@@ -62,17 +62,17 @@ def wall(end: End, side: str) -> list[Faces]:
 
 def outflow(end: End, side: str) -> list[Faces]:
     """The last cell's state goes on outwards. Where waves enter, that cell keeps its state."""
-    (problem, grid, sites), index = end.mesh, end.at
+    (problem, grid, grid_flux), index = end.mesh, end.at
     q, u = end.cell_flux, end.inside
     if grid.staggered or grid.counts[index] == 1:
         return [replace(end.face, flux=q(u))]
-    stretch = problem.media[index].stretch
+    stretch = problem.stretch_fluxes[index].stretch
     if end.mesh.order == 2:  # the flux of the next face
         x = stretch.ends[[index]] + (-1 if index else 1) * grid.widths[index]
-        return [replace(end.face, flux=sites[index].moved_to(x).flux(0)(u))]
+        return [replace(end.face, flux=grid_flux[index].moved_to(x).flux(0)(u))]
     if index and not (stretch.uniform or problem.scheme.varying):
         # The next face has its left cell's flux, which is all that entering waves meet.
-        inner = sites[index].moved_to(sites[index].rows.x[-2:-1]).flux(0)
+        inner = grid_flux[index].moved_to(grid_flux[index].rows.x[-2:-1]).flux(0)
         return [replace(end.face, flux=where(q.slope(u) < 0, inner(u), q(u)))]
     return [replace(end.face, flux=q(u))]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.discrete.sites import Sites
+from dflux.discrete.grid_flux import GridFlux
 from dflux.formula.tree import ZERO, Node, Term, U, cell, data, maximum
 from dflux.kernel.stencil import DT, sliced
 from dflux.problem.grid import Grid
@@ -30,7 +30,7 @@ class Mesh(NamedTuple):
 
     problem: Problem
     grid: Grid
-    sites: Sequence[Sites]
+    grid_flux: Sequence[GridFlux]
 
     @property
     def order(self) -> int:

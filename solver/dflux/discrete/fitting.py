@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from dflux.discrete.face_table import sampled
-from dflux.discrete.sites import flux_of
+from dflux.discrete.grid_flux import flux_of
 from dflux.errors import fault
-from dflux.flux.medium import Medium
 from dflux.flux.shape import MONOTONE, Shape
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, Term, X, as_node, data, largest, maximum, minimum, substitute
-from dflux.problem.interface import CHOSEN, Geometry, Interface
+from dflux.problem.interface import CHOSEN, FluxPair, Interface
 from dflux.problem.problem import Problem
 from dflux.problem.typed import Typed, typed_at, typed_on
 from dflux.schemes import godunov, typed
@@ -46,23 +46,23 @@ def _inside(q: Flux, shape: Shape) -> Flux:
 
 
 def scheme_on(problem: Problem, stretch: int) -> Scheme:
-    scheme, medium = problem.scheme, problem.media[stretch]
+    scheme, stretch_flux = problem.scheme, problem.stretch_fluxes[stretch]
     if formula := typed_on(problem, stretch):
-        return replace(scheme, plain=_typed_plain(formula, medium))
-    steepest = _steepest(medium) if scheme.smooth and not problem.smoothing else None
+        return replace(scheme, plain=_typed_plain(formula, stretch_flux))
+    steepest = _steepest(stretch_flux) if scheme.smooth and not problem.smoothing else None
     if scheme.smooth is None or steepest is None:
         return scheme
     smooth = partial(scheme.smooth, [*map(data, steepest)])
-    return replace(scheme, plain=lambda q, a, b: smooth(_inside(q, medium.left), a, b))
+    return replace(scheme, plain=lambda q, a, b: smooth(_inside(q, stretch_flux.left), a, b))
 
 
-def _steepest(medium: Medium) -> list[float] | None:
+def _steepest(stretch_flux: StretchFlux) -> list[float] | None:
     """The states at which F_u has an extremum. None if it jumps, or they move, or are many."""
-    shape = medium.left
-    if shape.kinks or medium.right.kinks:
+    shape = stretch_flux.left
+    if shape.kinks or stretch_flux.right.kinks:
         return None
-    if medium.stretch.symbols:
-        return None if medium.inflections else []
+    if stretch_flux.stretch.symbols:
+        return None if stretch_flux.inflections else []
     found = shape.knots[1:-1][shape.bends[:-1] != shape.bends[1:]]
     return found.tolist() if len(found) <= _INFLECTIONS else None
 
@@ -87,8 +87,8 @@ def _as_meant(formula: Callable[[bool], Term], exact: Term, g: Shape, f: Shape) 
     return miss(True) <= miss(False)
 
 
-def _typed_plain(formula: Typed, medium: Medium) -> Callable[[Flux, Term, Term], Term]:
-    shape, names = medium.left, formula.tree.names
+def _typed_plain(formula: Typed, stretch_flux: StretchFlux) -> Callable[[Flux, Term, Term], Term]:
+    shape, names = stretch_flux.left, formula.tree.names
 
     def plain(bell: bool | None, q: Flux, a: Term, b: Term) -> Term:
         values = {U_LEFT: a, U_RIGHT: b}
@@ -96,7 +96,7 @@ def _typed_plain(formula: Typed, medium: Medium) -> Callable[[Flux, Term, Term],
             values[typed.THETA] = _theta(q, shape, bell, formula.key)
         return typed.filled(formula.tree, {"F": _inside(q, shape) if "dF" in names else q}, values)
 
-    if medium.kind != MONOTONE or "theta" not in names:
+    if stretch_flux.kind != MONOTONE or "theta" not in names:
         return partial(plain, None)
     faces = flux_of(shape), U_LEFT, U_RIGHT
     return partial(
@@ -143,12 +143,12 @@ def _placed(formula: Typed, problem: Problem, stretch: int) -> Typed:
 def _typed_across(
     formula: Typed, interface: Interface
 ) -> Callable[[Flux, Flux, Term | None, Term, Term], Term]:
-    (key, tree), own = formula, interface.geometry
+    (key, tree), own = formula, interface.flux_pair
 
     def across(bell: bool | None, g: Flux, f: Flux, level: Term | None, a: Term, b: Term) -> Term:
         pair = (None, None) if interface.timed else interface.pair
         if bell not in (None, own.bell):
-            other = Geometry(own.g, own.f, bool(bell))
+            other = FluxPair(own.g, own.f, bool(bell))
             level, pair = data(other.optimal), other.pair(other.optimal)
         values = {U_LEFT: a, U_RIGHT: b}
         for leaf, q, shape in ((typed.THETA_G, g, own.g), (typed.THETA_F, f, own.f)):

@@ -18,19 +18,19 @@ _ANY_STATES = np.outer([-1, 1], 2.0 ** np.arange(-30, 30, 1 / 32)).reshape(-1, 1
 
 def _sides(mesh: Mesh, stretch: int) -> tuple[Flux, Flux, Mask | None]:
     """The fluxes on the two sides of the faces, and where a coefficient jumps."""
-    sites = mesh.sites[stretch]
-    left, right = sites.fluxes()
+    grid_flux = mesh.grid_flux[stretch]
+    left, right = grid_flux.fluxes()
     if mesh.grid.staggered or left is right:
         return left, left, None
     if mesh.order == 2:
-        return sites.fluxes_at(mesh.grid.ends(stretch)[1:-1])
+        return grid_flux.fluxes_at(mesh.grid.ends(stretch)[1:-1])
     return left, right, None
 
 
 def _layers(mesh: Mesh, stretch: int) -> dict[int, Flux]:
     """The faces at which diffusion begins or ends and the flux jumps, each with the flux of the
     side that does not diffuse. As at an interface, that flux meets the state of the other side."""
-    problem, grid, sites = mesh
+    problem, grid, grid_flux = mesh
     own = problem.stretches[stretch]
     if grid.staggered or problem.epsilon or not (problem.equation.diffusion and own.jumps):
         return {}
@@ -47,7 +47,7 @@ def _layers(mesh: Mesh, stretch: int) -> dict[int, Flux]:
         for side in (0, 1)
     )
     for face, side in zip(faces[left != right].tolist(), left[left != right].tolist()):
-        found[face] = sites[stretch].moved_to(x[[face + side]]).flux(0)
+        found[face] = grid_flux[stretch].moved_to(x[[face + side]]).flux(0)
     return found
 
 
@@ -78,7 +78,7 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
         if from_side:
             flux: Term = left(a) if from_side < 0 else right(b)
         else:
-            flux = mesh.sites[stretch].between(scheme, left, right, a, b)
+            flux = mesh.grid_flux[stretch].between(scheme, left, right, a, b)
         flux = scheme.plain(layers[start], a, b) if start in layers else flux
         for reached, share, other in blends:
             if start in reached:

@@ -3,7 +3,7 @@
 from dflux.discrete import reconstruction, scheduled, smoothing, upwind
 from dflux.discrete.faces import LEFT, RIGHT, Faces, Gap, Mesh
 from dflux.discrete.fitting import scheme_at, scheme_on
-from dflux.discrete.sites import flux_of
+from dflux.discrete.grid_flux import flux_of
 from dflux.formula.tree import Node, Term, data
 from dflux.problem.interface import Interface
 from dflux.problem.typed import typed_at
@@ -23,13 +23,13 @@ def face(mesh: Mesh, stretch: int) -> Faces:
     elif (side := problem.layer_side(stretch)) and not typed_at(problem, stretch):
         # Diffusion makes u continuous up to the interface, so that side's cell already holds the
         # state c of vanishing viscosity, which the other flux then meets.
-        q = flux_of(interface.geometry.f if side < 0 else interface.geometry.g)
+        q = flux_of(interface.flux_pair.f if side < 0 else interface.flux_pair.g)
         flux = scheme_at(problem, stretch).plain(q, LEFT, RIGHT)
     elif (side := upwind.side_at(problem, stretch)) < 0:
-        flux, feed = flux_of(problem.media[stretch].right)(LEFT), problem.feed(stretch)
+        flux, feed = flux_of(problem.stretch_fluxes[stretch].right)(LEFT), problem.feed(stretch)
         flux = flux if feed is None else flux + feed
     elif side:
-        flux = flux_of(problem.media[after].left)(RIGHT)
+        flux = flux_of(problem.stretch_fluxes[after].left)(RIGHT)
     else:
         flux = interface_flux(scheme_at(problem, stretch), interface, LEFT, RIGHT)
     widths = [grid.widths[index] / (2 if grid.split else 1) for index in (stretch, after)]
@@ -38,25 +38,25 @@ def face(mesh: Mesh, stretch: int) -> Faces:
 
 
 def _seamless(mesh: Mesh, stretch: int, after: int) -> Term:
-    problem, _, sites = mesh
+    problem, _, grid_flux = mesh
     scheme = scheme_on(problem, stretch)
     if mesh.order == 2 or problem.uniform:
-        q = flux_of(problem.media[stretch].right)
+        q = flux_of(problem.stretch_fluxes[stretch].right)
         return scheme.plain(q, *reconstruction.states(mesh, stretch))
-    g, f = sites[stretch].flux(-1), sites[after].flux(0)
-    return sites[stretch].between(scheme, g, f, LEFT, RIGHT)
+    g, f = grid_flux[stretch].flux(-1), grid_flux[after].flux(0)
+    return grid_flux[stretch].between(scheme, g, f, LEFT, RIGHT)
 
 
 def interface_flux(scheme: Scheme, interface: Interface, a: Term, b: Term) -> Term:
     if interface.schedule:
         return scheduled.interface_flux(scheme, interface.schedule, interface.at, a, b)
-    geometry = interface.geometry
-    g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+    flux_pair = interface.flux_pair
+    g, f = (flux_of(shape, flux_pair.bell) for shape in (flux_pair.g, flux_pair.f))
     if interface.pairs:
         pairs = [(data(left), data(right)) for left, right in interface.pairs]
         return (scheme.through or godunov.through)(g, f, pairs, a, b)
     if interface.level is None:
-        if geometry.identical:
+        if flux_pair.identical:
             return scheme.plain(g, a, b)
         assert scheme.viscous
         return scheme.viscous(g, f, [*map(data, interface.candidates)], a, b)

@@ -23,7 +23,7 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
         # It stays as it is on a step that is cut short, which is then monotone too.
         values[LAMBDA] = for_cells(limit.ratio / held)
         # Where F varies in x, a cell needs some of its stretch's step for that.
-        sharing = range(len(mesh.sites)) if mesh.problem.uniform else gap.stretches
+        sharing = range(len(mesh.grid_flux)) if mesh.problem.uniform else gap.stretches
         least = min(limit.monotony.trials.least_capacities[index] for index in sharing)
         values[VISCOSITY] = for_cells(limit.viscosity * held / least)
     for offset, place in enumerate(PLACES, -1):

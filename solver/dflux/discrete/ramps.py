@@ -7,9 +7,9 @@ from dataclasses import replace
 from dflux.config.tables.ramps import InletTable, OutletTable, Ramp
 from dflux.discrete import joints
 from dflux.discrete.faces import LEFT, OUTSIDE, RIGHT, WAITING, Faces, Mesh, queued
+from dflux.discrete.grid_flux import flux_of
 from dflux.discrete.openings import opening_of
 from dflux.discrete.scheduled import chosen_level
-from dflux.discrete.sites import flux_of
 from dflux.formula.tree import ZERO, Node, Term, U, as_node, cell, data, minimum, substitute
 from dflux.kernel.stencil import shifted
 from dflux.problem.interface import CHOSEN
@@ -40,7 +40,10 @@ def _by_demand_and_supply(mesh: Mesh, stretch: int, ramp: Ramp) -> tuple[Term, T
     """The fluxes left and right of the ramp, which takes the way that the road runs."""
     problem = mesh.problem
     before, after = opening_of(problem, stretch, -1), opening_of(problem, stretch + 1, 0)
-    g, f = flux_of(problem.media[stretch].right), flux_of(problem.media[stretch + 1].left)
+    g, f = (
+        flux_of(problem.stretch_fluxes[stretch].right),
+        flux_of(problem.stretch_fluxes[stretch + 1].left),
+    )
     sign = before.direction
     demand, supply = (before.most(sign, LEFT, g(LEFT)), after.most(sign, _BEYOND, f(_BEYOND)))[
         ::sign

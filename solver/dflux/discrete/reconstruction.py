@@ -1,7 +1,7 @@
 """Order 2: the states beside a face, from limited slopes in its two cells."""
 
 from dflux.discrete.faces import LEFT, RIGHT, Mesh
-from dflux.flux.states import DATA
+from dflux.flux.range import DATA
 from dflux.formula.tree import Term, U, cell, data
 from dflux.schemes.limiters import slope
 
@@ -22,14 +22,14 @@ def _steepest(mesh: Mesh, stretch: int) -> Term | None:
     the slopes that vanishes with dx leaves the scheme a vanishing distance from a monotone one,
     and so with its limit. It does not bind where a smooth solution is resolved."""
     problem = mesh.problem
-    medium = problem.media[stretch]
-    if not medium.inflections:
+    stretch_flux = problem.stretch_fluxes[stretch]
+    if not stretch_flux.inflections:
         return None
-    lo, hi = medium.states.lo, medium.states.hi
-    if not (medium.states.rule == DATA or problem.moves or problem.forcing.unforeseen):
+    lo, hi = stretch_flux.states.lo, stretch_flux.states.hi
+    if not (stretch_flux.states.rule == DATA or problem.moves or problem.forcing.unforeseen):
         least, most = problem.traces.spans[stretch]  # so that a wide range does not loosen it
         lo, hi = (max(lo, least), min(hi, most)) if least < most else (lo, hi)
-    bends = any(start <= hi and lo <= stop for start, stop in medium.inflections)
+    bends = any(start <= hi and lo <= stop for start, stop in stretch_flux.inflections)
     return data((hi - lo) / mesh.grid.cells**0.5) if bends else None
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.config.model import ConnectionTable
+from dflux.discrete.grid_flux import flux_as, flux_of
 from dflux.discrete.moving import Remembered, turns_at
-from dflux.discrete.sites import flux_as, flux_of
 from dflux.errors import RunError
 from dflux.flux.moving import Changes
 from dflux.flux.shape import Shape

@@ -8,7 +8,7 @@ import numpy as np
 from dflux.discrete import reconstruction
 from dflux.discrete.faces import Mesh
 from dflux.discrete.fitting import scheme_on
-from dflux.discrete.sites import flux_of
+from dflux.discrete.grid_flux import flux_of
 from dflux.formula.tree import Node, Term, cell, data
 from dflux.problem.interface import Interface
 from dflux.schemes.flux import Flux
@@ -30,14 +30,14 @@ def blends(mesh: Mesh, stretch: int) -> Iterator[Blend]:
             faces = grid.middles(stretch) if grid.staggered else ends[1:-1]
             depth = np.abs(faces - ends[end]) / problem.smoothing
             if (reached := np.flatnonzero(depth < 1)).size:
-                other = interface.geometry.f if end else interface.geometry.g
+                other = interface.flux_pair.f if end else interface.flux_pair.g
                 share = cell(data(0.5 - depth * (3 - depth**2) / 4), 0)
                 yield Blend(range(reached[0], reached[-1] + 1), share, flux_of(other))
 
 
 def flux_at(mesh: Mesh, stretch: int, interface: Interface) -> Term:
     """On the interface itself, each side has half."""
-    geometry, plain = interface.geometry, scheme_on(mesh.problem, stretch).plain
-    g, f = (flux_of(shape, geometry.bell) for shape in (geometry.g, geometry.f))
+    flux_pair, plain = interface.flux_pair, scheme_on(mesh.problem, stretch).plain
+    g, f = (flux_of(shape, flux_pair.bell) for shape in (flux_pair.g, flux_pair.f))
     states = reconstruction.states(mesh, stretch)
     return 0.5 * (plain(g, *states) + plain(f, *states))

@@ -45,7 +45,7 @@ class Trials:
     def __init__(self, mesh: Mesh, speeds: Speeds) -> None:
         self.mesh, self.problem, self._enclosure = mesh, mesh.problem, speeds.enclosure
         self.uses: set[str] = set()
-        stretches = range(len(mesh.sites))
+        stretches = range(len(mesh.grid_flux))
         self.speed = speeds.largest
         if self.problem.equation.capacity:
             self.speed = max(map(self._steepest, stretches))
@@ -59,12 +59,12 @@ class Trials:
         ]
 
     def _steepest(self, index: int) -> float:
-        sites, medium = self.mesh.sites[index], self.problem.media[index]
-        if not medium.stretch.symbols:
-            return medium.left.speed
-        rows = sites.rows.take(sites.rows.representatives(256))
-        moments = [medium.stretch.rows(rows.x, t) for t in self._times()]
-        u = medium.left.samples[:, None]
+        grid_flux, stretch_flux = self.mesh.grid_flux[index], self.problem.stretch_fluxes[index]
+        if not stretch_flux.stretch.symbols:
+            return stretch_flux.left.speed
+        rows = grid_flux.rows.take(grid_flux.rows.representatives(256))
+        moments = [stretch_flux.stretch.rows(rows.x, t) for t in self._times()]
+        u = stretch_flux.left.samples[:, None]
         return max(float(np.nanmax(np.abs(each.slope(u)))) for each in moments)
 
     def _times(self) -> list[float]:
@@ -72,7 +72,7 @@ class Trials:
         trees = [*(table.flux or []), *(table.interface or [])]
         levels = [each.level for each in problem.all_interfaces if table.interface]
         tree = sum([*trees, *(level for level in levels if isinstance(level, Node))], ZERO)
-        found = {t for medium in problem.media for t in medium.fastest_times}
+        found = {t for stretch_flux in problem.stretch_fluxes for t in stretch_flux.fastest_times}
         if problem.moving:
             found |= {*problem.moments[:: 1 + len(problem.moments) // 4]}
         if "t" in tree.names:
@@ -84,12 +84,16 @@ class Trials:
         return self.problem.equation.capacities(grid)[grid.starts[index] :][: grid.counts[index]]
 
     def _telling_cells(self, index: int) -> list[int]:
-        grid, sites, formula = self.mesh.grid, self.mesh.sites[index], typed_on(self.problem, index)
+        grid, grid_flux, formula = (
+            self.mesh.grid,
+            self.mesh.grid_flux[index],
+            typed_on(self.problem, index),
+        )
         found = (
             {int(np.argmin(self.capacities(index)))} if self.problem.equation.capacity else set()
         )
-        if not sites.medium.stretch.uniform:
-            found |= {*sites.rows.representatives(4).tolist()}
+        if not grid_flux.stretch_flux.stretch.uniform:
+            found |= {*grid_flux.rows.representatives(4).tolist()}
         if formula and formula.placed:
             tree = substitute(formula.tree, dict.fromkeys(PLACES, X))
             x = telling_points(tree, X, *grid.knots[index : index + 2])
@@ -98,16 +102,16 @@ class Trials:
         return sorted(found) or [0]
 
     def _row(self, index: int, cell: int) -> int:
-        return min(cell, len(self.mesh.sites[index].rows) - 1)
+        return min(cell, len(self.mesh.grid_flux[index].rows) - 1)
 
     def _x(self, index: int, cell: float) -> float:
         grid = self.mesh.grid
         return grid.knots[index] + (min(cell, grid.counts[index] - 1) + 0.5) * grid.widths[index]
 
     def states(self, index: int, cell: int) -> Array:
-        sites = self.mesh.sites[index]
-        shape, rows = sites.medium.left, np.array([self._row(index, cell)])
-        _, (lo,), (hi,) = self._enclosure.span(sites, rows)
+        grid_flux = self.mesh.grid_flux[index]
+        shape, rows = grid_flux.stretch_flux.left, np.array([self._row(index, cell)])
+        _, (lo,), (hi,) = self._enclosure.span(grid_flux, rows)
         if hi - lo < 1e-6 * (shape.hi - shape.lo):
             lo, hi = shape.lo, shape.hi
         special = [*shape.turning_points, *shape.knots[1 : -1 : 1 + len(shape.knots) // 32]]
@@ -115,15 +119,15 @@ class Trials:
 
     def _face(self, index: int, cell: int, t: float) -> Face:
         """The one on the right of a cell, as if the stretch went on."""
-        sites, formula = self.mesh.sites[index], typed_on(self.problem, index)
+        grid_flux, formula = self.mesh.grid_flux[index], typed_on(self.problem, index)
         row, key = self._row(index, cell), formula.key if formula else "scheme.type"
-        q, capacity = sites.flux(row), float(self.capacities(index)[cell : cell + 2].min())
+        q, capacity = grid_flux.flux(row), float(self.capacities(index)[cell : cell + 2].min())
         tree = as_node(self._plain[index](q, U_LEFT, U_RIGHT))
         self.uses |= tree.names
         if formula:
-            x = self._x(index, cell) if len(sites.rows) == 1 else float(sites.rows.x[row])
+            x = self._x(index, cell) if len(grid_flux.rows) == 1 else float(grid_flux.rows.x[row])
             here = substitute(tree, dict.fromkeys(PLACES, data(x)))
-            place = f" at x = {x:.6g}" if len(sites.rows) > 1 or formula.placed else ""
+            place = f" at x = {x:.6g}" if len(grid_flux.rows) > 1 or formula.placed else ""
             place += f" at t = {t:.6g}" if "t" in tree.names else ""
             flux, exact = (sampled(each, self.speed, t) for each in (here, q(U_LEFT)))
             self._check(key, self.states(index, cell), flux, exact, f"F(u) = {{}}{place}")
@@ -159,13 +163,13 @@ class Trials:
         problem = self.problem
         if index >= len(problem.all_interfaces) or not (formula := typed_at(problem, index)):
             return
-        interface, after = problem.all_interfaces[index], (index + 1) % len(problem.media)
+        interface, after = problem.all_interfaces[index], (index + 1) % len(problem.stretch_fluxes)
         tree = as_node(interface_flux(scheme_at(problem, index), interface, U_LEFT, U_RIGHT))
         self.uses |= tree.names
         flux, last = sampled(tree, self.speed, t), self.mesh.grid.counts[index] - 1
         a, b = self.states(index, last), self.states(after, 0)
         if problem.states.invariant and not interface.timed:
-            g, f = interface.geometry.g, interface.geometry.f
+            g, f = interface.flux_pair.g, interface.flux_pair.f
             for u in problem.range:  # an empty road and a full one stay as they are
                 if abs(interface.flux(g, f, u, u) - g.at(u)) <= g.noise:
                     kept, what = sampled(data(g.at(u)), 0, t), "g(u) = f(u) = {}"

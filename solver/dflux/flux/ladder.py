@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from dflux.errors import ConfigError
-from dflux.flux.medium import Medium
 from dflux.flux.outline import Outline
+from dflux.flux.range import TRACES, Range
 from dflux.flux.shape import Shape
-from dflux.flux.states import TRACES, States
 from dflux.flux.stretch import Stretch
+from dflux.flux.stretch_flux import StretchFlux
 
 _MARGIN = 1 / 8  # room for the schemes that keep to the traces only roughly
 _SMALL = 2.0**-27  # a state to start from, where neither the data nor the flux show any size
@@ -22,9 +22,9 @@ _SHARES = (1, 1 / 2, 1 / 8, 1 / 64)  # of a step, tried in turn where the flux f
 Limits = tuple[float, float]
 
 
-def _states(lo: float, hi: float, limits: Limits) -> States:
+def _states(lo: float, hi: float, limits: Limits) -> Range:
     lo, hi = max(lo, limits[0]) + 0.0, min(hi, limits[1]) + 0.0
-    return States(lo, hi, TRACES, False, (limits[0] < lo, hi < limits[1]))
+    return Range(lo, hi, TRACES, False, (limits[0] < lo, hi < limits[1]))
 
 
 def outlines(stretch: Stretch, lo: float, hi: float) -> list[Outline]:
@@ -39,18 +39,18 @@ def outlines(stretch: Stretch, lo: float, hi: float) -> list[Outline]:
     return found
 
 
-def _grown(stretch: Stretch, old: Limits, new: Limits, limits: Limits) -> Medium | None:
+def _grown(stretch: Stretch, old: Limits, new: Limits, limits: Limits) -> StretchFlux | None:
     """The flux on as much of the way from `old` to `new` as it is sound on."""
     for share in _SHARES:
         ends = new if share == 1 else np.add(old, share * np.subtract(new, old)).tolist()
         states = _states(ends[0], ends[1], limits)
         if states.lo < states.hi:
             with suppress(ConfigError):
-                return Medium(stretch, states)
+                return StretchFlux(stretch, states)
     return None
 
 
-def with_margin(stretch: Stretch, span: Limits, limits: Limits, scale: float) -> Medium:
+def with_margin(stretch: Stretch, span: Limits, limits: Limits, scale: float) -> StretchFlux:
     """The flux on `span` and a little more, short of 0, a jam or a turning point."""
     lo, hi = (min(max(end, limits[0]), limits[1]) for end in span)
     rows = outlines(stretch, lo, hi)
@@ -67,38 +67,38 @@ def with_margin(stretch: Stretch, span: Limits, limits: Limits, scale: float) ->
         down = min(q.step_out(lo, -margin, True) for q in rows), hi
         trials = [down, up] if lo > 0 else [up, down]
     for trial in trials:
-        if medium := _grown(stretch, (lo, hi), trial, limits):
-            return medium
-    return Medium(stretch, _states(lo, max(hi, lo + least), limits))  # which names the fault
+        if stretch_flux := _grown(stretch, (lo, hi), trial, limits):
+            return stretch_flux
+    return StretchFlux(stretch, _states(lo, max(hi, lo + least), limits))  # which names the fault
 
 
-def shared(media: Sequence[Medium], limits: Limits) -> list[Medium]:
-    """The media on the hull of their ranges, as far as each flux is sound there."""
-    lo, hi = min(m.states.lo for m in media), max(m.states.hi for m in media)
+def shared(stretch_fluxes: Sequence[StretchFlux], limits: Limits) -> list[StretchFlux]:
+    """The fluxes on the hull of their ranges, as far as each flux is sound there."""
+    lo, hi = min(m.states.lo for m in stretch_fluxes), max(m.states.hi for m in stretch_fluxes)
 
-    def spread(medium: Medium) -> Medium:
+    def spread(stretch_flux: StretchFlux) -> StretchFlux:
         for upwards in (False, True):
-            old = medium.states.lo, medium.states.hi
+            old = stretch_flux.states.lo, stretch_flux.states.hi
             if (new := (old[0], hi) if upwards else (lo, old[1])) != old:
-                medium = _grown(medium.stretch, old, new, limits) or medium
-        return medium
+                stretch_flux = _grown(stretch_flux.stretch, old, new, limits) or stretch_flux
+        return stretch_flux
 
-    return [spread(medium) for medium in media]
+    return [spread(stretch_flux) for stretch_flux in stretch_fluxes]
 
 
-def next_rung(medium: Medium, upwards: bool, limits: Limits) -> Medium | None:
+def next_rung(stretch_flux: StretchFlux, upwards: bool, limits: Limits) -> StretchFlux | None:
     """The flux on twice the range, or up to the next landmark. None if it cannot go on."""
-    lo, hi = medium.states.lo, medium.states.hi
-    rows = outlines(medium.stretch, lo, hi)
+    lo, hi = stretch_flux.states.lo, stretch_flux.states.hi
+    rows = outlines(stretch_flux.stretch, lo, hi)
     if upwards:
         new = lo, max(q.step_out(hi, hi - lo, True) for q in rows)
     else:
         new = min(q.step_out(lo, lo - hi, True) for q in rows), hi
-    wider = _grown(medium.stretch, (lo, hi), new, limits)
+    wider = _grown(stretch_flux.stretch, (lo, hi), new, limits)
     return wider if wider and wider.states.hi - wider.states.lo > (hi - lo) * (1 + 1e-12) else None
 
 
-def where_defined(stretch: Stretch, states: States) -> States:
+def where_defined(stretch: Stretch, states: Range) -> Range:
     """A given range, without the states at its ends that the formula has no value for."""
     u = np.linspace(states.lo, states.hi, 257)
     defined = np.count_nonzero(np.isfinite(stretch.survey.strict(u[:, None])), axis=1) > 0
@@ -113,13 +113,13 @@ class Beyond:
     """A monotone flux on one `side` of an interface (-1 or 1), followed past the end of its
     range towards its capacity as a bell, or as convex type."""
 
-    def __init__(self, medium: Medium, side: int, bell: bool) -> None:
-        self.x = medium.stretch.ends[[0 if side > 0 else -1]]
-        self.seen = seen = medium.left if side > 0 else medium.right
+    def __init__(self, stretch_flux: StretchFlux, side: int, bell: bool) -> None:
+        self.x = stretch_flux.stretch.ends[[0 if side > 0 else -1]]
+        self.seen = seen = stretch_flux.left if side > 0 else stretch_flux.right
         self.sign, self.upwards = 1 if bell else -1, bell == seen.rises_first
         self.start = seen.hi if self.upwards else seen.lo
         self.q = q = Outline(
-            medium.stretch.rows(self.x), seen.lo, seen.hi, max(abs(seen.lo), abs(seen.hi))
+            stretch_flux.stretch.rows(self.x), seen.lo, seen.hi, max(abs(seen.lo), abs(seen.hi))
         )
         turns = q.turns[q.maxima == self.sign]
         if self.upwards:

@@ -17,7 +17,7 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.errors import RunError
 from dflux.flux.roots import NOISE, Index, Signs
 from dflux.flux.sampling import probes
-from dflux.flux.stretch import Rows, Stretch
+from dflux.flux.stretch import FluxSamples, Stretch
 
 Curves = Callable[[Array, Index], Array]  # some curves, at states that broadcast against them
 
@@ -118,7 +118,7 @@ class Search:
         return Changes(points, np.bincount(column, minlength=len(index)), signs[0])
 
 
-def slopes_of(rows: Rows) -> Curves:
+def slopes_of(rows: FluxSamples) -> Curves:
     return lambda u, index: rows.take(index).slope(u)
 
 
@@ -140,7 +140,7 @@ class Motion:
         self.stretch, self.lo, self.hi = stretch, lo, hi
         self.search = Search(lo, hi, hints, slopes_of(stretch.survey))
 
-    def of(self, rows: Rows) -> Changes:
+    def of(self, rows: FluxSamples) -> Changes:
         return for_distinct(
             rows.coefficients, lambda index: self.search(slopes_of(rows.take(index)), len(index))
         )

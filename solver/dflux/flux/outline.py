@@ -10,7 +10,7 @@ import numpy as np
 
 from dflux.arrays import EPS, Array
 from dflux.flux.roots import NOISE, bisect
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
 from dflux.formula.tree import walk
 
 _OCTAVES = 60  # how far from the data to look, and how near to 0
@@ -37,7 +37,7 @@ class Outline:
     """One row of a flux, sampled outwards from the states [lo, hi] as far as it is defined.
     `scale` is a typical state, or 0 if none is known."""
 
-    def __init__(self, row: Rows, lo: float, hi: float, scale: float) -> None:
+    def __init__(self, row: FluxSamples, lo: float, hi: float, scale: float) -> None:
         self.row, self.lo, self.hi = row, lo, hi
         size = scale or 1.0
         away = size * 2.0 ** np.arange(-20 if scale else -_OCTAVES, _OCTAVES, 1 / 16)

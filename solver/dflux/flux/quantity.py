@@ -9,7 +9,7 @@ from dflux.errors import fault
 from dflux.flux.breaks import branch_points
 from dflux.flux.roots import bisect
 from dflux.flux.shape import Shape
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
 from dflux.formula.tree import U
 
 Pairs = tuple[tuple[float, float], ...]
@@ -24,7 +24,9 @@ class Quantity:
     both states grow. Their sum is its parameter, so neither formula has to be inverted.
     """
 
-    def __init__(self, left: Rows, right: Rows, lo: float, hi: float, key: str) -> None:
+    def __init__(
+        self, left: FluxSamples, right: FluxSamples, lo: float, hi: float, key: str
+    ) -> None:
         """Refuses formulas that are not monotone, or not in one direction."""
         self._sides, self.lo, self.hi = (left, right), lo, hi
         ways = [self._way(side, key) for side in (0, 1)]

@@ -137,7 +137,7 @@ class Stretch:
         return Profile(sum(trees, ZERO), self.lo, self.hi).samples(1025)  # it has all their breaks
 
     @cached_property
-    def survey(self) -> Rows:
+    def survey(self) -> FluxSamples:
         """F at enough positions, and for each of `times`, to show every shape that it takes."""
         rows = self.rows(self.samples() if self.coefficients else self.ends[:1])
         rows = rows.take(rows.representatives(32 if self.timed else 256))
@@ -150,12 +150,12 @@ class Stretch:
         """How many times, and positions, the survey has."""
         return len(self.times), len(self.survey) // len(self.times)
 
-    def rows(self, x: Array, t: float | Array | None = None) -> Rows:
+    def rows(self, x: Array, t: float | Array | None = None) -> FluxSamples:
         """F at some positions: at the start, at one time, or each at its own."""
         when = np.asarray(self.start if t is None else t, float)
         times = np.full(x.shape, when) if x.size < BLOCK else np.broadcast_to(when, x.shape)
         values = [profile(x) for profile in self.coefficients]
-        return Rows(self, x, times, values + [signal(times) for signal in self.signals])
+        return FluxSamples(self, x, times, values + [signal(times) for signal in self.signals])
 
     def tree(self, u: Term, coefficients: Sequence[Term]) -> Node:
         """The template with these terms in it. Signals that are not given stay formulas in t."""
@@ -177,7 +177,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Rows:
+class FluxSamples:
     """The fluxes F(x_j, t_j, ·). States broadcast against the last axis. `coefficients` has the
     values of the stretch's coefficients, and then of its signals."""
 
@@ -199,8 +199,8 @@ class Rows:
     def slope(self, u: float | Array) -> Array:
         return self.stretch.slope(u, *self.coefficients)
 
-    def take(self, index: Index) -> Rows:
-        return Rows(
+    def take(self, index: Index) -> FluxSamples:
+        return FluxSamples(
             self.stretch, self.x[index], self.t[index], [c[index] for c in self.coefficients]
         )
 

@@ -9,10 +9,10 @@ from dflux.config.case import Case
 from dflux.config.model import OPTIMAL, VANISHING_VISCOSITY, Settings
 from dflux.errors import Faults, fault
 from dflux.flux.forcing import Held
-from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile, resolution
-from dflux.flux.states import States
-from dflux.flux.stretch import Rows, Stretch
+from dflux.flux.range import Range
+from dflux.flux.stretch import FluxSamples, Stretch
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.formula.tree import Node
 from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
@@ -101,7 +101,7 @@ def data_in_range(settings: Settings, initial: Profile) -> None:
     faults.raise_any()
 
 
-def _undefined(rows: Rows, u: Array) -> Mask:
+def _undefined(rows: FluxSamples, u: Array) -> Mask:
     """Where the formula has no value, nor one within rounding error."""
     if np.isfinite(values := rows.strict(u)).all() and np.isfinite(rows.value(u)).all():
         return np.zeros(values.shape, bool)
@@ -128,7 +128,7 @@ def flux_at_data(stretches: Sequence[Stretch], initial: Profile, held: Sequence[
                 )
 
 
-def defined(stretch: Stretch, states: States) -> None:
+def defined(stretch: Stretch, states: Range) -> None:
     """Refuse a gap in the formula between states that it has."""
     u = np.linspace(states.lo, states.hi, 257)
     for state in u[_undefined(stretch.survey, u[:, None]).all(axis=1)][:1]:
@@ -139,7 +139,7 @@ def defined(stretch: Stretch, states: States) -> None:
         )
 
 
-def values_in_range(u: Array, grid: Grid, states: States, slack: float) -> None:
+def values_in_range(u: Array, grid: Grid, states: Range, slack: float) -> None:
     """The grid may meet a value that the samples of the data missed."""
     if not (states.lo - slack <= u.min() and u.max() <= states.hi + slack):
         cell = int(np.argmin((states.lo - slack <= u) & (u <= states.hi + slack)))
@@ -167,16 +167,20 @@ def beta_increases(beta: Node, domain: tuple[float, float], span: tuple[float, f
 def scheme_fits(
     settings: Settings,
     scheme: Scheme,
-    media: Sequence[Medium],
+    stretch_fluxes: Sequence[StretchFlux],
     within: Sequence[bool | None],
     interfaces: Sequence[Interface],
 ) -> None:
     """Refuse pairings that have no meaning away from the declared interfaces."""
     asked = {table.type for table in settings.connection if table.at is None}
-    if not (settings.interfaces or settings.viscosity or media[0].stretch.uniform):
+    if not (settings.interfaces or settings.viscosity or stretch_fluxes[0].stretch.uniform):
         optimal = scheme.varying and within[0] is not None
         given = OPTIMAL if optimal else VANISHING_VISCOSITY
-        if asked - {None, given} and (optimal or not scheme.varying) and media[0].stretch.jumps:
+        if (
+            asked - {None, given}
+            and (optimal or not scheme.varying)
+            and stretch_fluxes[0].stretch.jumps
+        ):
             other = "godunov-staggered" if optimal else "godunov"
             raise fault(
                 "connection.type",

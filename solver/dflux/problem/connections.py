@@ -12,7 +12,7 @@ from dflux.flux.quantity import Pairs
 from dflux.formula.evaluate import constant
 from dflux.formula.tree import as_node, data, maximum, minimum
 from dflux.problem.continuous import level_of
-from dflux.problem.interface import CHOSEN, CONTINUOUS, LEVEL_TOLERANCE, Geometry, Interface
+from dflux.problem.interface import CHOSEN, CONTINUOUS, LEVEL_TOLERANCE, FluxPair, Interface
 from dflux.problem.request import Request
 from dflux.schemes.scheme import Scheme
 
@@ -59,7 +59,7 @@ def assign(settings: Settings, listed: bool) -> list[Request]:
 
 def connect(
     at: float,
-    geometry: Geometry,
+    flux_pair: FluxPair,
     request: Request,
     settings: Settings,
     scheme: Scheme,
@@ -74,55 +74,55 @@ def connect(
             f'connection; set scheme.type = "godunov" or "engquist-osher", or {_USE_VISCOUS}'
         )
     if request.quantity:
-        interface = _continuous(at, geometry, request.quantity.pairs(geometry.g, geometry.f))
-    elif geometry.bell is None:
-        return _without_pair(at, geometry, request)
+        interface = _continuous(at, flux_pair, request.quantity.pairs(flux_pair.g, flux_pair.f))
+    elif flux_pair.bell is None:
+        return _without_pair(at, flux_pair, request)
     elif request.chosen:
-        interface = _chosen(at, geometry, request, settings.time.end)
+        interface = _chosen(at, flux_pair, request, settings.time.end)
     else:
-        interface = named(at, geometry, kind)
+        interface = named(at, flux_pair, kind)
     if (scheme.staggered or viscosity) and not interface.selects(VANISHING_VISCOSITY):
         term = "[viscosity]" if settings.viscosity else "equation.diffusion"
         cause = term if viscosity else scheme.name
         cure = f"remove {term}" if viscosity else 'set scheme.type = "godunov"'
         raise request.fault(
-            f"{cause} selects another connection ({named(at, geometry, VANISHING_VISCOSITY)}); "
+            f"{cause} selects another connection ({named(at, flux_pair, VANISHING_VISCOSITY)}); "
             f"{_USE_VISCOUS}, or {cure}"
         )
     return interface
 
 
-def named(at: float, geometry: Geometry, kind: str) -> Interface:
-    if geometry.bell is None:
-        return Interface(at, geometry, VANISHING_VISCOSITY, None)
-    if kind == VANISHING_VISCOSITY and (crossing := geometry.undercompressive) is not None:
-        return Interface(at, geometry, kind, geometry.viscous, (crossing, crossing))
-    if kind == VANISHING_VISCOSITY and geometry.capped_by_range:
-        return Interface(at, geometry, kind, None)
-    return Interface(at, geometry, kind, geometry.optimal, geometry.pair(geometry.optimal))
+def named(at: float, flux_pair: FluxPair, kind: str) -> Interface:
+    if flux_pair.bell is None:
+        return Interface(at, flux_pair, VANISHING_VISCOSITY, None)
+    if kind == VANISHING_VISCOSITY and (crossing := flux_pair.undercompressive) is not None:
+        return Interface(at, flux_pair, kind, flux_pair.viscous, (crossing, crossing))
+    if kind == VANISHING_VISCOSITY and flux_pair.capped_by_range:
+        return Interface(at, flux_pair, kind, None)
+    return Interface(at, flux_pair, kind, flux_pair.optimal, flux_pair.pair(flux_pair.optimal))
 
 
-def _continuous(at: float, geometry: Geometry, pairs: Pairs) -> Interface:
-    if (level := level_of(geometry, pairs)) is None:
-        return Interface(at, geometry, CONTINUOUS, None, pairs=pairs)
-    return Interface(at, geometry, CONTINUOUS, level, geometry.pair(level))
+def _continuous(at: float, flux_pair: FluxPair, pairs: Pairs) -> Interface:
+    if (level := level_of(flux_pair, pairs)) is None:
+        return Interface(at, flux_pair, CONTINUOUS, None, pairs=pairs)
+    return Interface(at, flux_pair, CONTINUOUS, level, flux_pair.pair(level))
 
 
-def _without_pair(at: float, geometry: Geometry, request: Request) -> Interface:
-    if request.chosen or (request.table.type == OPTIMAL and not geometry.identical):
+def _without_pair(at: float, flux_pair: FluxPair, request: Request) -> Interface:
+    if request.chosen or (request.table.type == OPTIMAL and not flux_pair.identical):
         raise request.fault(
-            f"the fluxes at x = {at:g} are {geometry.g.kind} and {geometry.f.kind}, and (A,B) "
+            f"the fluxes at x = {at:g} are {flux_pair.g.kind} and {flux_pair.f.kind}, and (A,B) "
             "connections, the optimal one too, need two fluxes with one maximum or one minimum "
             f"each; {_USE_VISCOUS}"
         )
-    return named(at, geometry, VANISHING_VISCOSITY)
+    return named(at, flux_pair, VANISHING_VISCOSITY)
 
 
-def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Interface:
+def _chosen(at: float, flux_pair: FluxPair, request: Request, end: float) -> Interface:
     table = request.table
-    slack = geometry.slack
-    low, high = sorted((geometry.tightest, geometry.optimal))
-    sign = 1 if geometry.bell else -1
+    slack = flux_pair.slack
+    low, high = sorted((flux_pair.tightest, flux_pair.optimal))
+    sign = 1 if flux_pair.bell else -1
     levels: Sequence[float] = ()
     if table.flux is not None:
         levels = (
@@ -130,36 +130,36 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
             if not table.flux.names
             else Profile.in_time(table.flux, end).extent
         )
-        if min(sign * (level - geometry.optimal) for level in levels) > slack:
+        if min(sign * (level - flux_pair.optimal) for level in levels) > slack:
             return Interface(
-                at, geometry, CHOSEN, geometry.optimal, geometry.pair(geometry.optimal)
+                at, flux_pair, CHOSEN, flux_pair.optimal, flux_pair.pair(flux_pair.optimal)
             )
-    if sign * (geometry.optimal - geometry.tightest) < -slack:
+    if sign * (flux_pair.optimal - flux_pair.tightest) < -slack:
         raise fault(
             "flux.range", f"no (A,B) pair at x = {at:g} lies inside it; widen it, or leave it out"
         )
     if table.flux is not None:
         for level in levels:
-            if sign * (geometry.tightest - level) > slack:
+            if sign * (flux_pair.tightest - level) > slack:
                 raise request.fault(
                     f"the level {'reaches' if table.flux.names else 'is'} {level:.10g}, which no "
                     f"connection at x = {at:g} carries; keep it in [{low:.12g}, {high:.12g}]"
                 )
         if table.flux.names:
             tree = table.flux
-            if max(sign * (level - geometry.optimal) for level in levels) > slack:
+            if max(sign * (level - flux_pair.optimal) for level in levels) > slack:
                 # A level above the capacity does not bind.
                 tree = as_node(
-                    (minimum if geometry.bell else maximum)(tree, data(geometry.optimal))
+                    (minimum if flux_pair.bell else maximum)(tree, data(flux_pair.optimal))
                 )
-            return Interface(at, geometry, CHOSEN, tree)
+            return Interface(at, flux_pair, CHOSEN, tree)
     else:
-        levels = _levels_of_states(at, geometry, request, (low - slack, high + slack))
+        levels = _levels_of_states(at, flux_pair, request, (low - slack, high + slack))
     level = min(max(levels[0], low), high)
-    solved = geometry.pair(level)
+    solved = flux_pair.pair(level)
     if (
         abs(levels[0] - levels[-1])
-        > LEVEL_TOLERANCE * max(map(abs, levels)) + 1e-14 * geometry.scale
+        > LEVEL_TOLERANCE * max(map(abs, levels)) + 1e-14 * flux_pair.scale
     ):
         raise request.fault(
             f"g(A) = {levels[0]:.12g} but f(B) = {levels[-1]:.12g} at x = {at:g}; the B that fits "
@@ -168,21 +168,21 @@ def _chosen(at: float, geometry: Geometry, request: Request, end: float) -> Inte
         )
     a, b = (
         given if given is not None and abs(q.at(given) - level) <= q.noise else found
-        for given, found, q in zip((table.A, table.B), solved, (geometry.g, geometry.f))
+        for given, found, q in zip((table.A, table.B), solved, (flux_pair.g, flux_pair.f))
     )
-    return Interface(at, geometry, CHOSEN, level, (a, b))
+    return Interface(at, flux_pair, CHOSEN, level, (a, b))
 
 
 def _levels_of_states(
-    at: float, geometry: Geometry, request: Request, allowed: tuple[float, float]
+    at: float, flux_pair: FluxPair, request: Request, allowed: tuple[float, float]
 ) -> Sequence[float]:
     """g(A) and f(B), for those that are given. Each must lie on its own branch."""
     levels = []
-    limits = zip(geometry.pair(geometry.optimal), geometry.pair(geometry.tightest))
-    for word, q, ends in zip("AB", (geometry.g, geometry.f), limits):
+    limits = zip(flux_pair.pair(flux_pair.optimal), flux_pair.pair(flux_pair.tightest))
+    for word, q, ends in zip("AB", (flux_pair.g, flux_pair.f), limits):
         if (state := getattr(request.table, word)) is None:
             continue
-        flux, level = q.scalar(geometry.bell), q.at(state)
+        flux, level = q.scalar(flux_pair.bell), q.at(state)
         on_branch = cast(float, flux.supply(state) if word == "A" else flux.demand(state))
         matches = abs(on_branch - level) <= LEVEL_TOLERANCE * abs(level) + q.noise
         if not (q.lo <= state <= q.hi and matches and allowed[0] <= level <= allowed[1]):

@@ -11,10 +11,10 @@ import numpy as np
 
 from dflux.errors import fault
 from dflux.flux.quantity import Pairs, Quantity
-from dflux.flux.states import Evidence, between_agreements
-from dflux.flux.stretch import Rows, Stretch
+from dflux.flux.range import Evidence, between_agreements
+from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.formula.tree import Node
-from dflux.problem.interface import Geometry
+from dflux.problem.interface import FluxPair
 from dflux.schemes import godunov
 
 
@@ -45,12 +45,12 @@ def quantity_between(
     return quantity
 
 
-def _at(tree: Node, flux: Rows, key: str, states: Sequence[float]) -> Rows:
+def _at(tree: Node, flux: FluxSamples, key: str, states: Sequence[float]) -> FluxSamples:
     return Stretch(tree, flux.stretch.lo, flux.stretch.hi, key, states).rows(flux.x)
 
 
 def _span(
-    fluxes: Sequence[Rows], limits: tuple[float, float], extent: tuple[float, float]
+    fluxes: Sequence[FluxSamples], limits: tuple[float, float], extent: tuple[float, float]
 ) -> tuple[float, float] | None:
     """The states from empty to full. The connection depends on them, so they cannot be those
     that the data happen to reach."""
@@ -65,18 +65,18 @@ def _span(
     return (vanishing.lo, vanishing.hi) if vanishing else None
 
 
-def level_of(geometry: Geometry, pairs: Pairs) -> float | None:
+def level_of(flux_pair: FluxPair, pairs: Pairs) -> float | None:
     """That of the (A,B) connection which a quantity's `pairs` come to, if there is one. For
     bells, it is what passes from a full left side into an empty right one."""
-    g, f, bell = geometry.g, geometry.f, geometry.bell
+    g, f, bell = flux_pair.g, flux_pair.f, flux_pair.bell
     ends = pairs[-1], pairs[0]
-    agree = all(abs(g.at(a) - f.at(b)) <= geometry.slack for a, b in ends)
+    agree = all(abs(g.at(a) - f.at(b)) <= flux_pair.slack for a, b in ends)
     if bell is not None and (agree or (g.turning_points and f.turning_points)):
         sign = 1 if bell else -1
         (full, _), (_, empty) = ends[::sign]
         level = cast(float, godunov.through(g.scalar(bell), f.scalar(bell), pairs, full, empty))
-        if sign * (geometry.optimal - level) <= 1e-14 * geometry.scale:
-            level = geometry.optimal
-        if sign * (level - geometry.tightest) >= -geometry.slack:
+        if sign * (flux_pair.optimal - level) <= 1e-14 * flux_pair.scale:
+            level = flux_pair.optimal
+        if sign * (level - flux_pair.tightest) >= -flux_pair.slack:
             return level
     return None

@@ -1,4 +1,4 @@
-"""The geometry of the two fluxes at an interface, and the connection in force there."""
+"""The two fluxes at an interface, and the connection in force there."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ LEVEL_TOLERANCE = 1e-9  # relative
 Pair = tuple[float | None, float | None]
 
 
-class Geometry:
+class FluxPair:
     """The flux g on the left and f on the right. If both are monotone, `bell` says how to
     take them. The attribute `bell` is None if they have no (A,B) connections."""
 
@@ -133,7 +133,7 @@ class Interface:
     """
 
     at: float
-    geometry: Geometry
+    flux_pair: FluxPair
     kind: str
     level: float | Node | None
     pair: Pair = (None, None)
@@ -148,22 +148,22 @@ class Interface:
         """Whether this connection gives the same solutions as the named one."""
         if self.kind == kind or not isinstance(self.level, float):
             return self.kind == kind
-        named = self.geometry.optimal if kind == OPTIMAL else self.geometry.viscous
-        return abs(self.level - named) <= self.geometry.slack
+        named = self.flux_pair.optimal if kind == OPTIMAL else self.flux_pair.viscous
+        return abs(self.level - named) <= self.flux_pair.slack
 
     @cached_property
     def candidates(self) -> list[float]:
         """The states, beside turning points, that the vanishing-viscosity flux tries."""
-        g, f = self.geometry.g, self.geometry.f
-        return sorted({g.lo, f.lo, *self.geometry.crossings, g.hi, f.hi})
+        g, f = self.flux_pair.g, self.flux_pair.f
+        return sorted({g.lo, f.lo, *self.flux_pair.crossings, g.hi, f.hi})
 
     def flux(self, g: Branches, f: Branches, a: float, b: float) -> float:
         """The exact flux between the states a and b, if the two fluxes are `g` and `f`."""
-        geometry = self.geometry
+        flux_pair = self.flux_pair
         if self.level is not None:  # a capacity may lie beyond the range
-            g = geometry.g if geometry.g.faces_away(-1) else g
-            f = geometry.f if geometry.f.faces_away(1) else f
-        left, right = g.scalar(geometry.bell), f.scalar(geometry.bell)
+            g = flux_pair.g if flux_pair.g.faces_away(-1) else g
+            f = flux_pair.f if flux_pair.f.faces_away(1) else f
+        left, right = g.scalar(flux_pair.bell), f.scalar(flux_pair.bell)
         if self.pairs:
             return cast(float, godunov.through(left, right, self.pairs, a, b))
         if self.level is None:
@@ -179,7 +179,7 @@ class Interface:
             text = named[self.kind].removesuffix(", ")
         elif isinstance(self.level, Node):
             text = "a flux level that varies in time"
-        elif self.geometry.one_way and self.selects(OPTIMAL):
+        elif self.flux_pair.one_way and self.selects(OPTIMAL):
             text = named.get(self.kind, "") + "what arrives passes, if the other side can carry it"
         elif None in self.pair:
             text = named.get(self.kind, "") + "with no (A, B) pair inside the range"

@@ -9,33 +9,33 @@ from functools import cached_property
 from dflux.config.model import OPTIMAL
 from dflux.errors import fault
 from dflux.flux import ladder
-from dflux.flux.medium import Medium
+from dflux.flux.range import GIVEN, TRACES
 from dflux.flux.shape import BELL, CONVEX
-from dflux.flux.states import GIVEN, TRACES
 from dflux.flux.stretch import Stretch
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.problem.connections import VISCOUS, connect
-from dflux.problem.interface import Geometry, Interface
+from dflux.problem.interface import FluxPair, Interface
 from dflux.problem.request import Request
 from dflux.problem.schedule import Schedule, survey_times
 from dflux.problem.statement import Statement
 from dflux.problem.within import holds
 
 
-def default_bell(media: Sequence[Medium]) -> bool:
+def default_bell(stretch_fluxes: Sequence[StretchFlux]) -> bool:
     """How to take a monotone flux where nothing depends on it: as the other fluxes are."""
-    kinds = {medium.kind for medium in media}
+    kinds = {stretch_flux.kind for stretch_flux in stretch_fluxes}
     return BELL in kinds or CONVEX not in kinds
 
 
 @dataclass(frozen=True)
 class Meeting:
-    """The stretch `index` and the next. `seen` is their geometry as their ranges show it."""
+    """The stretch `index` and the next. `seen` is their pair of fluxes as their ranges show it."""
 
     statement: Statement
     index: int
-    left: Medium
-    right: Medium
-    seen: Geometry
+    left: StretchFlux
+    right: StretchFlux
+    seen: FluxPair
 
     @property
     def at(self) -> float:
@@ -85,7 +85,7 @@ class Meeting:
         """Whether these ranges show enough of the fluxes, and no more."""
         if not self.in_doubt or self.bell is None:
             return True
-        if Geometry(self.seen.g, self.seen.f, self.bell).bell != self.bell:
+        if FluxPair(self.seen.g, self.seen.f, self.bell).bell != self.bell:
             return False
         after = (self.index + 1) % len(self.statement.stretches)
         return self.left.states.rule == GIVEN or (
@@ -105,46 +105,48 @@ class Meeting:
         u (1 - u) on [0, 1], where the optimal one would drain the left side below 0."""
         if self.left.states.rule != GIVEN or self.request.chosen or not self.in_doubt:
             return False
-        geometry = Geometry(self.seen.g, self.seen.f, self.bell is True)
-        if self.bell is None or not geometry.capped_by_range:
+        flux_pair = FluxPair(self.seen.g, self.seen.f, self.bell is True)
+        if self.bell is None or not flux_pair.capped_by_range:
             return False
-        g, f = geometry.g, geometry.f
+        g, f = flux_pair.g, flux_pair.f
         return any(
             q.faces_away(side)
-            and q.at(theta) == geometry.optimal
-            and abs(g.at(theta) - f.at(theta)) <= geometry.slack
-            and not ladder.Beyond(medium, side, self.bell).turns
-            for q, medium, side, theta in zip(
-                (g, f), (self.left, self.right), (-1, 1), geometry.thetas
+            and q.at(theta) == flux_pair.optimal
+            and abs(g.at(theta) - f.at(theta)) <= flux_pair.slack
+            and not ladder.Beyond(stretch_flux, side, self.bell).turns
+            for q, stretch_flux, side, theta in zip(
+                (g, f), (self.left, self.right), (-1, 1), flux_pair.thetas
             )
         )
 
     def interface(self) -> Interface:
-        statement, request, geometry = self.statement, self.request, self.seen
+        statement, request, flux_pair = self.statement, self.request, self.seen
         if self.meaningless:
             if request.table.type is None or self.left.states.rule == TRACES:
                 request = VISCOUS
         elif self._bounded:
-            geometry = Geometry(geometry.g, geometry.f, self.bell is True)
+            flux_pair = FluxPair(flux_pair.g, flux_pair.f, self.bell is True)
         elif self.bell is not None and not statement.forcing.joints[self.index].viscous:
-            geometry = self._with_capacities(Geometry(geometry.g, geometry.f, self.bell))
-        self._check_room(geometry)
+            flux_pair = self._with_capacities(FluxPair(flux_pair.g, flux_pair.f, self.bell))
+        self._check_room(flux_pair)
         return connect(
             self.at,
-            geometry,
+            flux_pair,
             request,
             statement.settings,
             statement.scheme,
             statement.diffuses_across(self.index),
         )
 
-    def _check_room(self, geometry: Geometry) -> None:
+    def _check_room(self, flux_pair: FluxPair) -> None:
         """Blame a given range, and not the level, if a wider one would hold its A and B."""
         states, caps = self.left.states, self.statement.forcing.joints[self.index].caps
-        if states.rule != GIVEN or geometry.bell is None or self.request.chosen != "flux":
+        if states.rule != GIVEN or flux_pair.bell is None or self.request.chosen != "flux":
             return
-        sign = 1 if geometry.bell else -1
-        tight = [cap for cap in caps if 0 <= sign * cap < sign * geometry.tightest - geometry.slack]
+        sign = 1 if flux_pair.bell else -1
+        tight = [
+            cap for cap in caps if 0 <= sign * cap < sign * flux_pair.tightest - flux_pair.slack
+        ]
         if tight and self.at not in self.statement.traces.unbounded:
             spans = self.statement.traces.spans
             lo, hi = min(low for low, _ in spans), max(high for _, high in spans)
@@ -154,23 +156,23 @@ class Meeting:
                 f"leave it out, or widen it to hold [{lo:.6g}, {hi:.6g}]",
             )
 
-    def _with_capacities(self, geometry: Geometry) -> Geometry:
+    def _with_capacities(self, flux_pair: FluxPair) -> FluxPair:
         """Where the end of a range would stand in for a capacity, and so cap the flow, the flux
         is followed beyond it. A solution that needs those states then leaves the range."""
-        bell, shapes = geometry.bell, {-1: geometry.g, 1: geometry.f}
+        bell, shapes = flux_pair.bell, {-1: flux_pair.g, 1: flux_pair.f}
         own = self.left.states.rule == TRACES
         # On a common range with all waves one way, what such a cap holds back piles up.
         if bell is None or not (own or self.in_doubt):
-            return geometry
+            return flux_pair
         tighter, looser = (min, max) if bell else (max, min)
         beyond: dict[int, ladder.Beyond] = {}
-        for (side, q), medium in zip(shapes.items(), (self.left, self.right)):
+        for (side, q), stretch_flux in zip(shapes.items(), (self.left, self.right)):
             if q.faces_away(side) or (own and not q.turning_points):
                 # Even a level that cannot bind enters Engquist and Osher's flux.
-                further = ladder.Beyond(medium, side, bell)
+                further = ladder.Beyond(stretch_flux, side, bell)
                 beyond |= {side: further} if q.faces_away(side) or further.turns else {}
         if not beyond:
-            return geometry
+            return flux_pair
         levels = [
             beyond[side].capacity if side in beyond else q.at(q.turns(bell)[0][0])
             for side, q in shapes.items()
@@ -178,7 +180,7 @@ class Meeting:
         caps = self.statement.forcing.joints[self.index].caps
         level = tighter([*levels, looser(caps)] if caps else levels)
         shapes |= {side: each.shape(level) for side, each in beyond.items()}
-        return Geometry(shapes[-1], shapes[1], bell)
+        return FluxPair(shapes[-1], shapes[1], bell)
 
     def notes(self, interface: Interface) -> list[str]:
         if self._bounded:
@@ -201,20 +203,22 @@ class Meeting:
         ]
 
 
-def meetings(statement: Statement, media: Sequence[Medium]) -> list[Meeting]:
-    bell = default_bell(media)
-    lefts = [_fed(statement, index, media[index]) for index in range(len(statement.requests))]
+def meetings(statement: Statement, stretch_fluxes: Sequence[StretchFlux]) -> list[Meeting]:
+    bell = default_bell(stretch_fluxes)
+    lefts = [
+        _fed(statement, index, stretch_fluxes[index]) for index in range(len(statement.requests))
+    ]
     return [
-        Meeting(statement, index, left, right, Geometry(left.right, right.left, bell))
-        for index, (left, right) in enumerate(zip(lefts, [*media[1:], media[0]]))
+        Meeting(statement, index, left, right, FluxPair(left.right, right.left, bell))
+        for index, (left, right) in enumerate(zip(lefts, [*stretch_fluxes[1:], stretch_fluxes[0]]))
     ]
 
 
-def _fed(statement: Statement, index: int, medium: Medium) -> Medium:
+def _fed(statement: Statement, index: int, stretch_flux: StretchFlux) -> StretchFlux:
     """The flux at the right end of a stretch, with that of a forced inlet there."""
-    own, feed = medium.stretch, statement.feed(index)
+    own, feed = stretch_flux.stretch, statement.feed(index)
     if feed is None:
-        return medium
+        return stretch_flux
     tree = own.tree_in_time(float(own.ends[1])) + feed
     stretch = Stretch(tree, own.lo, own.hi, own.key, end=statement.settings.time.end)
-    return Medium(stretch, medium.states)
+    return StretchFlux(stretch, stretch_flux.states)

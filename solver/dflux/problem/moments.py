@@ -10,7 +10,7 @@ import numpy as np
 
 from dflux.config.model import VANISHING_VISCOSITY
 from dflux.errors import ConfigError
-from dflux.flux.medium import Medium
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import Meeting, meetings
 from dflux.problem.schedule import (
@@ -35,21 +35,23 @@ def _dated(t: float) -> Iterator[None]:
 
 
 class Moments:
-    """The meetings of `media`, at any time."""
+    """The meetings of `stretch_fluxes`, at any time."""
 
-    def __init__(self, statement: Statement, media: Sequence[Medium]) -> None:
-        self.statement, self.media = statement, media
+    def __init__(self, statement: Statement, stretch_fluxes: Sequence[StretchFlux]) -> None:
+        self.statement, self.stretch_fluxes = statement, stretch_fluxes
         self._known: dict[float, list[Meeting]] = {}
 
     def at(self, t: float) -> list[Meeting]:
         if t not in self._known:
             steady = self.statement.at(t)
             with _dated(t):
-                media = [
-                    Medium(stretch, medium.states) if medium.motion else medium
-                    for stretch, medium in zip(steady.stretches, self.media)
+                stretch_fluxes = [
+                    StretchFlux(stretch, stretch_flux.states)
+                    if stretch_flux.motion
+                    else stretch_flux
+                    for stretch, stretch_flux in zip(steady.stretches, self.stretch_fluxes)
                 ]
-                self._known[t] = meetings(steady, media)
+                self._known[t] = meetings(steady, stretch_fluxes)
         return self._known[t]
 
     def _times(self, meeting: Meeting) -> dict[float, int]:
@@ -80,7 +82,7 @@ class Moments:
             with _dated(t):
                 interfaces.append(interface := steady.interface())
             notes += steady.notes(interface)
-            kind = BELLS if interface.geometry.bell else CONVEX_TYPE
+            kind = BELLS if interface.flux_pair.bell else CONVEX_TYPE
             if interface.level is None or steady.meaningless:
                 kind = NEITHER
             if seen.setdefault(pattern, kind) != kind and not meeting.request.chosen:
@@ -89,4 +91,4 @@ class Moments:
         schedule = Schedule(meeting.seen.g, meeting.seen.f, meeting.request.table, viscous, seen)
         first = interfaces[0]
         kind_name = VANISHING_VISCOSITY if schedule.kinds == {NEITHER} else first.kind
-        return replace(first, geometry=meeting.seen, kind=kind_name, schedule=schedule), notes[:1]
+        return replace(first, flux_pair=meeting.seen, kind=kind_name, schedule=schedule), notes[:1]

@@ -12,10 +12,10 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.errors import ConfigError, Faults, RunError
-from dflux.flux.medium import Medium
 from dflux.flux.profile import Profile
+from dflux.flux.range import TRACES, Range
 from dflux.flux.shape import BELL, CONVEX, MANY
-from dflux.flux.states import TRACES, States
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.formula.tree import X, maximum, minimum, substitute
 from dflux.problem import checks
 from dflux.problem.analysis import Analysis, analyse, connected
@@ -23,7 +23,7 @@ from dflux.problem.grid import Grid
 from dflux.problem.interface import Interface
 from dflux.problem.meaning import default_bell
 from dflux.problem.moments import Moments
-from dflux.problem.ranges import OWN, Move, check_loose, climbed, own_media
+from dflux.problem.ranges import OWN, Move, check_loose, climbed, own_fluxes
 from dflux.problem.statement import Statement
 from dflux.problem.timeline import formulas_in_time
 
@@ -61,34 +61,39 @@ class Problem(Statement):
         that all stretches share, the first move is to their own ones."""
         moves, move = self._moves, Move(stretch, upwards)
         sign = 1 if upwards else -1
-        check_loose(self.media[stretch], upwards)
+        check_loose(self.stretch_fluxes[stretch], upwards)
 
-        def end(media: Sequence[Medium]) -> float:
-            return sign * (media[stretch].states.hi if upwards else media[stretch].states.lo)
+        def end(stretch_fluxes: Sequence[StretchFlux]) -> float:
+            return sign * (
+                stretch_fluxes[stretch].states.hi if upwards else stretch_fluxes[stretch].states.lo
+            )
 
         goal = sign * to if to is not None and np.isfinite(to) else -np.inf
         try:
             if self.states.rule == TRACES:
-                media, moves = climbed(self, self.media, moves, move), [*moves, move]
+                stretch_fluxes, moves = (
+                    climbed(self, self.stretch_fluxes, moves, move),
+                    [*moves, move],
+                )
             else:
-                media, moves = own_media(self, []), [OWN]
+                stretch_fluxes, moves = own_fluxes(self, []), [OWN]
             with suppress(RunError):
-                while end(media) < goal:
-                    media = climbed(self, media, moves, move)
+                while end(stretch_fluxes) < goal:
+                    stretch_fluxes = climbed(self, stretch_fluxes, moves, move)
                     moves.append(move)
-            wider = self._moved(moves, media)
+            wider = self._moved(moves, stretch_fluxes)
             wider.faults.raise_any()
         except ConfigError as error:
             raise RunError(f"the solution needs a wider range, and there: {error}") from None
         return wider
 
-    def _moved(self, moves: Sequence[Move], media: Sequence[Medium]) -> Problem:
-        """`Problem(self.case, moves)`, without climbing to its media all over again."""
+    def _moved(self, moves: Sequence[Move], stretch_fluxes: Sequence[StretchFlux]) -> Problem:
+        """`Problem(self.case, moves)`, without climbing to its ranges all over again."""
         wider = copy(self)
         for word, member in vars(Problem).items():  # what the statement has found still holds
             if isinstance(member, cached_property):
                 vars(wider).pop(word, None)
-        vars(wider).update(moves=tuple(moves), analysis=connected(Moments(self, media)))
+        vars(wider).update(moves=tuple(moves), analysis=connected(Moments(self, stretch_fluxes)))
         return wider
 
     @property
@@ -102,8 +107,8 @@ class Problem(Statement):
         return [*self.analysis.notes, *self.equation.notes(self.stretches)]
 
     @property
-    def media(self) -> list[Medium]:
-        return self.analysis.media
+    def stretch_fluxes(self) -> list[StretchFlux]:
+        return self.analysis.stretch_fluxes
 
     @property
     def all_interfaces(self) -> list[Interface]:
@@ -113,12 +118,16 @@ class Problem(Statement):
     @cached_property
     def interfaces(self) -> list[Interface]:
         """The declared ones."""
-        return self.all_interfaces[: len(self.media) - 1]
+        return self.all_interfaces[: len(self.stretch_fluxes) - 1]
 
     @property
     def seam(self) -> Interface | None:
         """Where the ends of a periodic domain meet, if their fluxes differ."""
-        return self.all_interfaces[-1] if len(self.all_interfaces) == len(self.media) else None
+        return (
+            self.all_interfaces[-1]
+            if len(self.all_interfaces) == len(self.stretch_fluxes)
+            else None
+        )
 
     def interfaces_beside(self, stretch: int) -> tuple[Interface | None, Interface | None]:
         """The interfaces at the left and right ends of a stretch."""
@@ -126,10 +135,10 @@ class Problem(Statement):
         return at_right_ends[stretch - 1], at_right_ends[stretch]
 
     @cached_property
-    def states(self) -> States:
+    def states(self) -> Range:
         """The hull of the states of all stretches."""
-        each = [medium.states for medium in self.media]
-        return States(
+        each = [stretch_flux.states for stretch_flux in self.stretch_fluxes]
+        return Range(
             min(states.lo for states in each),
             max(states.hi for states in each),
             each[0].rule,
@@ -149,12 +158,12 @@ class Problem(Statement):
     @cached_property
     def bell(self) -> bool:
         """Whether monotone fluxes are taken as bells, where nothing depends on it."""
-        return default_bell(self.media)
+        return default_bell(self.stretch_fluxes)
 
     @property
     def unimodal(self) -> bool:
         """Whether all fluxes are bells, or all of convex type."""
-        kinds = {medium.kind for medium in self.media}
+        kinds = {stretch_flux.kind for stretch_flux in self.stretch_fluxes}
         meant = None not in self.analysis.within
         return meant and MANY not in kinds and not {BELL, CONVEX} <= kinds
 

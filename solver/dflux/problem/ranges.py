@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from dflux.errors import Faults, RunError
 from dflux.flux import ladder
-from dflux.flux.medium import Medium
+from dflux.flux.range import GIVEN, Evidence, Range, common_states
 from dflux.flux.shape import Shape
-from dflux.flux.states import GIVEN, Evidence, States, common_states
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.problem import checks
 from dflux.problem.meaning import meetings
 from dflux.problem.statement import Statement
@@ -29,7 +29,7 @@ class Move(NamedTuple):
 OWN = Move(-1, False)  # from a common range to each stretch's own
 
 
-def common_range(statement: Statement) -> States | None:
+def common_range(statement: Statement) -> Range | None:
     forcing, initial = statement.forcing, statement.initial
     levels = [*statement.imposed_levels]
     for stretch in statement.stretches:
@@ -43,39 +43,39 @@ def common_range(statement: Statement) -> States | None:
     return common_states(evidence, forcing, single)
 
 
-def media_on(statement: Statement, states: States) -> list[Medium]:
+def fluxes_on(statement: Statement, states: Range) -> list[StretchFlux]:
     faults = Faults()
-    media = []
+    stretch_fluxes = []
     for stretch in statement.stretches:
         with faults.gather():
             own = ladder.where_defined(stretch, states) if states.rule == GIVEN else states
-            media.append(Medium(stretch, own))
+            stretch_fluxes.append(StretchFlux(stretch, own))
             checks.defined(stretch, own)
     faults.raise_any()
-    return media
+    return stretch_fluxes
 
 
-def own_media(statement: Statement, moves: Sequence[Move]) -> list[Medium]:
+def own_fluxes(statement: Statement, moves: Sequence[Move]) -> list[StretchFlux]:
     """Each flux on the states that can occur in its stretch, widened by `moves`."""
     lo, hi = statement.extent
     limits, scale = statement.forcing.limits, max(abs(lo), abs(hi))
     faults = Faults()
-    media = []
+    stretch_fluxes = []
     for stretch, span in zip(statement.stretches, statement.traces.spans):
         with faults.gather():
             if lo < hi:  # so that no range is cut to dodge a mistake among the data
                 Shape(stretch.tree_at(float(stretch.ends[0])), lo, hi).check_steps(stretch.key)
-            media.append(ladder.with_margin(stretch, span, limits, scale))
+            stretch_fluxes.append(ladder.with_margin(stretch, span, limits, scale))
     faults.raise_any()
-    media = _shared(statement, media)
+    stretch_fluxes = _shared(statement, stretch_fluxes)
     for count, move in enumerate(moves):
         if move != OWN:
-            media = climbed(statement, media, moves[:count], move)
-    return media
+            stretch_fluxes = climbed(statement, stretch_fluxes, moves[:count], move)
+    return stretch_fluxes
 
 
-def check_loose(medium: Medium, upwards: bool) -> None:
-    states, stretch = medium.states, medium.stretch
+def check_loose(stretch_flux: StretchFlux, upwards: bool) -> None:
+    states, stretch = stretch_flux.states, stretch_flux.stretch
     if not states.loose[upwards]:
         raise RunError(
             f"the solution passes u = {states.hi if upwards else states.lo:.6g} between "
@@ -84,36 +84,38 @@ def check_loose(medium: Medium, upwards: bool) -> None:
 
 
 def climbed(
-    statement: Statement, media: Sequence[Medium], before: Sequence[Move], move: Move
-) -> list[Medium]:
-    """The media after one more move. Raises RunError if the range cannot be widened so."""
-    medium = media[move.stretch]
-    states, stretch = medium.states, medium.stretch
+    statement: Statement, stretch_fluxes: Sequence[StretchFlux], before: Sequence[Move], move: Move
+) -> list[StretchFlux]:
+    """The fluxes after one more move. Raises RunError if the range cannot be widened so."""
+    stretch_flux = stretch_fluxes[move.stretch]
+    states, stretch = stretch_flux.states, stretch_flux.stretch
     end = states.hi if move.upwards else states.lo
     place = f"between x = {stretch.lo:g} and {stretch.hi:g}"
     spreads = statement.equation.diffusion or statement.epsilon  # so that nothing piles up
     unbounded = statement.traces.unbounded and not spreads
-    check_loose(medium, move.upwards)
+    check_loose(stretch_flux, move.upwards)
     if Counter(before)[move] >= (_RUNGS_IF_PILING if unbounded else _RUNGS):
         raise RunError(
             f"the solution grows without bound {place}, past u = {end:.6g}; "
             "to go on, give the states that u may take in flux.range"
         )
-    wider = ladder.next_rung(medium, move.upwards, statement.forcing.limits)
+    wider = ladder.next_rung(stretch_flux, move.upwards, statement.forcing.limits)
     if wider is None:
         raise RunError(
             f"the solution passes u = {end:.6g} {place}, and beyond that {stretch.key} is "
             "undefined, or has no finite slope; extend the formula, or check the data and the ends"
         )
-    return _shared(statement, [*media[: move.stretch], wider, *media[move.stretch + 1 :]])
+    return _shared(
+        statement, [*stretch_fluxes[: move.stretch], wider, *stretch_fluxes[move.stretch + 1 :]]
+    )
 
 
-def _shared(statement: Statement, media: list[Medium]) -> list[Medium]:
+def _shared(statement: Statement, stretch_fluxes: list[StretchFlux]) -> list[StretchFlux]:
     """Under vanishing viscosity a layer joins the two traces, and both fluxes act all through
     it. So stretches that meet in that way, or with one flux, take one range."""
     groups = [[0]]
-    for meeting in meetings(statement, media):
-        after = (meeting.index + 1) % len(media)
+    for meeting in meetings(statement, stretch_fluxes):
+        after = (meeting.index + 1) % len(stretch_fluxes)
         joined = statement.traces.joints[meeting.index] is None or meeting.identical
         if after:
             groups += [] if joined else [[]]
@@ -121,8 +123,8 @@ def _shared(statement: Statement, media: list[Medium]) -> list[Medium]:
         elif joined and len(groups) > 1:
             groups[0] += groups.pop()
     for group in groups:
-        for index, medium in zip(
-            group, ladder.shared([media[i] for i in group], statement.forcing.limits)
+        for index, stretch_flux in zip(
+            group, ladder.shared([stretch_fluxes[i] for i in group], statement.forcing.limits)
         ):
-            media[index] = medium
-    return media
+            stretch_fluxes[index] = stretch_flux
+    return stretch_fluxes

@@ -14,12 +14,12 @@ from dflux.config.model import ConnectionTable
 from dflux.flux.moving import Changes, Curves, Search, for_distinct
 from dflux.flux.sampling import telling_times
 from dflux.flux.shape import Shape
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
 
 BELLS, NEITHER, CONVEX_TYPE = 1, 0, -1  # how two fluxes meet at one time
 
 
-def rows_at(shape: Shape, times: Array) -> Rows:
+def rows_at(shape: Shape, times: Array) -> FluxSamples:
     assert shape.origin
     return shape.origin.stretch.rows(np.full(len(times), shape.origin.x), times)
 
@@ -46,7 +46,7 @@ def _fits(pattern: int, kind: int) -> bool:
     return all(side < 3 or side == 4 + kind for side in divmod(pattern, 9)) or not kind
 
 
-def _difference(g: Rows, f: Rows) -> Curves:
+def _difference(g: FluxSamples, f: FluxSamples) -> Curves:
     return lambda u, index: f.take(index).value(u) - g.take(index).value(u)
 
 

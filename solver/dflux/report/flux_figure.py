@@ -91,7 +91,10 @@ class _Drawing:
     def _window(self, stretch: int, x: float, *named: float | None) -> Array:
         """The states to draw a flux over: the declared range; or those that occur and are named,
         out to where the flow ceases, as on an empty road and in a jam."""
-        states, declared = self.problem.media[stretch].states, self.problem.settings.flux.range
+        states, declared = (
+            self.problem.stretch_fluxes[stretch].states,
+            self.problem.settings.flux.range,
+        )
         if declared is not None and np.isfinite(np.array(declared, float)).all():
             return np.linspace(states.lo, states.hi, 1201)
         met = self.evolution.u[:, self.stretch == stretch]
@@ -157,10 +160,10 @@ class _Drawing:
             axis.set_ylim(drawn + np.array([-0.05, 0.05]) * np.ptp(drawn))
 
     def interface(self, axis: Axes, index: int, interface: Interface) -> None:
-        stretches = index, (index + 1) % len(self.problem.media)
+        stretches = index, (index + 1) % len(self.problem.stretch_fluxes)
         windows = []
         for stretch, end, state, style in zip(stretches, (1, 0), interface.pair, _SIDES):
-            x = self.problem.media[stretch].stretch.ends[end]
+            x = self.problem.stretch_fluxes[stretch].stretch.ends[end]
             u = self._window(stretch, x, state)
             windows.append(u)
             axis.plot(u, self.terms.flux(stretch, x, self.evolution.t[-1], u), **style)
@@ -185,15 +188,15 @@ class _Drawing:
 
     def _crossings(self, axis: Axes, interface: Interface, windows: list[Array]) -> None:
         crossings = np.array(
-            [u for u in interface.geometry.crossings if all(w[0] < u < w[-1] for w in windows)]
+            [u for u in interface.flux_pair.crossings if all(w[0] < u < w[-1] for w in windows)]
         )
         if 0 < len(crossings) <= 20:
-            heights = interface.geometry.f.value(crossings)
+            heights = interface.flux_pair.f.value(crossings)
             axis.plot(crossings, heights, "ko", fillstyle="none", markersize=5, label="crossing")
 
     def _connection(self, axis: Axes, interface: Interface) -> None:
         (a, b), level = interface.pair, interface.level
-        if interface.geometry.one_way and interface.selects(OPTIMAL):
+        if interface.flux_pair.one_way and interface.selects(OPTIMAL):
             return  # A and B are mere ends of the range, and cap nothing.
         if isinstance(level, Node):
             levels = Function(level, [T])(np.linspace(0, self.problem.settings.time.end, 2001))
@@ -214,8 +217,8 @@ class _Drawing:
         if not typed_at(self.problem, index) or not isinstance(interface.level, float):
             return
         level = selected_level(self._limit, index)
-        if level is not None and other_level(interface.geometry, level, interface.level):
-            states = np.array(interface.geometry.pair(level), float)
+        if level is not None and other_level(interface.flux_pair, level, interface.level):
+            states = np.array(interface.flux_pair.pair(level), float)
             label = "the scheme's connection"
             axis.plot(states, [level] * 2, "D:", color=PALETTE[3], ms=4, label=label, zorder=2.5)
 

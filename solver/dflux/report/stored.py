@@ -97,7 +97,7 @@ class Stored:
         finest = self.result.levels[-1]
         extra = problem.scheme.staggered and not problem.periodic
         cells = finest["cells"] - extra
-        fewer = min(cells, max(most - extra, 4 * len(problem.media)))
+        fewer = min(cells, max(most - extra, 4 * len(problem.stretch_fluxes)))
         delta = finest.get("delta")
         level = Level(divide_by_count(problem.knots, fewer), delta and delta * cells / fewer)
         return level, fewer / cells

@@ -18,7 +18,7 @@ class Terms:
         self.problem = problem
         self.fluxes = [
             stretch.tree(U, [profile.tree for profile in stretch.coefficients])
-            for stretch in (medium.stretch for medium in problem.media)
+            for stretch in (stretch_flux.stretch for stretch_flux in problem.stretch_fluxes)
         ]
         equation = problem.equation
         self.capacity = [profile.tree for profile in equation.capacity]

@@ -50,7 +50,7 @@ class Riemann:
         if problem.periodic or problem.timed:
             raise NotRiemann("the domain is periodic, or a boundary or connection varies in time")
         at, left, right = _jump(problem)
-        g, f = problem.media[0].left, problem.media[-1].right
+        g, f = problem.stretch_fluxes[0].left, problem.stretch_fluxes[-1].right
         if problem.interfaces:
             flux = problem.interfaces[0].flux(g, f, left, right)
         else:

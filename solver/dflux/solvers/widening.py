@@ -23,14 +23,14 @@ def after_escape(discrete: Discrete, event: Escaped) -> Problem:
         )
     if not math.isfinite(event.value):
         raise RunError(f"the solution is not finite {place}; check the formulas and the data there")
-    upwards = event.value > problem.media[faces.stretches[0]].states.hi
+    upwards = event.value > problem.stretch_fluxes[faces.stretches[0]].states.hi
     for stretch in faces.stretches:
-        if (states := problem.media[stretch].states).loose[upwards]:
+        if (states := problem.stretch_fluxes[stretch].states).loose[upwards]:
             # A step that is too long for the true speeds lands far too high: go half as many rungs.
             end = states.hi if upwards else states.lo
             distance = math.sqrt((states.hi - states.lo) * abs(event.value - end))
             return problem.widened(stretch, upwards, end + (distance if upwards else -distance))
-    states = problem.media[faces.stretches[0]].states
+    states = problem.stretch_fluxes[faces.stretches[0]].states
     raise RunError(
         f"the solution left the range [{states.lo:.6g}, {states.hi:.6g}]: u = {event.value:.10g} "
         f"{place}. More arrives there, or less, than is taken away; give a wider flux.range, "
@@ -40,5 +40,5 @@ def after_escape(discrete: Discrete, event: Escaped) -> Problem:
 
 def after_outrunning(problem: Problem) -> Problem:
     """Once a range has been widened, the time step serves all of it."""
-    states = problem.media[0].states
+    states = problem.stretch_fluxes[0].states
     return problem.widened(0, states.loose[1])

@@ -11,7 +11,7 @@ import numpy as np
 from dflux.arrays import Array, Mask
 from dflux.config.tables.grid import FlowTable
 from dflux.discrete.discretisation import Discrete
-from dflux.flux.states import STATIONARY
+from dflux.flux.range import STATIONARY
 from dflux.problem.interface import CONTINUOUS, Interface
 
 
@@ -49,7 +49,7 @@ class Comparisons:
         ]
 
     def _on_ring(self, per_site: list[Array], widest: np.ufunc = np.maximum) -> Array:
-        """Values for each stretch's sites, as values for the cells."""
+        """Values for each row of a stretch's flux, as values for the cells."""
         counts = self.grid.counts
         values = np.concatenate([np.broadcast_to(v, n) for v, n in zip(per_site, counts)])
         if self.grid.staggered:
@@ -61,18 +61,18 @@ class Comparisons:
 
     def _spans(self, levels: tuple[float, float] | None = None) -> list[tuple[Array, Array]]:
         span = self.discrete.limit.enclosure.span
-        return [span(s, np.arange(len(s.rows)), levels)[1:] for s in self.discrete.sites]
+        return [span(s, np.arange(len(s.rows)), levels)[1:] for s in self.discrete.grid_flux]
 
     @property
     def _enclosing_levels(self) -> tuple[float, float] | None:
         """The flux levels of the stationary states around the data. A held state counts with
         the flux that the scheme gives it, which is that of the cell beside it."""
-        enclosure, sites = self.discrete.limit.enclosure, self.discrete.sites
+        enclosure, grid_flux = self.discrete.limit.enclosure, self.discrete.grid_flux
         if not enclosure.stationary:
             return None
         levels = [*enclosure.levels]
         for end, extent in self.problem.boundary_extents:
-            levels += [float(sites[end].rows.value(np.array([u]))[end]) for u in extent]
+            levels += [float(grid_flux[end].rows.value(np.array([u]))[end]) for u in extent]
         return min(levels), max(levels)
 
     @cached_property
@@ -84,15 +84,17 @@ class Comparisons:
     def _even_faces(self) -> Mask:
         """The cells whose right face is a plain one, with the flux of the cells beside it."""
         even = np.zeros(self.discrete.cells, bool)
-        for sites, start, count in zip(self.discrete.sites, self.grid.starts, self.grid.counts):
+        for grid_flux, start, count in zip(
+            self.discrete.grid_flux, self.grid.starts, self.grid.counts
+        ):
             same = np.ones(count - 1, bool)
-            for values in sites.rows.coefficients:
+            for values in grid_flux.rows.coefficients:
                 same &= values[1:] == values[:-1] if len(values) > 1 else True
             # Coefficients in x and t may agree at the start alone.
-            same &= sites.rows.stretch.uniform or not sites.rows.stretch.timed
-            if self.grid.staggered:  # the sites are the faces, and the limits lie beyond them
-                limits = sites.rows.stretch.rows(sites.rows.stretch.ends).coefficients
-                pairs = list(zip(sites.rows.coefficients, limits))
+            same &= grid_flux.rows.stretch.uniform or not grid_flux.rows.stretch.timed
+            if self.grid.staggered:  # the rows are at the faces, and the limits lie beyond them
+                limits = grid_flux.rows.stretch.rows(grid_flux.rows.stretch.ends).coefficients
+                pairs = list(zip(grid_flux.rows.coefficients, limits))
                 first, last = (all(own[end] == at[end] for own, at in pairs) for end in (0, -1))
                 same = np.append(same, last) & np.append(first, same)
             even[start : start + len(same)] = same
@@ -155,18 +157,18 @@ class Comparisons:
         for interface in self._plain if not self.problem.moving else []:
             viscous = interface.level is None or self.grid.staggered or self.problem.epsilon
             if viscous and interface.kind != CONTINUOUS:
-                yield from (self.across(interface, u, u) for u in interface.geometry.crossings)
+                yield from (self.across(interface, u, u) for u in interface.flux_pair.crossings)
 
     def stationary(self) -> Iterator[Comparison]:
         """States with F(x, k(x)) = α on either branch, for a few α (GTV Definition 1.1)."""
-        sites, enclosure = self.discrete.sites, self.discrete.limit.enclosure
+        grid_flux, enclosure = self.discrete.grid_flux, self.discrete.limit.enclosure
         sign = 1 if self.problem.bell else -1
-        capacities = [(sign * s.rows.value(s.turns[0])).min() for s in sites]
+        capacities = [(sign * s.rows.value(s.turns[0])).min() for s in grid_flux]
         levels = [each.level for each in self.problem.all_interfaces]
         nearest = min(
             [*capacities, *(sign * level for level in levels if isinstance(level, float))]
         )
-        ends = [(sign * s.rows.value(u)).min() for s in sites for u in self.problem.range]
+        ends = [(sign * s.rows.value(u)).min() for s in grid_flux for u in self.problem.range]
         farthest = min(ends)
         if self.problem.states.rule == STATIONARY:
             farthest = min(sign * level for level in enclosure.levels)
@@ -176,9 +178,9 @@ class Comparisons:
         scale = max(abs(nearest), abs(farthest))
         for level in sign * np.linspace(nearest, farthest, 5)[:-1] if farthest <= nearest else []:
             for states in zip(*self._spans((level, level))):
-                misses = [np.abs(s.rows.value(k) - level).max() for s, k in zip(sites, states)]
+                misses = [np.abs(s.rows.value(k) - level).max() for s, k in zip(grid_flux, states)]
                 # A monotone flux has one branch, which may not be the one that the others take.
-                slopes = np.concatenate([s.rows.slope(k) for s, k in zip(sites, states)])
+                slopes = np.concatenate([s.rows.slope(k) for s, k in zip(grid_flux, states)])
                 one_way = min(slopes.max(), -slopes.min()) <= 1e-6 * self.discrete.limit.speed
                 if max(misses) <= 1e-13 * scale and one_way:
                     yield Comparison(self._on_ring([*states]), cells)

@@ -23,8 +23,8 @@ def _on_constants(definition: Definition, trial: Trial, stretch: int) -> float:
     """H(c, c) lies among the values F(x, c) in the two cells, unless F turns between them."""
     c, (faces, x) = trial.beside(stretch, trial.even, 0), trial.faces[stretch]
     tried: Mask = c == trial.beside(stretch, trial.even, 1)
-    if (sites := trial.engine.discrete.sites[stretch]).one_hump:  # no state passes its jam
-        tried &= c < sites.turns[1:2].min(initial=np.inf)
+    if (grid_flux := trial.engine.discrete.grid_flux[stretch]).one_hump:  # no state passes its jam
+        tried &= c < grid_flux.turns[1:2].min(initial=np.inf)
     uniform = definition.problem.stretches[stretch].uniform
     offsets = np.array([0.0] if uniform else [-1, -0.5, 0, 0.5, 1])[:, None, None]
     places = x + offsets * trial.engine.grid.widths[stretch]

@@ -53,7 +53,7 @@ class Coupling:
         if g.maxima and f.maxima:
             self.bell = g.maxima[0]
         elif found:
-            self.bell = found.geometry.bell
+            self.bell = found.flux_pair.bell
             default = table.type is None and cap_of(table, g, f, np.zeros(1)) is None
             self.viscous |= default and found.kind == VANISHING_VISCOSITY
 

@@ -40,7 +40,10 @@ class Definition:
 
     def __init__(self, problem: Problem, t: float = 0.0, nodes: list[Array] | None = None) -> None:
         self.problem, self.settings, self.t, self.nodes = problem, problem.settings, t, nodes
-        self.ranges = [(medium.states.lo, medium.states.hi) for medium in problem.media]
+        self.ranges = [
+            (stretch_flux.states.lo, stretch_flux.states.hi)
+            for stretch_flux in problem.stretch_fluxes
+        ]
         compiled = cache(lambda tree: Function(tree, [U, X, T]))
         self._formulas = [compiled(self._tree(index)) for index in range(len(self.ranges))]
         self._singular = [
@@ -57,9 +60,9 @@ class Definition:
     def scale(self) -> float:
         """The size of a flux. Rounding in u moves it too, which shows far from u = 0."""
         sizes = [0.0]
-        for index, (medium, span) in enumerate(zip(self.problem.media, self.ranges)):
-            values = medium.stretch.survey.value(np.linspace(*span, 33)[:, None])
-            sizes += [np.abs(values).max(), 1e-4 * medium.left.speed * max(map(abs, span))]
+        for index, (stretch_flux, span) in enumerate(zip(self.problem.stretch_fluxes, self.ranges)):
+            values = stretch_flux.stretch.survey.value(np.linspace(*span, 33)[:, None])
+            sizes += [np.abs(values).max(), 1e-4 * stretch_flux.left.speed * max(map(abs, span))]
             sizes += [abs(self.feed(index))]
         return float(max(sizes)) or 1.0
 
@@ -118,10 +121,12 @@ class Definition:
 
     def _own(self, stretch: int, x: float) -> Sampled:
         """F(x, ·) on its stretch's range."""
-        medium = self.problem.media[stretch]
-        if medium.stretch.symbols:
-            return self._like(medium.shape_at(float(self.inside(stretch, x)), self.t), stretch, x)
-        return self._like(medium.left, stretch, x)
+        stretch_flux = self.problem.stretch_fluxes[stretch]
+        if stretch_flux.stretch.symbols:
+            return self._like(
+                stretch_flux.shape_at(float(self.inside(stretch, x)), self.t), stretch, x
+            )
+        return self._like(stretch_flux.left, stretch, x)
 
     def _here(self, at: float, stretch: int) -> bool:
         (a, b), knot = self.problem.domain, self.problem.knots[stretch + 1]
@@ -155,8 +160,8 @@ class Definition:
         if found and found.schedule:
             found = self._moments.at(self.t)[stretch].interface()
         if found:
-            g = self._like(found.geometry.g, stretch, left, self.feed(stretch))
-            f = self._like(found.geometry.f, after, right)
+            g = self._like(found.flux_pair.g, stretch, left, self.feed(stretch))
+            f = self._like(found.flux_pair.f, after, right)
         else:
             g, f = self.own(stretch, left), self.own(after, right)
         return Coupling(g, f, self.table(stretch), self._layer(stretch, after, g, f), found)
@@ -180,4 +185,4 @@ class Definition:
 
     @cached_property
     def _moments(self) -> Moments:
-        return Moments(self.problem, self.problem.media)
+        return Moments(self.problem, self.problem.stretch_fluxes)

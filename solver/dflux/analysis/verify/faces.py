@@ -36,7 +36,7 @@ class Faces:
         self.engine, self.definition = engine, definition
         problem, grid = engine.problem, engine.grid
         self.plain, self._jumps = KNOWN.get(problem.scheme.name), cache(self._jumps_of)
-        joined = range(len(problem.media) - (not problem.periodic))
+        joined = range(len(problem.stretch_fluxes) - (not problem.periodic))
         has_faces = not (problem.smoothing or (grid.staggered and not grid.split))
         self.joints = [rule for index in joined if has_faces and (rule := self._joint(index))]
         self.ends = [rule for end in (0, -1) if not problem.periodic and (rule := self._end(end))]
@@ -135,7 +135,7 @@ class Faces:
         # A scheme may take F anywhere near the end.
         halves = np.arange(1 if problem.stretches[end].uniform else 4) / 2
         places = problem.domain[end] + side.inwards * self.engine.grid.widths[end] * halves
-        fluxes = [self.definition.own(end % len(problem.media), x) for x in places]
+        fluxes = [self.definition.own(end % len(problem.stretch_fluxes), x) for x in places]
         return partial(self._at_end, side, fluxes), (side.signal,)
 
     def _at_end(self, side: Side, fluxes: list[Sampled], replay: Replay, t: Array) -> Array:

@@ -4,7 +4,7 @@ from dflux.analysis.verify.comparisons import Comparison, Comparisons, packed
 from dflux.analysis.verify.findings import Obstacles
 from dflux.config.model import OPTIMAL
 from dflux.config.tables.grid import FlowTable
-from dflux.flux.states import STATIONARY
+from dflux.flux.range import STATIONARY
 from dflux.problem.timeline import formulas_in_time
 from dflux.problem.typed import typed_at
 

@@ -41,8 +41,8 @@ class Inequalities:
         self._tried: tuple[Replay | None, list[tuple[Array, Array]]] = None, []
         if (beta := engine.problem.settings.flux.beta) is not None:
             self._beta = Function(beta, [U, X])
-            sites = zip(self.discrete.sites, engine.grid.counts)
-            self._sites = np.concatenate([np.broadcast_to(s.rows.x, n) for s, n in sites])
+            grid_flux = zip(self.discrete.grid_flux, engine.grid.counts)
+            self._places = np.concatenate([np.broadcast_to(s.rows.x, n) for s, n in grid_flux])
 
     def bounds(self, replay: Replay) -> float:
         lower, upper = self.states.bounds
@@ -108,7 +108,7 @@ class Inequalities:
         return self._compared(replay, "adapted_gtv")
 
     def tv_beta(self, replay: Replay) -> float:
-        beta = self._beta(replay.steps.rings[self.cells], self._sites)  # where the scheme takes it
+        beta = self._beta(replay.steps.rings[self.cells], self._places)  # where the scheme takes it
         variations = [total_variation(row, self.discrete.grid.periodic) for row in beta]
         # Rounding in each cell adds to the sum, and beta may be on another scale than u.
         size = max(1.0, self.discrete.cells / 1000) * max(self.scale, float(np.abs(beta).max()))

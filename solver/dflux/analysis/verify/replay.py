@@ -25,7 +25,7 @@ class Engine:
         self.scheme = Interpreter(discrete.system)
         self.cells = np.arange(discrete.size)[discrete.inside]
         self.weights = discrete.limit.dx / self.scheme.scales
-        largest_flux = max(max(m.left.scale, m.right.scale) for m in self.problem.media)
+        largest_flux = max(max(m.left.scale, m.right.scale) for m in self.problem.stretch_fluxes)
         reach = discrete.limit.ratio * float(self.scheme.scales[self.cells].max())
         self.scale = max(map(abs, self.problem.range)) + reach * largest_flux
 

@@ -47,8 +47,10 @@ class Trial:
     def _states(self, rings: Array, shares: Array) -> Array:
         """The rings with each cell of the grid at a share of its stretch's range."""
         rings, starts = rings.copy(), [*self.engine.grid.starts[:-1], None]
-        for medium, start, stop in zip(self.engine.problem.media, starts, starts[1:]):
-            cells, states = self.engine.cells[start:stop], medium.states
+        for stretch_flux, start, stop in zip(
+            self.engine.problem.stretch_fluxes, starts, starts[1:]
+        ):
+            cells, states = self.engine.cells[start:stop], stretch_flux.states
             rings[:, cells] = states.lo + shares[:, cells] * (states.hi - states.lo)
         return rings
 

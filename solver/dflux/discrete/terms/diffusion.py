@@ -20,7 +20,7 @@ from dflux.errors import RunError
 from dflux.flux.breaks import branch_points
 from dflux.flux.profile import Profile
 from dflux.flux.roots import bisect
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
 from dflux.formula.factors import factors
 from dflux.formula.tree import ZERO, Node, U
 from dflux.problem.equation import unsound
@@ -69,8 +69,10 @@ class Diffusion(EquationTerm):
     def present(self) -> bool:
         return bool(self.equation.diffusion)
 
-    def _primitive(self, stretches: tuple[int, int], left: Rows, right: Rows) -> Primitive:
-        states = [self.mesh.problem.media[index].states for index in stretches]
+    def _primitive(
+        self, stretches: tuple[int, int], left: FluxSamples, right: FluxSamples
+    ) -> Primitive:
+        states = [self.mesh.problem.stretch_fluxes[index].states for index in stretches]
         span = min(each.lo for each in states), max(each.hi for each in states)
         samples = np.linspace(*span, 2049)
         places = {
@@ -155,7 +157,7 @@ class Diffusion(EquationTerm):
     def _find_bounds(self, stretch: int) -> tuple[float, float]:
         """The table takes a negative d as 0, so the solution must not come to such a state."""
         problem, diffusion = self.mesh.problem, self.equation.diffusion[stretch]
-        states, bounds = problem.media[stretch].states, [-np.inf, np.inf]
+        states, bounds = problem.stretch_fluxes[stretch].states, [-np.inf, np.inf]
 
         def sound(u: Array) -> Mask:
             return np.asarray(~unsound(diffusion, u).any(axis=-1))

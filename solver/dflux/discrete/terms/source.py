@@ -70,7 +70,7 @@ class Source(EquationTerm):
             part: Term = for_cells(k) * substitute(rest, {X: middles})
             part = part if k.all() else where(for_cells(np.abs(k)) > 0, part, 0.0)
             mean = part if mean is ZERO else mean + part
-        states, ends = self.mesh.problem.media[index].states, self._ends(index)
+        states, ends = self.mesh.problem.stretch_fluxes[index].states, self._ends(index)
         # Rounding can carry u just past these, where the formula may be undefined.
         defined = np.isfinite(
             Function(self.equation.source[index], [U, X, T])(
@@ -92,14 +92,14 @@ class Source(EquationTerm):
 
     def _ends(self, index: int) -> tuple[float, float]:
         """The range; but from 0 if the data are not negative, as that is where a sink ends."""
-        states = self.mesh.problem.media[index].states
+        states = self.mesh.problem.stretch_fluxes[index].states
         empties = states.lo < 0 <= self.mesh.problem.extent[0] and states.hi > 0
         return 0.0 if empties else states.lo, states.hi
 
     def _slopes(self, index: int) -> tuple[float, float, list[bool]]:
         """The fastest decay and growth, -S_u/c and S_u/c; and whether S has no slope at the lower
         and the upper end of the range."""
-        tree, states = self.equation.source[index], self.mesh.problem.media[index].states
+        tree, states = self.equation.source[index], self.mesh.problem.stretch_fluxes[index].states
         if "u" not in tree.names:
             return 0.0, 0.0, [False, False]
         x, t = self.equation.source_samples(index)
@@ -129,7 +129,7 @@ class Source(EquationTerm):
     def explain(self, stretch: int, x: float, t: float, u: float) -> None:
         """If the source alone would soon take u to infinity, widening would go on for ever."""
         problem = self.mesh.problem
-        states = problem.media[stretch].states
+        states = problem.stretch_fluxes[stretch].states
         if np.isfinite(u) and u and any(states.loose):
             ladder = u * 2.0 ** np.arange(0, 100, 1 / 8)
             rates = np.sign(u) * Function(self.equation.source[stretch], [U, X, T])(ladder, x, t)

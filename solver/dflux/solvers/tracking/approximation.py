@@ -43,7 +43,7 @@ def check_trackable(problem: Problem, delta: float, key: str) -> None:
     if problem.tracking and problem.settings.scheme.order == 2:
         faults.add("scheme.order", "front tracking has no second order; remove scheme.order")
     lo, hi = problem.range
-    if (hi - lo) / delta * len(problem.media) > 2 * limits.FLUX_NODES or (
+    if (hi - lo) / delta * len(problem.stretch_fluxes) > 2 * limits.FLUX_NODES or (
         (hi - lo) / delta > limits.FLUX_NODES
     ):
         faults.add(
@@ -65,19 +65,21 @@ def flux_nodes(problem: Problem, delta: float) -> list[Array]:
     lo, hi = problem.range
     end = problem.settings.time.end
     special = [u for side in problem.sides if isinstance(side, Node) for u in _few(side, end, 1000)]
-    for medium in problem.media:
-        special += [*medium.left.turning_points, *medium.left.kinks]
+    for stretch_flux in problem.stretch_fluxes:
+        special += [*stretch_flux.left.turning_points, *stretch_flux.left.kinks]
     fed = [interfaces_at_inlet(problem, i) for i in problem.ramps if problem.feed(i) is not None]
     for interface in [*problem.all_interfaces, *(each for one in fed for each in one.values())]:
         pairs = [interface.pair, *interface.pairs]
         if isinstance(interface.level, Node):
-            pairs += map(interface.geometry.pair, _few(interface.level, end, 20))
-        special += interface.geometry.crossings
+            pairs += map(interface.flux_pair.pair, _few(interface.level, end, 20))
+        special += interface.flux_pair.crossings
         special += [u for pair in pairs for u in pair if u is not None]
     if problem.initial.piecewise_constant:
         special += problem.initial(problem.initial.samples())[:1000].tolist()
-    gap = 10 * max(medium.left.gap for medium in problem.media)
-    ranges = [(medium.states.lo, medium.states.hi) for medium in problem.media]
+    gap = 10 * max(stretch_flux.left.gap for stretch_flux in problem.stretch_fluxes)
+    ranges = [
+        (stretch_flux.states.lo, stretch_flux.states.hi) for stretch_flux in problem.stretch_fluxes
+    ]
     special += [u for ends in ranges for u in ends]
     kept = np.concatenate(
         [[lo], merged(np.array([u for u in special if lo + gap < u < hi - gap]), gap), [hi]]
@@ -104,5 +106,5 @@ def initial_steps(problem: Problem, index: int, delta: float) -> tuple[Array, Ar
             jumps, np.interp(np.linspace(0, variation[-1], count + 1)[1:-1], variation, x)
         )
     edges = np.concatenate([[lo], merged(cuts, resolution(*problem.domain)), [hi]])
-    states = problem.media[index].states
+    states = problem.stretch_fluxes[index].states
     return edges, profile.averages(edges).clip(states.lo, states.hi)

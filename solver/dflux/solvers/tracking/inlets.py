@@ -41,7 +41,7 @@ class Settings:
 
 @lru_cache(maxsize=8)
 def interfaces_at_inlet(problem: Problem, stretch: int) -> dict[Setting, Interface]:
-    moments, times = Moments(problem, problem.media), Settings(problem, stretch).times()
+    moments, times = Moments(problem, problem.stretch_fluxes), Settings(problem, stretch).times()
     if not (interface := problem.interfaces[stretch]).timed:
         return dict.fromkeys(times, interface)
     return {setting: moments.at(t)[stretch].interface() for setting, t in times.items()}

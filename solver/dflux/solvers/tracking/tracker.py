@@ -40,7 +40,7 @@ class Tracker:
         self._made = 0
         polylines = map(
             Polyline,
-            [medium.left for medium in problem.media],
+            [stretch_flux.left for stretch_flux in problem.stretch_fluxes],
             flux_nodes(problem, delta),
             constant_capacities(problem) or [],
         )
@@ -202,7 +202,7 @@ class Tracker:
         inflow += sum(joint.gained.at(t) for joint in self.joints)
         room = sum(start.q.capacity * (stop.x - start.x) for start, stop in self.stretches)
         size = room * max(map(abs, self.problem.range))
-        size += t * max(medium.left.scale for medium in self.problem.media)
+        size += t * max(stretch_flux.left.scale for stretch_flux in self.problem.stretch_fluxes)
         return abs(self.mass(t) - self._mass - inflow) / size
 
     def live(self, t: float, stretch: int) -> Array:

@@ -17,7 +17,7 @@ class NoTrace(Exception):
 
     def widen(self, problem: Problem, delta: float) -> Problem:
         """The problem to start again with."""
-        if not problem.media[self.stretch].states.loose[self.upwards]:
+        if not problem.stretch_fluxes[self.stretch].states.loose[self.upwards]:
             raise RunError(
                 f"the solution leaves the range {self.place}; give a wider flux.range, or check "
                 "the fluxes and the boundary"

@@ -12,7 +12,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.flux.forcing import Forcing
 from dflux.flux.roots import peak
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
 
 GIVEN = "flux.range"
 DATA = "the range of the data"
@@ -23,7 +23,7 @@ TRACES = "for each stretch, its data and the traces that its ends can make"
 
 
 @dataclass(frozen=True)
-class States:
+class Range:
     """[lo, hi], the rule that chose it, and whether a monotone scheme must stay in it.
 
     loose: whether the lower and the upper end may be widened, should the solution pass it.
@@ -44,7 +44,7 @@ class Evidence:
     values of the data, the connections and the walls. closed: whether a wall is closed.
     """
 
-    surveys: Sequence[Rows]
+    surveys: Sequence[FluxSamples]
     data: tuple[float, float]
     levels: Sequence[float]
     closed: bool
@@ -74,13 +74,13 @@ class Evidence:
         return bool(size < math.inf and self.mismatch(np.array([lo, hi])).max() <= 1e-13 * size)
 
 
-def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States | None:
+def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> Range | None:
     """One range for all stretches, by the first rule that fits, if any does."""
     lo, hi = evidence.data
     floor, ceiling = forcing.limits
     if math.isfinite(ceiling - floor):
         invariant = forcing.conservative and evidence.keeps(floor, ceiling)
-        return States(floor, ceiling, GIVEN, invariant)
+        return Range(floor, ceiling, GIVEN, invariant)
     if not forcing.conservative:
         return None
     if single and not evidence.closed:
@@ -88,9 +88,9 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
         if hi - lo < least:
             upwards = np.isfinite(evidence.values(hi + least)).all()
             lo, hi = (lo, hi + least) if upwards else (lo - least, hi)
-        return States(lo, hi, DATA, True)
+        return Range(lo, hi, DATA, True)
     if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.fills(0, 1) and evidence.keeps(0, 1):
-        return States(0.0, 1.0, UNIT, True)
+        return Range(0.0, 1.0, UNIT, True)
     if forcing.timed:
         return None
     if evidence.closed and (states := between_agreements(evidence, floor, ceiling)):
@@ -100,11 +100,11 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> States 
     start = max(min([lo, *named]), floor), min(max([hi, *named]), ceiling)
     for seek in (1, 0, None):
         if window := search.window(*start, seek):
-            return States(*window, STATIONARY, False, (floor < window[0], window[1] < ceiling))
+            return Range(*window, STATIONARY, False, (floor < window[0], window[1] < ceiling))
     return None if evidence.closed else between_agreements(evidence, floor, ceiling)
 
 
-def between_agreements(evidence: Evidence, floor: float, ceiling: float) -> States | None:
+def between_agreements(evidence: Evidence, floor: float, ceiling: float) -> Range | None:
     """The third rule, for other ends than 0 and 1: the nearest states beyond the data at which
     the fluxes agree. These may be double roots, or the last states that have a flux at all."""
     lo, hi = evidence.data
@@ -124,7 +124,7 @@ def between_agreements(evidence: Evidence, floor: float, ceiling: float) -> Stat
                 ends.append(float(states[np.argmax(agree)]) + 0.0)
                 break
     if len(ends) == 2 and ends[0] <= lo <= hi <= ends[1] and ends[0] < ends[1]:
-        return States(ends[0], ends[1], AGREED, True) if evidence.keeps(*ends) else None
+        return Range(ends[0], ends[1], AGREED, True) if evidence.keeps(*ends) else None
     return None
 
 

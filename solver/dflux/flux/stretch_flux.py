@@ -11,11 +11,11 @@ from dflux.arrays import Array
 from dflux.errors import fault
 from dflux.flux.moving import Motion
 from dflux.flux.profile import Profile
+from dflux.flux.range import Range
 from dflux.flux.roots import Signs, merged, peak
 from dflux.flux.sampling import probes
 from dflux.flux.shape import BELL, CONVEX, MANY, MONOTONE, Origin, Shape
-from dflux.flux.states import States
-from dflux.flux.stretch import Rows, Stretch
+from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.formula.calculus import derivative
 from dflux.formula.tree import Node, U, data, substitute
 
@@ -29,10 +29,10 @@ def _checked(tree: Node, lo: float, hi: float, key: str, place: str) -> Shape:
     return shape
 
 
-class Medium:
+class StretchFlux:
     """A stretch with the shapes of its flux at its left and right ends, at the start."""
 
-    def __init__(self, stretch: Stretch, states: States) -> None:
+    def __init__(self, stretch: Stretch, states: Range) -> None:
         self.stretch, self.states = stretch, states
         samples = self._check_throughout() if stretch.symbols else []
         self.motion = None
@@ -64,7 +64,7 @@ class Medium:
         index = np.union1d(rows.representatives(3), np.argmax(steepness))
         return [self.shape_at(float(rows.x[i]), float(rows.t[i])) for i in index]
 
-    def check_rows(self, rows: Rows) -> None:
+    def check_rows(self, rows: FluxSamples) -> None:
         """A coefficient may fail at a grid point that no earlier sample met."""
         for values in rows.coefficients:
             for x in rows.x[~np.isfinite(values)][:1]:
@@ -154,7 +154,7 @@ class Medium:
             return found
         return [(min(found)[0] - u[1] + u[0], max(high for _, high in found) + u[1] - u[0])]
 
-    def turns(self, rows: Rows, bell: bool) -> tuple[Array, bool]:
+    def turns(self, rows: FluxSamples, bell: bool) -> tuple[Array, bool]:
         """The turns of each row, in shape (turns, rows), and whether the first is a maximum.
         A single column stands for all rows. `bell` decides for a monotone flux."""
         if motion := self.motion:

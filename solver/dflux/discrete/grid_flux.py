@@ -9,9 +9,9 @@ import numpy as np
 
 from dflux.arrays import Array, Mask
 from dflux.discrete.moving import Reversing, Turns, turns_at
-from dflux.flux.medium import Medium
 from dflux.flux.shape import MANY, Shape
-from dflux.flux.stretch import Rows
+from dflux.flux.stretch import FluxSamples
+from dflux.flux.stretch_flux import StretchFlux
 from dflux.formula.tree import Node, Term, U, cell, data, maximum, minimum, substitute, where
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
@@ -44,7 +44,7 @@ def flux_as(shape: Shape, bell: bool | None) -> Flux:
 
 
 @dataclass(frozen=True)
-class Sites:
+class GridFlux:
     """A stretch's flux at its cells, or for a staggered grid at its faces. If it does not vary
     in x, one row stands for all.
 
@@ -53,44 +53,46 @@ class Sites:
     With `one_hump`, each row's second turn is its jam, and its flux is held constant beyond.
     """
 
-    medium: Medium
-    rows: Rows
+    stretch_flux: StretchFlux
+    rows: FluxSamples
     turns: Array
     bell: bool
-    faces: Sites | None = None
-    ends: Sites | None = None
+    faces: GridFlux | None = None
+    ends: GridFlux | None = None
     one_hump: bool = False
 
     @classmethod
-    def at(cls, medium: Medium, x: Array, bell: bool) -> Sites:
-        rows = medium.stretch.rows(x)
-        medium.check_rows(rows)
-        return (MovingSites if medium.motion else Sites)(medium, rows, *medium.turns(rows, bell))
+    def at(cls, stretch_flux: StretchFlux, x: Array, bell: bool) -> GridFlux:
+        rows = stretch_flux.stretch.rows(x)
+        stretch_flux.check_rows(rows)
+        return (MovingGridFlux if stretch_flux.motion else GridFlux)(
+            stretch_flux, rows, *stretch_flux.turns(rows, bell)
+        )
 
-    def when(self, t: float) -> Sites:
-        """These sites with the rows of another time."""
-        rows = self.medium.stretch.rows(self.rows.x, t)
+    def when(self, t: float) -> GridFlux:
+        """The same with the rows of another time."""
+        rows = self.stretch_flux.stretch.rows(self.rows.x, t)
         return replace(self, rows=rows, faces=self.faces and self.faces.when(t))
 
     @classmethod
-    def of(cls, problem: Problem, grid: Grid, index: int) -> Sites:
-        medium = problem.media[index]
-        if medium.stretch.uniform:
-            return cls.at(medium, medium.stretch.ends[:1], problem.bell)
+    def of(cls, problem: Problem, grid: Grid, index: int) -> GridFlux:
+        stretch_flux = problem.stretch_fluxes[index]
+        if stretch_flux.stretch.uniform:
+            return cls.at(stretch_flux, stretch_flux.stretch.ends[:1], problem.bell)
         x = grid.middles(index)
         for end, interface in zip((0, -1), problem.interfaces_beside(index)):
             if interface and not grid.staggered:
-                x[end] = medium.stretch.ends[end]  # the one-sided limit (AMG Section 3)
+                x[end] = stretch_flux.stretch.ends[end]  # the one-sided limit (AMG Section 3)
         if (bell := problem.analysis.within[index]) is not None:
-            one_hump = medium.kind == MANY and problem.scheme.varying is not None
-            return replace(cls.at(medium, x, bell), one_hump=one_hump)
-        sites, inner = cls.at(medium, x, problem.bell), grid.ends(index)[1:-1]
-        if medium.motion and medium.motion.reverses:
-            return sites
+            one_hump = stretch_flux.kind == MANY and problem.scheme.varying is not None
+            return replace(cls.at(stretch_flux, x, bell), one_hump=one_hump)
+        grid_flux, inner = cls.at(stretch_flux, x, problem.bell), grid.ends(index)[1:-1]
+        if stretch_flux.motion and stretch_flux.motion.reverses:
+            return grid_flux
         inner = inner if inner.size else x
         # An open end takes the next face's flux, so that a state which flows in stays as it is.
-        ends = medium.stretch.ends if grid.periodic else inner[[0, -1]]
-        return replace(sites, faces=sites.moved_to(inner), ends=sites.moved_to(ends))
+        ends = stretch_flux.stretch.ends if grid.periodic else inner[[0, -1]]
+        return replace(grid_flux, faces=grid_flux.moved_to(inner), ends=grid_flux.moved_to(ends))
 
     def between(self, scheme: Scheme, left: Flux, right: Flux, a: Term, b: Term) -> Term:
         """The numerical flux on a face that is no interface, between two fluxes of this stretch."""
@@ -102,16 +104,16 @@ class Sites:
             return scheme.plain(left, a, b)
         return scheme.varying(left, right, a, b)
 
-    def moved_to(self, x: Array) -> Sites:
-        return replace(Sites.at(self.medium, x, self.bell), one_hump=self.one_hump)
+    def moved_to(self, x: Array) -> GridFlux:
+        return replace(GridFlux.at(self.stretch_flux, x, self.bell), one_hump=self.one_hump)
 
     def _flux(self, coefficients: Sequence[Term], turns: Sequence[Term]) -> Flux:
         own, jams = (turns[:1], turns[1:2]) if self.one_hump else (turns, [])
 
         def value(u: Term) -> Node:
-            return self.medium.stretch.tree(minimum(u, *jams), coefficients)
+            return self.stretch_flux.stretch.tree(minimum(u, *jams), coefficients)
 
-        return _flux(value, self.medium.left, own, self.bell)
+        return _flux(value, self.stretch_flux.left, own, self.bell)
 
     def flux(self, row: int) -> Flux:
         if self.ends and row in (0, -1):
@@ -122,7 +124,7 @@ class Sites:
 
     def fluxes(self) -> tuple[Flux, Flux]:
         """The fluxes of each row, and of the row after it."""
-        if self.medium.stretch.uniform:
+        if self.stretch_flux.stretch.uniform:
             return (self.flux(0),) * 2
         if self.faces:
             return (self.faces.fluxes()[0],) * 2
@@ -140,7 +142,7 @@ class Sites:
         """F on both sides of the faces between these cells, for second order: its value at the
         face, or the cells' own where a coefficient jumps near it. Also which faces those are."""
         rough = np.zeros(len(faces), bool)
-        at_faces = self.medium.stretch.rows(faces).coefficients
+        at_faces = self.stretch_flux.stretch.rows(faces).coefficients
         for values, middle in zip(self.rows.coefficients, at_faces):
             bend = np.abs(middle - 0.5 * (values[:-1] + values[1:]))
             rough |= ~(bend <= 0.25 * np.abs(np.diff(values)) + 1e-12 * np.abs(values).max())
@@ -150,14 +152,14 @@ class Sites:
         return left, self.moved_to(np.where(rough, self.rows.x[1:], faces)).fluxes()[0], rough
 
 
-class MovingSites(Sites):
+class MovingGridFlux(GridFlux):
     """Those of a flux that varies in time. `rows` and `turns` are those of the start."""
 
     def _moving(self, coefficients: Sequence[Term], turns: Turns, offset: int = 0) -> Flux:
-        stretch, motion = self.medium.stretch, turns.motion
+        stretch, motion = self.stretch_flux.stretch, turns.motion
 
         def view(bell: bool | None) -> Flux:
-            shape = self.medium.left
+            shape = self.stretch_flux.left
             return _flux(lambda u: stretch.tree(u, coefficients), shape, *turns.terms(bell, offset))
 
         if motion.slots(self.bell) == 1:
@@ -169,18 +171,18 @@ class MovingSites(Sites):
 
     @property
     def _in_x(self) -> list[Array]:
-        return self.rows.coefficients[: len(self.medium.stretch.coefficients)]
+        return self.rows.coefficients[: len(self.stretch_flux.stretch.coefficients)]
 
     def flux(self, row: int) -> Flux:
         if self.ends and row in (0, -1):
             return self.ends.flux(row)
-        assert self.medium.motion
-        turns = turns_at(self.medium.motion, float(self.rows.x[row]))
+        assert self.stretch_flux.motion
+        turns = turns_at(self.stretch_flux.motion, float(self.rows.x[row]))
         return self._moving([data(float(values[row])) for values in self._in_x], turns)
 
     def fluxes(self) -> tuple[Flux, Flux]:
-        motion = self.medium.motion
-        if self.medium.stretch.uniform or self.faces or not motion:
+        motion = self.stretch_flux.motion
+        if self.stretch_flux.stretch.uniform or self.faces or not motion:
             return super().fluxes()
         coefficients = [data(values) for values in self._in_x]
         turns = Turns(motion, self.rows.x) if motion.in_space else turns_at(motion, self.rows.x[0])
