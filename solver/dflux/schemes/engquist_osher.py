@@ -15,13 +15,21 @@ def plain(q: Flux, a: Term, b: Term) -> Term:
     return flux
 
 
-def connected(g: Flux, f: Flux, level: Term, a: Term, b: Term) -> Term:
+def _joined(q: Flux, level: Term, demand: Term, supply: Term) -> Term:
     """min(D, F̄) + min(S, F̄) - F̄, which is BTK (4.5) in closed form."""
-    return g.tighter(g.demand(a), level) + (f.tighter(f.supply(b), level) - level)
+    return q.tighter(demand, level) + (q.tighter(supply, level) - level)
+
+
+def connected(g: Flux, f: Flux, level: Term, a: Term, b: Term) -> Term:
+    return _joined(g, level, g.demand(a), f.supply(b))
 
 
 def varying(left: Flux, right: Flux, a: Term, b: Term) -> Term:
-    return connected(left, right, optimal_level(left, right), a, b)
+    """The level is within both capacities, so it can stand for them: one array fewer to read."""
+    level = optimal_level(left, right)
+    return _joined(
+        left, level, left.by_branch(a, left(a), level), right.by_branch(b, level, right(b))
+    )
 
 
 SCHEME = Scheme("engquist-osher", plain, varying, connected)
