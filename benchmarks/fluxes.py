@@ -1,11 +1,9 @@
 """Fluxes with exponentials, powers and tables, beside C with its vector maths library."""
 
-import sys
-
-import numpy as np
+from functools import partial
 
 import rivals
-from harness import table, target
+from harness import in_turn, table, target
 from throughput import problem
 
 CELLS, STEPS, RATIO = 10**5, 1000, 0.25
@@ -26,13 +24,9 @@ def beside_c(bench):
     rows, targets = [], []
     for name, (formula, peak, goal) in FLUXES.items():
         config = problem(CELLS, STEPS, RATIO, flux={"formula": formula}, functions=functions)
-        run = bench.fastest(config)
-        start, expected = run.result.solution().u
-        runs = [with_c(name, peak, RATIO, start, STEPS) for _ in range(3)]
-        if (difference := np.abs(runs[0][0] - expected).max()) > 1e-11:
-            sys.exit(f"C and dflux differ by {difference:.3g} on {formula}")
-        rate = CELLS * STEPS / min(seconds for _, seconds in runs) / 1e6
-        rows.append([f"`{formula}`", f"{rate:.0f}", f"{run.rate:.0f}", f"{run.rate / rate:.2f}"])
-        targets.append(target(f"{formula} / C", run.rate / rate, goal))
+        loop = bench.rival("C", partial(with_c, name, peak, RATIO), config)
+        theirs, ours = in_turn({"C": loop, "dflux": partial(bench.rate, config)}, 5).values()
+        rows.append([f"`{formula}`", f"{theirs:.0f}", f"{ours:.0f}", f"{ours / theirs:.2f}"])
+        targets.append(target(f"{formula} / C", ours / theirs, goal))
     table("Other fluxes: 1e5 cells, 1 thread", ["Flux", "C loop", "dflux", "Ratio"], rows)
     return targets

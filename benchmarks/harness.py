@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 import dflux
@@ -55,9 +56,23 @@ class Bench:
         result = dflux.Result(self.folder / config.stem, summary)
         return Measured(result, time.perf_counter() - started, peak)
 
-    def fastest(self, config, threads=1, repeats=3):
-        runs = [self.run(config, "--threads", str(threads)) for _ in range(repeats)]
-        return max(runs, key=lambda run: run.rate)
+    def rate(self, config, threads=1):
+        return self.run(config, "--threads", str(threads)).rate
+
+    def rival(self, name, solve, config):
+        """A measure of the rate of `solve(u, steps)`, which must match dflux on the config."""
+        run = self.run(config)
+        (start, expected), steps = run.result.solution().u, run.level["steps"]
+        if (difference := np.abs(solve(start, steps)[0] - expected).max()) > 1e-11:
+            sys.exit(f"{name} and dflux differ by {difference:.3g} on {config}")
+        return lambda: len(start) * steps / solve(start, steps)[1] / 1e6
+
+
+def in_turn(measures, rounds, summary=max):
+    """Takes the measures of a dict in turn, so that a machine whose speed drifts slows them
+    alike. Returns the summary of each over the rounds."""
+    taken = [[measure() for measure in measures.values()] for _ in range(rounds)]
+    return dict(zip(measures, map(summary, zip(*taken))))
 
 
 def target(what, value, least=None, most=None):

@@ -1,6 +1,8 @@
 """Schemes typed in the config, beside the same schemes built in."""
 
-from harness import table, target
+from functools import partial
+
+from harness import in_turn, table, target
 from throughput import problem, steps_for
 
 CELLS = 10**5
@@ -24,15 +26,16 @@ def beside_built_in(bench):
     rows, shares = [], []
     for name, (flux, interface) in TYPED.items():
         for label, fluxes in FLUXES.items():
-            known, own = (
-                bench.fastest(problem(CELLS, steps_for(CELLS) // 3, scheme=scheme, flux=fluxes))
-                for scheme in (
-                    {"type": name},
-                    {"type": "custom", "flux": flux, "interface": interface},
-                )
-            )
-            shares.append(own.rate / known.rate)
-            rows.append([name, label, f"{known.rate:.0f}", f"{own.rate:.0f}", f"{shares[-1]:.2f}"])
+            measures = {}
+            for scheme in (
+                {"type": name},
+                {"type": "custom", "flux": flux, "interface": interface},
+            ):
+                config = problem(CELLS, steps_for(CELLS) // 3, scheme=scheme, flux=fluxes)
+                measures[scheme["type"]] = partial(bench.rate, config)
+            known, own = in_turn(measures, 5).values()
+            shares.append(own / known)
+            rows.append([name, label, f"{known:.0f}", f"{own:.0f}", f"{shares[-1]:.2f}"])
     table(
         "Typed schemes: million cell updates a second",
         ["Scheme", "Flux", "Built in", "Typed", "Ratio"],

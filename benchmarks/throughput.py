@@ -3,11 +3,10 @@
 import subprocess
 import sys
 import time
-
-import numpy as np
+from functools import partial
 
 import rivals
-from harness import CONFIGS, table, target
+from harness import CONFIGS, in_turn, table, target
 
 SIZES = [10**4, 10**5, 10**6, 10**7]
 UPDATES = 3e9  # in a timed run of dflux or C
@@ -42,22 +41,19 @@ def beside_rivals(bench):
             print(f"Notice: {name} is skipped; it needs {needs}.")
     rates = {}
     for cells in SIZES:
-        row = rates[cells] = {}
+        measures = {}
         for name, (solve, updates) in solvers.items():
             if solve:
                 steps = min(steps_for(cells), max(3, int(updates / cells)))
-                start, expected = bench.run(problem(cells, steps)).result.solution().u
-                runs = [solve(start, steps) for _ in range(3)]
-                if (difference := np.abs(runs[0][0] - expected).max()) > 1e-11:
-                    sys.exit(f"{name} and dflux differ by {difference:.3g} on {cells} cells")
-                row[name] = cells * steps / min(seconds for _, seconds in runs) / 1e6
-        answers = set()
+                measures[name] = bench.rival(name, solve, problem(cells, steps))
+        config, answers = problem(cells, steps_for(cells)), set()
         for threads in (1, 2):
-            run = bench.fastest(problem(cells, steps_for(cells)), threads)
-            row[threads] = run.rate
-            answers.add(run.result.solution().u.tobytes())
+            measures[threads] = partial(bench.rate, config, threads)
+            answers.add(bench.run(config, "--threads", str(threads)).result.solution().u.tobytes())
         if len(answers) > 1:
             sys.exit(f"one thread and two differ on {cells} cells")
+        # A run on the fewest cells lasts a hundredth of a second, so any pause spoils it.
+        rates[cells] = in_turn(measures, 15 if cells == SIZES[0] else 5)
     table(
         "Million cell updates a second",
         ["Cells", *solvers, "dflux, 1 thread", "dflux, 2 threads"],
@@ -94,14 +90,15 @@ def schemes_and_forms(bench):
         "viscosity": {"viscosity": {"epsilon": 1e-5}},
     }
     schemes = ["godunov", "engquist-osher", "godunov-mixed", "godunov-staggered"]
-    rates = {}
+    measures = {}
     for form, changes in forms.items():
         for scheme in schemes:
             config = problem(10**5, 5000, 0.25, **changes)
             config["scheme"]["type"] = scheme
             if (form, scheme) == ("many humps", "engquist-osher"):  # it takes no such interface
                 config["flux"] = {"formula": HUMPS}
-            rates[form, scheme] = bench.fastest(config, repeats=2).rate
+            measures[form, scheme] = partial(bench.rate, config)
+    rates = in_turn(measures, 3)
     rows = [[form, *(f"{rates[form, scheme]:.0f}" for scheme in schemes)] for form in forms]
     table("Each scheme and form: 1e5 cells, 1 thread", ["Form", *schemes], rows)
     worst = min(
@@ -116,14 +113,19 @@ def skipping(bench):
     def rate(*settings):
         flags = [word for each in ("grid.cells=1e5", *settings) for word in ("--set", each)]
         flags += ["--no-study", "--threads", "1"]
-        return max(bench.run(CONFIGS / "btk_example1.toml", *flags).rate for _ in range(2))
+        return bench.run(CONFIGS / "btk_example1.toml", *flags).rate
 
-    smooth = rate("initial.u=0.5 + 0.3*sin(pi*x)")
     # These data change everywhere, so nothing is skipped, by amounts that border on subnormal.
-    tails = bench.fastest(problem(10**5, 10**4, initial={"u": "1e-303*(2 + sin(9*x))"})).rate
-    usual = bench.fastest(problem(10**5, 10**4)).rate
+    tiny = {"u": "1e-303*(2 + sin(9*x))"}
+    measures = {
+        "resting": rate,
+        "smooth": partial(rate, "initial.u=0.5 + 0.3*sin(pi*x)"),
+        "tails": partial(bench.rate, problem(10**5, 10**4, initial=tiny)),
+        "usual": partial(bench.rate, problem(10**5, 10**4)),
+    }
+    resting, smooth, tails, usual = in_turn(measures, 3).values()
     return [
-        target("BTK Example 1 / smooth data, 1e5 cells", rate() / smooth, 2),
+        target("BTK Example 1 / smooth data, 1e5 cells", resting / smooth, 2),
         target("Tails near 0 / smooth data", tails / usual, 0.9),
     ]
 
