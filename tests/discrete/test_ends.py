@@ -106,6 +106,28 @@ def test_a_flow_that_changes_its_sign_is_offered_and_then_a_door(tmp_path):
     assert result.levels[0]["turned_away"] == 0
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("offered", [40, 100])
+@pytest.mark.parametrize("formula", ["40u/(5 + u)", "40u^2/(25 + u^2)", "40(1 - exp(-u/5))"])
+def test_a_flux_that_levels_off_takes_in_its_asymptote(tmp_path, formula, offered, sign, order):
+    config = road(formula, 10, 0, 0.5, sign, first={"flux": offered}, scheme={"order": order})
+    result = dflux.run(config, tmp_path, verify=True)
+    assert mass(result.solution()) == pytest.approx(20, rel=1e-12)
+    assert not any("piles up" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize(("formula", "passed"), [("u/(1 + u)", 0.25), ("1 - exp(-u)", 0.403426)])
+def test_the_fan_from_an_asymptote_is_the_exact_one(formula, passed):
+    """By t = 1 the fans u = sqrt(t/x) - 1 and u = log(t/x) carry F - uF' past x = 1/4."""
+    configs = [
+        road(formula, 2, 0, 1, cells=cells, first={"flux": 2}, probes={"at": 0.25})
+        for cells in (4000, 16000)
+    ]
+    coarse, fine = (abs(dflux.solve(each).probe_passed[-1, 0] / passed - 1) for each in configs)
+    assert fine < min(coarse / 3, 0.005)
+
+
 def test_the_staggered_scheme_names_one_that_takes_flows():
     config = road("u(1-u)", 1, 0, 1, first={"flux": 0.1}, scheme="godunov-staggered")
     assert 'scheme.type = "godunov"' in refusal(config)

@@ -13,6 +13,9 @@ from dflux.flux.outline import Hump, Outline
 from dflux.flux.roots import NOISE, bisect
 
 LEFT, RIGHT = -1, 1  # the sides of an interface
+# No state carries all of an asymptote. The range starts at the state that carries this share of
+# it, and is widened if the solution gets further.
+_NEARLY = 0.999
 
 
 @dataclass(eq=False)
@@ -49,12 +52,13 @@ class Place:
         side = LEFT if load.end else RIGHT
         if load.forced:
             return self.carry(upper, side, load.level)
-        bell = (load.level or self.q.at(self.states[1])) >= 0
+        level = side * min(side * load.level, _NEARLY * self.q.asymptote(side))
+        bell = (level or self.q.at(self.states[1])) >= 0
         bell = bell if self.humps[bell] else not bell
         if (offer := self.offer(upper, side, bell)) is None:
-            self.carry(upper, side, load.level)
+            self.carry(upper, side, level)
             return True
-        return self.carry(upper, side, (min if bell else max)(offer, load.level), bell)
+        return self.carry(upper, side, (min if bell else max)(offer, level), bell)
 
     def dams(self, load: Load) -> bool:
         """Whether a flow against the load, which that end lets no further, can pile up here."""

@@ -152,6 +152,14 @@ class Outline:
                 return True
         return False
 
+    def asymptote(self, sign: int) -> float:
+        """The size of the flow of this sign far above the data, if that is more than the flux
+        carries wherever it stops rising or falling. Else infinity."""
+        above = self.u >= self.hi
+        flows = sign * self.values[above]
+        reached = flows[np.isin(self.u[above], self.stops)].max(initial=max(flows[0], 0.0))
+        return float(flows[-1]) if reached < (1 - NOISE) * flows[-1] else math.inf
+
     def reach(self, start: float, limit: float, level: float, sign: int) -> float | None:
         """The first state from `start` to `limit` whose flux is at least `level` (if `sign` is
         1) or at most (if -1). None if there is none."""
