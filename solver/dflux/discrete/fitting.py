@@ -14,7 +14,17 @@ from dflux.errors import fault
 from dflux.flux.shape import MONOTONE, Shape
 from dflux.flux.stretch_flux import StretchFlux
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, Term, X, as_node, data, largest, maximum, minimum, substitute
+from dflux.formula.tree import (
+    Node,
+    Term,
+    X,
+    as_node,
+    data,
+    maximum,
+    minimum,
+    parts_in,
+    substitute,
+)
 from dflux.problem.interface import CHOSEN, FluxPair, Interface
 from dflux.problem.problem import Problem
 from dflux.problem.typed import Typed, typed_at, typed_on
@@ -128,7 +138,7 @@ def _placed(formula: Typed, problem: Problem, stretch: int) -> Typed:
     before, after = (problem.stretches[i % len(problem.stretches)] for i in (stretch, stretch + 1))
     left, right = float(before.ends[1]), float(after.ends[0])
     near = [left, right, (before.lo + before.hi) / 2, (after.lo + after.hi) / 2]
-    for part in largest(formula.tree, lambda node: node.names == {"x"}):
+    for part in parts_in("x", formula.tree):
         values = Function(part, [X])(np.array(near))
         if not abs(values[0] - values[1]) <= 1e-9 * np.fmax.reduce(np.abs(values)):
             raise fault(

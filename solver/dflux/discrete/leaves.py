@@ -8,7 +8,7 @@ from dflux.arrays import Array
 from dflux.discrete.faces import Faces, Gap, Mesh, for_cells
 from dflux.discrete.step_limit import StepLimit
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, Term, as_node, data, largest, substitute
+from dflux.formula.tree import Node, Term, as_node, data, parts_in, substitute
 from dflux.schemes.typed import LAMBDA, PLACES, SPEED, VISCOSITY
 
 
@@ -27,7 +27,7 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
         least = min(limit.monotony.trials.least_capacities[index] for index in sharing)
         values[VISCOSITY] = for_cells(limit.viscosity * held / least)
     for offset, place in enumerate(PLACES, -1):
-        for part in largest(tree, lambda node: node.names == {place.value}):  # noqa: B023
+        for part in parts_in(place.value, tree):
             x = _places(mesh, gap, faces.count, offset)
             values[part] = for_cells(Function(part, [place])(x))
     return substitute(tree, values)

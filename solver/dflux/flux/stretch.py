@@ -26,8 +26,8 @@ from dflux.formula.tree import (
     U,
     X,
     data,
-    largest,
     name,
+    parts_in,
     rewrite,
     substitute,
 )
@@ -38,10 +38,6 @@ def _without_slow_division(node: Node) -> Node:
     if node.op == "/" and "u" in node.names and "u" not in node.args[1].names:
         return node.args[0] * (1 / node.args[1])
     return node
-
-
-def _parts_in(word: str, tree: Node) -> list[Node]:
-    return largest(tree, lambda node: node.names == {word})
 
 
 class Stretch:
@@ -68,7 +64,7 @@ class Stretch:
         self.symbols: list[Node] = []
         replacements: dict[Node, Term] = {}
         for word, varying in (("x", self.coefficients), ("t", self.signals)):
-            for part in _parts_in(word, tree):
+            for part in parts_in(word, tree):
                 profile = Profile(part, lo, hi) if word == "x" else Profile.in_time(part, end)
                 if profile.piecewise_constant and profile.extent[0] == profile.extent[1]:
                     replacements[part] = data(profile.extent[0])

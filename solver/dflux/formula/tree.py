@@ -267,6 +267,11 @@ def largest(root: Node, test: Callable[[Node], bool]) -> list[Node]:
     return [node for node in walk(root, stop=test) if test(node)]
 
 
+def parts_in(word: str, root: Node) -> list[Node]:
+    """The largest subtrees that the variable `word` alone decides."""
+    return largest(root, lambda node: node.names == {word})
+
+
 def size(root: Node) -> int:
     """The number of operations in a tree."""
     return sum(node.op in OPERATIONS for node in walk(root))

@@ -13,7 +13,7 @@ from dflux.errors import Faults, fault
 from dflux.flux.profile import Profile
 from dflux.flux.stretch import Stretch
 from dflux.formula.evaluate import Function, constant
-from dflux.formula.tree import ZERO, Node, T, U, X, largest, numeric
+from dflux.formula.tree import ZERO, Node, T, U, X, numeric, parts_in
 from dflux.problem.grid import Grid
 
 
@@ -24,7 +24,7 @@ def _is_zero(tree: Node) -> bool:
 def telling_points(tree: Node, variable: Node, lo: float, hi: float) -> Array:
     """A few values of x or t: an even spread, and where each part in it alone is extreme."""
     points = [np.linspace(lo, hi, 18)[1:-1] if variable.value in tree.names else [(lo + hi) / 2]]
-    for part in map(numeric, largest(tree, lambda node: node.names == {variable.value})):
+    for part in map(numeric, parts_in(variable.value, tree)):
         profile = Profile.in_time(part, hi) if variable is T else Profile(part, lo, hi)
         samples = profile.samples()
         values = np.nan_to_num(profile(samples), nan=np.inf)

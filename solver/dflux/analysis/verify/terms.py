@@ -18,7 +18,7 @@ from dflux.analysis.verify.trials import Trial
 from dflux.arrays import Array, Mask
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import ONE, ZERO, Node, T, U, X, largest, numeric
+from dflux.formula.tree import ONE, ZERO, Node, T, U, X, numeric, parts_in
 
 _FACES = 32  # of a stretch, in one trial of its diffusion
 _TABULATED = 0.02  # how far the table of a primitive may be off, of its whole rise
@@ -60,7 +60,7 @@ class Terms:
         cells, edges = self._cells(stretch)
         if not cells.size:
             return 0.0
-        parts = largest(tree, lambda node: node.names == {"x"})
+        parts = parts_in("x", tree)
         points = [Profile(numeric(part), edges[0], edges[-1]).samples() for part in parts]
         shares = np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])[:, None]
         x = np.sort(np.concatenate([*points, *(edges[:-1] + shares * np.diff(edges))]))
@@ -95,7 +95,7 @@ class Terms:
 
     def _has_thin_layer(self, tree: Node, x: Array, width: float) -> Mask:
         """Whether d has a whole piece within half a cell of each face, which samples can miss."""
-        parts = largest(tree, lambda node: node.names == {"x"})
+        parts = parts_in("x", tree)
         breaks = [Profile(numeric(part), *self.engine.problem.domain).breaks for part in parts]
         first, last = np.searchsorted(
             np.unique(np.concatenate([[], *breaks])), [x - width / 2, x + width / 2]
