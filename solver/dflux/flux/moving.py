@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dflux.arrays import BLOCK, Array, blocks
 from dflux.errors import RunError
-from dflux.flux.roots import NOISE, Index, Signs
+from dflux.flux.roots import NOISE, Index, Signs, without_gaps
 from dflux.flux.sampling import probes
 from dflux.flux.stretch import FluxSamples, Stretch
 
@@ -43,13 +43,7 @@ class Changes(NamedTuple):
 def _signs(values: Array, size: float | None) -> Signs:
     """A value that is noise, or no number, takes the sign before it, or the first one."""
     noise = NOISE * (np.fmax.reduce(np.abs(values), axis=0) if size is None else size)
-    signs = (values > noise).view(np.int8) - (values < -noise).view(np.int8)
-    gaps = np.flatnonzero(~signs.all(axis=1))
-    for index in gaps[gaps > 0]:
-        np.copyto(signs[index], signs[index - 1], where=signs[index] == 0)
-    for index in gaps[gaps < len(signs) - 1][::-1]:
-        np.copyto(signs[index], signs[index + 1], where=signs[index] == 0)
-    return signs
+    return without_gaps((values > noise).view(np.int8) - (values < -noise).view(np.int8))
 
 
 def _roots(curves: Curves, which: Index, sign: Signs, ends: Array, values: Array) -> Array:

@@ -70,6 +70,16 @@ def signs_of(values: Array, scale: float | None = None) -> Signs:
     return (values > noise).view(np.int8) - (values < -noise).view(np.int8)
 
 
+def without_gaps(signs: Signs) -> Signs:
+    """In place: along the first axis, a 0 takes the sign before it, or else the first after it."""
+    gaps = np.flatnonzero(((signs == 0) & signs.any(axis=0)).any(axis=1))
+    for index in gaps[gaps > 0]:
+        np.copyto(signs[index], signs[index - 1], where=signs[index] == 0)
+    for index in gaps[gaps < len(signs) - 1][::-1]:
+        np.copyto(signs[index], signs[index + 1], where=signs[index] == 0)
+    return signs
+
+
 def sign_changes(curve: Curve, points: Array, scale: float | None = None) -> tuple[Array, float]:
     """Where `curve` changes sign between sorted `points`, and its first sign.
 

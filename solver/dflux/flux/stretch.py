@@ -14,7 +14,7 @@ from dflux.arrays import BLOCK, Array, blocks
 from dflux.errors import fault
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.repair import bridged, removable_sides, with_clamped_bases
-from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of
+from dflux.flux.roots import Curve, Index, Signs, bracketed_roots, signs_of, without_gaps
 from dflux.flux.sampling import probes, telling_times
 from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
@@ -237,13 +237,7 @@ class FluxSamples:
     def slope_signs(self, u: Array) -> Signs:
         """The sign of F_u at the states `u`, in shape (states, rows). A flat stretch takes the
         sign before it, or at the start the sign after it."""
-        signs = signs_of(np.broadcast_to(self.slope(u[:, None]), (len(u), len(self))))
-        flat = np.flatnonzero(((signs == 0) & signs.any(axis=0)).any(axis=1))
-        for index in flat[flat > 0]:
-            np.copyto(signs[index], signs[index - 1], where=signs[index] == 0)
-        for index in flat[flat < len(u) - 1][::-1]:
-            np.copyto(signs[index], signs[index + 1], where=signs[index] == 0)
-        return signs
+        return without_gaps(signs_of(np.broadcast_to(self.slope(u[:, None]), (len(u), len(self)))))
 
     def _turns(self, lo: float, hi: float, samples: int, bell: bool) -> Array:
         u = probes(lo, hi, samples)
