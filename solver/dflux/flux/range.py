@@ -62,7 +62,12 @@ class Evidence:
         with np.errstate(invalid="ignore"):
             return np.abs(values).max(axis=-1) if self.closed else np.ptp(values, axis=-1)
 
-    def fills(self, lo: float, hi: float) -> bool:
+    def suits_unit(self, floor: float, ceiling: float) -> bool:
+        """Whether [0, 1] holds the data, lies within the limits, and is the fluxes' own range."""
+        lo, hi = self.data
+        return floor <= 0 <= lo and hi <= 1 <= ceiling and self._fills(0, 1) and self.keeps(0, 1)
+
+    def _fills(self, lo: float, hi: float) -> bool:
         """Whether the fluxes live on the scale of [lo, hi], and have not faded long before."""
         spread, own = (np.linspace(*ends, 257) for ends in ((lo, hi), self.data))
         sizes = [np.fmax.reduce(np.abs(self.values(u)), axis=None) for u in (spread, own)]
@@ -89,7 +94,7 @@ def common_states(evidence: Evidence, forcing: Forcing, single: bool) -> Range |
             upwards = np.isfinite(evidence.values(hi + least)).all()
             lo, hi = (lo, hi + least) if upwards else (lo - least, hi)
         return Range(lo, hi, DATA, True)
-    if floor <= 0 <= lo and hi <= 1 <= ceiling and evidence.fills(0, 1) and evidence.keeps(0, 1):
+    if evidence.suits_unit(floor, ceiling):
         return Range(0.0, 1.0, UNIT, True)
     if forcing.timed:
         return None

@@ -58,8 +58,7 @@ def _span(
     if math.isfinite(ceiling - floor):
         return limits
     evidence = Evidence(fluxes, extent, [], closed=False)
-    unit = floor <= 0 <= extent[0] and extent[1] <= 1 <= ceiling
-    if unit and evidence.fills(0, 1) and evidence.keeps(0, 1):
+    if evidence.suits_unit(floor, ceiling):
         return 0.0, 1.0
     vanishing = between_agreements(replace(evidence, closed=True), floor, ceiling)
     return (vanishing.lo, vanishing.hi) if vanishing else None
