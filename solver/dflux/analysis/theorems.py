@@ -10,7 +10,6 @@ from dflux.discrete.discretisation import Discrete
 from dflux.flux.range import Evidence
 from dflux.flux.shape import BELL, CONVEX
 from dflux.problem.problem import Problem
-from dflux.problem.timeline import formulas_in_time
 
 
 def terms_of(problem: Problem) -> list[str]:
@@ -40,7 +39,7 @@ def coverage(discrete: Discrete) -> list[dict[str, Any]]:
     always = {
         "the scheme is of first order": discrete.order == 1,
         "there is no viscosity": not problem.epsilon,
-        "nothing varies in time": not any(formulas_in_time(problem.settings)),
+        "nothing varies in time": not problem.timed,
         "there are no walls or boundary states": all(
             side in ("outflow", "periodic") or isinstance(side, FlowTable) for side in problem.sides
         ),

@@ -176,8 +176,7 @@ def _typed_across(
                 )
         return typed.filled(tree, {"g": _inside(g, own.g), "f": _inside(f, own.f)}, values)
 
-    one_way = own.g.kind == own.f.kind == MONOTONE and own.g.rises_first == own.f.rises_first
-    if not one_way or interface.kind == CHOSEN or interface.timed or interface.level is None:
+    if not own.one_way or interface.kind == CHOSEN or interface.timed or interface.level is None:
         return partial(across, None)
     faces = flux_of(own.g, own.bell), flux_of(own.f, own.bell), interface.level, U_LEFT, U_RIGHT
     return partial(

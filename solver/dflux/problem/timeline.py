@@ -13,7 +13,17 @@ from dflux.config.case import Case
 from dflux.config.model import Settings
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
-from dflux.formula.tree import CONDITIONS, ZERO, Node, X, data, largest, parts_in, substitute, walk
+from dflux.formula.tree import (
+    CONDITIONS,
+    Node,
+    X,
+    data,
+    largest,
+    numeric,
+    parts_in,
+    substitute,
+    walk,
+)
 
 _PLAIN = float, int, str, tuple
 _PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
@@ -43,7 +53,7 @@ def _signals(tree: Node, settings: Settings) -> list[Node]:
     for switch in walk(tree):
         if switch.op in (*CONDITIONS, "floor", "step") and switch.names == {"x", "t"}:
             parts = parts_in("x", switch)
-            pieces = [Profile(part + ZERO, *settings.grid.domain) for part in parts]
+            pieces = [Profile(numeric(part), *settings.grid.domain) for part in parts]
             if all(each.piecewise_constant for each in pieces):
                 found += _at(switch, np.concatenate([each.samples()[:_PLACES] for each in pieces]))
     return found

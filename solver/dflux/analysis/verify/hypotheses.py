@@ -5,7 +5,6 @@ from dflux.analysis.verify.findings import Obstacles
 from dflux.config.model import OPTIMAL
 from dflux.config.tables.grid import FlowTable
 from dflux.flux.range import STATIONARY
-from dflux.problem.timeline import formulas_in_time
 from dflux.problem.typed import typed_at
 
 
@@ -53,7 +52,7 @@ def hypotheses(states: Comparisons) -> tuple[Obstacles, dict[str, list[Compariso
         },
         "time_continuity": first_order
         | {
-            "the data vary in time": any(formulas_in_time(problem.settings)),
+            "the data vary in time": problem.timed,
             "flows and ramps act from outside": flows,
         },
         "kruzhkov": first_order

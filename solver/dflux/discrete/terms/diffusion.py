@@ -22,7 +22,7 @@ from dflux.flux.profile import Profile
 from dflux.flux.roots import bisect
 from dflux.flux.stretch import FluxSamples
 from dflux.formula.factors import factors
-from dflux.formula.tree import ZERO, Node, U
+from dflux.formula.tree import ONE, ZERO, Node, U
 from dflux.problem.equation import unsound
 
 
@@ -93,7 +93,7 @@ class Diffusion(EquationTerm):
         stretch = self.equation.as_stretch(index, rest)
         k = Profile(factor, stretch.lo, stretch.hi)
         if self.equation.diffusion[index].uniform:
-            k, stretch = Profile(ZERO + 1, stretch.lo, stretch.hi), self.equation.diffusion[index]
+            k, stretch = Profile(ONE, stretch.lo, stretch.hi), self.equation.diffusion[index]
         if not stretch.uniform or k.extent[0] < 0:
             return None
         return k, self._primitive((index, index), stretch.survey, stretch.survey)
