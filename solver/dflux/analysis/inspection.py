@@ -8,7 +8,6 @@ from dflux.analysis.theorems import coverage, terms_of
 from dflux.config.model import VANISHING_VISCOSITY
 from dflux.config.tables.ramps import InletTable
 from dflux.discrete.discretisation import Discrete
-from dflux.discrete.step_limit import StepLimit
 from dflux.flux.shape import Shape
 from dflux.problem.connections import named
 from dflux.problem.interface import CHOSEN, Interface, Pair
@@ -32,7 +31,7 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
         "range": list(problem.range),
         "range_rule": problem.states.rule,
         "terms": terms_of(problem),
-        "diffusion": diffusion_steps(limit),
+        "diffusion": limit.diffusion_steps,
         "varies_in_time": [key for key, _ in formulas_in_time(problem.settings)],
         "max_speed": limit.speed,
         "max_lambda": limit.max_lambda if stepped and math.isfinite(limit.max_lambda) else None,
@@ -59,10 +58,6 @@ def inspection(discrete: Discrete) -> dict[str, Any]:
         "not_riemann": why_not,
         "notes": problem.notes,
     }
-
-
-def diffusion_steps(limit: StepLimit) -> str | None:
-    return ("implicit" if limit.implicit else "explicit") if limit.problem.diffusive else None
 
 
 def _in_force(problem: Problem, index: int) -> str:

@@ -16,7 +16,7 @@ from dflux.schemes.typed import LAMBDA, SPEED, VISCOSITY
 
 DEFAULT_CFL = 0.45
 
-_IMPLICIT_COST = 5  # of one stage, in explicit ones
+IMPLICIT_COST = 5  # of one stage, in explicit ones
 _TRIFLING = 1e6  # cell updates, which are done sooner than an implicit step is compiled
 
 
@@ -53,10 +53,15 @@ class StepLimit:
             return settings.scheme.lambda_ * rate > 1 + 1e-12
         speed = self.speed + decay * dx
         explicit = speed + spread / dx
-        implicit = _IMPLICIT_COST * (speed if speed >= pace else 2 * pace)
+        implicit = IMPLICIT_COST * (speed if speed >= pace else 2 * pace)
         return explicit > max(
             implicit, _TRIFLING * DEFAULT_CFL * dx**2 / (length * settings.time.end)
         )
+
+    @property
+    def diffusion_steps(self) -> str | None:
+        """The word for how diffusion is stepped, if there is any."""
+        return ("implicit" if self.implicit else "explicit") if self.problem.diffusive else None
 
     @property
     def diffusion(self) -> float:

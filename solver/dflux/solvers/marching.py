@@ -144,7 +144,5 @@ class Marching:
         progress.totals = {str(what): self.discrete.held(final.ring, str(what)) for what in holders}
         progress.notes = left_outside(self.discrete.problem, progress.totals)
         if self.discrete.problem.equation.diffusion or self.discrete.limit.implicit:
-            progress.totals["diffusion"] = way = (
-                "implicit" if self.discrete.limit.implicit else "explicit"
-            )
+            progress.totals["diffusion"] = way = self.discrete.limit.diffusion_steps
             progress.notes.append(f"The steps of diffusion are {way}.")

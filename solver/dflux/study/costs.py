@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from dflux.discrete.step_limit import StepLimit
+from dflux.discrete.step_limit import IMPLICIT_COST, StepLimit
 from dflux.formula.tree import Node, walk
 
-_IMPLICIT_STAGES = 5  # an implicit stage takes as long as about so many explicit ones
 _SLOW_FUNCTIONS = {"^", "exp", "log", "sin", "cos", "tan", "tanh", "step"}
 
 
@@ -31,5 +30,5 @@ def seconds_per_update(limit: StepLimit) -> float:
 
     calls = slow([stretch.template for stretch in problem.stretches]) + slow(equation.source)
     calls += 2 * bool(equation.diffusion)  # its primitive is a table
-    stages = limit.order * limit.stages * (_IMPLICIT_STAGES if limit.implicit else 1)
+    stages = limit.order * limit.stages * (IMPLICIT_COST if limit.implicit else 1)
     return (4e-10 + 2e-9 * calls) * stages

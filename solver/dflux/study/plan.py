@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from dflux import limits
-from dflux.analysis.inspection import connections_in_force, diffusion_steps
+from dflux.analysis.inspection import connections_in_force
 from dflux.analysis.reference import FormulaReference
 from dflux.analysis.scheme_checks import remarks
 from dflux.analysis.theorems import terms_of
@@ -230,7 +230,7 @@ def _estimate(problem: Problem, plan: Plan) -> None:
     if limit:
         plan.notes += timeline.unresolved(problem.case, longest)
         plan.remarks += remarks(limit)
-        plan.diffusion = diffusion_steps(limit)
+        plan.diffusion = limit.diffusion_steps
     if limit and 0 < problem.epsilon < limit.speed * problem.grid(plan.levels[-1].counts).dx / 2:
         plan.notes.append(
             "On every grid the scheme's own viscosity, up to L dx/2, exceeds epsilon; "
