@@ -64,9 +64,9 @@ def _in_force(problem: Problem, index: int) -> str:
     interface, ramp = problem.all_interfaces[index], problem.ramps.get(index)
     if ramp is None:
         return str(interface)
-    place, _, connection = str(interface).partition(": ")
+    place = f"x = {interface.at:g}"
     if problem.feed(index) is not None:
-        return f"{place}: a forced inlet; {connection}"
+        return f"{place}: a forced inlet; {interface.description}"
     kind = (
         f"an on-ramp of priority {ramp.priority:g}"
         if isinstance(ramp, InletTable)

@@ -168,7 +168,7 @@ def _on_selection(limit: StepLimit, index: int, interface: Interface) -> list[st
     if interface.level is None:
         other = not interface.schedule and _differs(limit, index, interface)
         text = f"At x = {interface.at:g} the scheme selects another solution than the config's"
-        return [f"{text} ({str(interface).partition(': ')[2]}). {stall}"] * other
+        return [f"{text} ({interface.description}). {stall}"] * other
     formula, level = typed_at(limit.problem, index), interface.level
     assert formula
     times = telling_points(formula.tree + level, T, 0, end)[::3].tolist()

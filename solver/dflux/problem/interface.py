@@ -171,6 +171,11 @@ class Interface:
         return cast(float, godunov.connected(left, right, self.level, a, b))
 
     def __str__(self) -> str:
+        return f"x = {self.at:g}: {self.description}"
+
+    @property
+    def description(self) -> str:
+        """The connection in words."""
         named = {OPTIMAL: "optimal, ", VANISHING_VISCOSITY: "vanishing viscosity, "}
         named[CONTINUOUS] = "a continuous quantity, "
         if self.schedule:
@@ -187,4 +192,4 @@ class Interface:
             text = "{}(A, B) = ({:.6g}, {:.6g}), flux {:.6g}".format(
                 named.get(self.kind, ""), *self.pair, self.level
             )
-        return f"x = {self.at:g}: {text}"
+        return text
