@@ -1,7 +1,5 @@
 """c(x) u_t."""
 
-import numpy as np
-
 from dflux.discrete.faces import Faces, for_cells
 from dflux.discrete.terms.term import EquationTerm
 from dflux.formula.tree import Node
@@ -13,6 +11,4 @@ class Capacity(EquationTerm):
         return bool(self.equation.capacity)
 
     def scaled(self, scale: Node, faces: Faces) -> Node:
-        assert isinstance(faces.cells, int)
-        own = self.equation.capacities(self.mesh.grid)[faces.cells :][: faces.count]
-        return scale / for_cells(np.asarray(own))
+        return scale / for_cells(self.capacities(faces))

@@ -134,10 +134,10 @@ class Diffusion(EquationTerm):
     def rates(self, faces: list[Faces]) -> Rates:
         conductances = np.hstack([self._conductances(each) for each in faces])
         sums = conductances + np.roll(conductances, 1, axis=1)
-        capacities, rates, first = self.equation.capacities(self.mesh.grid), np.zeros(2), 0
+        rates, first = np.zeros(2), 0
         for each in faces:
             if isinstance(each.cells, int):
-                holds = each.width * capacities[each.cells :][: each.count]
+                holds = each.width * self.capacities(each)
                 rates = np.maximum(rates, (sums[:, first : first + each.count] / holds).max(axis=1))
             first += each.count
         spread, typical = (rates * min(self.mesh.grid.widths) ** 2).tolist()

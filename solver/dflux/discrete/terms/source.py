@@ -79,11 +79,9 @@ class Source(EquationTerm):
         )
         lo = data(states.lo if defined.all() else ends[0])
         value: Term = substitute(as_node(mean), {U: minimum(maximum(LEFT, lo), data(states.hi))})
-        assert isinstance(faces.cells, int)
-        c = self.equation.capacities(self.mesh.grid)[faces.cells :][: faces.count]
         for end, steep, side in zip(map(data, ends), self._slopes(index)[2], (1, -1)):
             if steep:  # as -sqrt(u) is at 0: no step is short enough to stop there by itself
-                spare = for_cells(np.asarray(c)) * (1 / DT - data(emptying))
+                spare = for_cells(self.capacities(faces)) * (1 / DT - data(emptying))
                 utmost = substitute(as_node(mean), {U: end}) + (end - LEFT) * spare
                 value = where(
                     (side * (LEFT - end) > 0) & (side * (utmost - value) > 0), utmost, value

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from dflux.arrays import Array
 from dflux.discrete.faces import Faces, Gap, Mesh
 from dflux.formula.tree import ZERO, Node
 
@@ -30,6 +31,11 @@ class EquationTerm:
     def present(self) -> bool:
         """Whether the problem has this term."""
         raise NotImplementedError
+
+    def capacities(self, faces: Faces) -> Array:
+        """The mean of c in each of these faces' cells."""
+        assert isinstance(faces.cells, int)
+        return self.equation.capacities(self.mesh.grid)[faces.cells :][: faces.count]
 
     def diffused(self, gap: Gap, count: int) -> Node:
         """What it takes off the flux through `count` faces, where it may be stepped implicitly."""
