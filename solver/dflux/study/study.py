@@ -44,9 +44,8 @@ class Planner:
             return ConfigError(*error.issues)  # its traceback would hold the analysis
         problem = plan.problem
         plan.frame = hash((*problem.domain, *problem.times))
-        plan.config_bytes = plan.case.toml_bytes
-        if case.label and plan.data:
-            plan.config_bytes = len(plan.case.toml_beside(""))
+        beside = case.label and plan.data
+        plan.config_bytes = len(plan.case.toml_beside("")) if beside else plan.case.toml_bytes
         if not self._kept or (sum(plan.data.values()) < _KEPT_DATA and self._has_room()):
             self._kept.append(problem)
         return replace(plan, case=case)
