@@ -2,8 +2,6 @@
 
 from typing import Annotated, Any
 
-from pydantic import WithJsonSchema
-
 from dflux.config.fields import Context, kind
 from dflux.config.profiles import Axis, ProfileInput, build_along
 from dflux.formula.tree import Node
@@ -14,5 +12,4 @@ def timed(value: Any, context: Context) -> Node:
     return build_along(Axis("t"), value, context)
 
 
-TIMED = WithJsonSchema({"type": ["number", "string", "object"]})
 TimeFormula = Annotated[Node, kind(timed, ProfileInput)]

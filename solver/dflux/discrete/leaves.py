@@ -38,7 +38,7 @@ def _places(mesh: Mesh, gap: Gap, count: int, offset: int) -> Array:
     index = gap.stretches[offset > 0]
     stretch, x = mesh.problem.stretches[index], gap.places(count)
     if offset > 0 and gap.x == mesh.grid.knots[-1]:  # over the seam
-        x = x - x + stretch.lo
+        x = np.full_like(x, stretch.lo)
     reach = mesh.grid.widths[index] * (0.5 if mesh.order == 1 else 1e-6)
     return np.asarray(np.clip(x + offset * reach, *stretch.ends))
 

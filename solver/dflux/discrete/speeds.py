@@ -183,9 +183,8 @@ class _Rates:
         stretch_fluxes = [self.problem.stretch_fluxes[index] for index in stretches]
         best = float(np.fmax.reduce(rough, initial=0.0))
         if left is right and not (self.enclosure.stationary or stretch_fluxes[0].stretch.symbols):
-            shape = stretch_fluxes[
-                0
-            ].left  # whose own search is the one below, if no slope is undefined
+            # The shape's own search is the one below, if no slope is undefined.
+            shape = stretch_fluxes[0].left
             if not np.isnan(left[0].slope(shape.samples)).any():
                 return max(best, shape.speed / capacities[0])
         known = np.concatenate(

@@ -51,10 +51,7 @@ class Destination:
         self._staged: dict[str, Summary] = {}
         self._held = ExitStack()
         self._earlier = self._unwritable = self._closed = False
-        self._tabled = (
-            0,
-            0,
-        )  # the cases done and failed when the tables were written
+        self._tabled = 0, 0  # the cases done and failed when the tables were written
         self._tables_due = 0.0
 
     @property

@@ -175,8 +175,9 @@ class Statement:
     def feed(self, stretch: int) -> Node | None:
         """The flow of the forced inlet at the right end of a stretch, if it has one."""
         ramp = self.ramps.get(stretch)
-        forced = isinstance(ramp, InletTable) and ramp.priority is None
-        return self._now(ramp.flux) if isinstance(ramp, InletTable) and forced else None
+        if isinstance(ramp, InletTable) and ramp.priority is None:
+            return self._now(ramp.flux)
+        return None
 
     def diffuses_at(self, stretch: int, end: int) -> bool:
         """Whether any state diffuses at the left (0) or right (-1) end of a stretch."""

@@ -22,9 +22,8 @@ def within(
         return default
     if stretch_flux.kind == MONOTONE and stretch_flux.one_way:
         return default
-    if (
-        stretch_flux.motion
-    ):  # the watch would not see the end of the range cap a cell that has no turn
+    if stretch_flux.motion:
+        # The watch would not see the end of the range cap a cell that has no turn.
         whole = stretch_flux.kind in (BELL, CONVEX) and (
             stretch_flux.turns_everywhere or stretch_flux.stretch.jumps
         )

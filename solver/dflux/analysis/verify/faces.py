@@ -97,9 +97,7 @@ class Faces:
         if typed_at(problem, stretch) or (not declared and coupling.seamless):
             return None
         flux: Passes = coupling.flux
-        if side := problem.layer_side(
-            stretch
-        ):  # the cell on the side that diffuses holds the layer
+        if side := problem.layer_side(stretch):  # the cell that diffuses holds the layer
             if not (plain := self.plain):
                 return None
             flux = lambda a, b, _: plain(coupling.f if side < 0 else coupling.g, a, b)  # noqa: E731
