@@ -64,6 +64,10 @@ def stepped(scheme, u, steps):
     return Interpreter(scheme.system).advance(ring, signals, sums)[scheme.inside]
 
 
+def mass(solution):
+    return solution.u @ np.diff(solution.x_edges)
+
+
 def final(config):
     return dflux.solve(config).u[-1]
 

@@ -5,17 +5,13 @@ import pytest
 
 import dflux
 from dflux.discrete.clock import Clock
-from helpers import GRID_SCHEMES, cli, tables, write_config
+from helpers import GRID_SCHEMES, cli, mass, tables, write_config
 
 
 def column(inflow, cells=100, **changes):
     """A clean column, 25 cm long, with a retarded solute."""
     grid = {"domain": [0, 25], "cells": cells, "boundary": {"left": inflow}}
     return tables(flux={"formula": "0.02u/(1+0.1u)"}, u=0, end=600, grid=grid, **changes)
-
-
-def mass(solution):
-    return solution.u @ np.diff(solution.x_edges)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 import dflux
-from helpers import GRID_SCHEMES, discrete, final, last_figures, refusal, tables
+from helpers import GRID_SCHEMES, discrete, final, last_figures, mass, refusal, tables
 
 WAYS = ["explicit", "implicit"]
-
-
-def mass(solution):
-    return solution.u @ np.diff(solution.x_edges)
 
 
 def test_rain_on_a_plane():

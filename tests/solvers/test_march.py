@@ -4,11 +4,7 @@ import numpy as np
 import pytest
 
 import dflux
-from helpers import GRID_SCHEMES, P, Q, example, final, last_figures, tables
-
-
-def mass(solution):
-    return solution.u @ np.diff(solution.x_edges)
+from helpers import GRID_SCHEMES, P, Q, example, final, last_figures, mass, tables
 
 
 @pytest.mark.parametrize("cells", [100, 4000])
