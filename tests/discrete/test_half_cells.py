@@ -215,3 +215,24 @@ def test_the_seam_of_a_ring_may_have_a_continuous_quantity_too():
         {"at": 1, "continuous": {"left": "u/2", "right": "u"}},
     ]
     assert final(config) == pytest.approx([0.2] * 4 + [0.4] * 4)
+
+
+@pytest.mark.parametrize("interfaces", [[], [0.5]])
+@pytest.mark.parametrize("layer", ["x < 0.001", "x > 0.999", "abs(x - 0.002) < 0.0005"])
+@pytest.mark.parametrize("form", ["where({}, 1e-4, 1)*(1 + u)", "where({}, 1e-4*(1 + u), 1 + u)"])
+def test_a_thin_layer_beside_the_seam_of_a_ring_resists_as_it_does_elsewhere(
+    interfaces, layer, form
+):
+    def solved(turn):
+        x = f"mod(x - {turn}, 1)"
+        config = tables(
+            flux={"formula": "0*u", "interfaces": interfaces},
+            equation={"diffusion": form.format(layer.replace("x", x))},
+            scheme={"diffusion": "explicit", "lambda": 0.005},
+            grid={"domain": [0, 1], "cells": 20, "boundary": "periodic"},
+            u=f"{x} < 0.5",
+            end=0.02,
+        )
+        return final(config)
+
+    assert solved(0) == pytest.approx(np.roll(solved(0.25), -5), abs=1e-3)

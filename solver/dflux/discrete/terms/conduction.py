@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.discrete.faces import Gap, for_cells
 from dflux.discrete.terms.layers import LayerFinder, Layers
 from dflux.discrete.terms.primitive import Primitive, Slopes
@@ -89,7 +89,7 @@ class Conduction:
             if layers.gaps.size:
                 values[layers.gaps] = layers.in_series(factor, 0, len(layers.gaps))
             return Conductors(values, primitive, np.zeros(count, np.intp), gap.distance)
-        diffusion, widths = self._equation.diffusion, self._grid.widths
+        diffusion = self._equation.diffusion
         sides = diffusion[index].rows(left), diffusion[other].rows(right)
         # Neighbouring gaps with one d share a row of the table.
         firsts = np.concatenate(
@@ -99,7 +99,7 @@ class Conduction:
         primitive = _table(
             sides[0].take(firsts),
             sides[1].take(firsts),
-            widths[index] / (widths[index] + widths[other]),
+            self._left_share(gap),
             layers._replace(gaps=np.searchsorted(firsts, layers.gaps)),
             span,
         )
@@ -116,11 +116,31 @@ class Conduction:
 
     def _layers(self, gap: Gap, count: int) -> Layers:
         index, other = gap.stretches
-        on_seam = self._grid.periodic and gap.x >= self._problem.domain[1]
-        if index != other or on_seam or self._equation.diffusion[index].uniform:
+        if self._equation.diffusion[index].uniform and self._equation.diffusion[other].uniform:
             return _NO_LAYERS
+        on_seam = self._grid.periodic and gap.x >= self._problem.domain[1]
+        if index != other or on_seam:
+            return self._layers_at_two_ends(gap)
         edges = gap.x + gap.distance * (np.arange(count + 1) - 0.5)
         return self._layer_finder(index).between(edges)
+
+    def _layers_at_two_ends(self, gap: Gap) -> Layers:
+        """Those of a single gap, which leads out of one stretch and into the next."""
+        index, other = gap.stretches
+        stop, start = self._equation.diffusion[index].hi, self._equation.diffusion[other].lo
+        left_width = self._left_share(gap) * gap.distance
+        left = self._layer_finder(index).cut_up(np.array([stop - left_width, stop]))
+        right_width = gap.distance - left_width
+        right = self._layer_finder(other).cut_up(np.array([start, start + right_width]))
+        middles, widths = np.hstack([left, right])
+        if len(middles) <= 2:
+            return _NO_LAYERS
+        return Layers(np.zeros(1, np.intp), np.array([0, len(middles)]), middles, widths)
+
+    def _left_share(self, gap: Gap) -> float:
+        """The share of a gap that lies in the cell on its left."""
+        left, right = (self._grid.widths[index] for index in gap.stretches)
+        return float(left / (left + right))
 
     def _new_layer_finder(self, index: int) -> LayerFinder:
         lo, hi = self.range_of(index)
@@ -145,18 +165,29 @@ def _table(
 ) -> Primitive:
     """A row for each gap, from d in its halves or, if it has any, in its layers."""
 
+    def is_on_left(x: Array) -> Mask:
+        return np.asarray((left.stretch.lo <= x) & (x <= left.stretch.hi))
+
+    def in_layers(u: Array, x: Array) -> Array:
+        values = left.stretch.rows(x).value(u)
+        if is_on_left(x).all():
+            return values
+        return np.where(is_on_left(x), values, right.stretch.rows(x).value(u))
+
     def diffusivities(u: Array, rows: slice) -> Array:
         own = left.take(rows).value(u + np.zeros(rows.stop - rows.start))
         values = own if right is left else _harmonic(own, right.take(rows).value(u), left_share)
         start, stop = np.searchsorted(layers.gaps, [rows.start, rows.stop])
         if start < stop:
-            layered = layers.in_series(lambda x: left.stretch.rows(x).value(u), start, stop)
+            layered = layers.in_series(lambda x: in_layers(u, x), start, stop)
             values[:, layers.gaps[start:stop] - rows.start] = layered
         return values
 
     shown = [left] if right is left else [left, right]
-    if layers.gaps.size:
-        shown.append(left.stretch.rows(layers.middles))
+    on_left = is_on_left(layers.middles)
+    for side, x in ((left, layers.middles[on_left]), (right, layers.middles[~on_left])):
+        if x.size:
+            shown.append(side.stretch.rows(x))
     breaks = np.unique(np.concatenate([breaks_in_u(rows, span) for rows in shown]))
     return Primitive(diffusivities, len(left), span, breaks)
 

@@ -59,16 +59,21 @@ class LayerFinder:
 
     def between(self, edges: Array) -> Layers:
         """The layers in the gaps between these evenly spaced positions."""
-        distance = edges[1] - edges[0]
-        edges = edges.clip(self._diffusion.lo, self._diffusion.hi)
-        cuts = np.append(self._jumps, self._through_dips(edges, distance))
-        cuts = np.union1d(edges, cuts[(edges[0] < cuts) & (cuts < edges[-1])])
-        real = np.diff(cuts) > 1e-9 * distance  # and no sliver that rounding has cut off
-        middles, widths = (0.5 * (cuts[:-1] + cuts[1:]))[real], np.diff(cuts)[real]
+        middles, widths = self.cut_up(edges)
         owners = np.searchsorted(edges, middles) - 1
         counts = np.bincount(owners, minlength=len(edges) - 1)
         gaps, kept = np.flatnonzero(counts > 1), counts[owners] > 1
         return Layers(gaps, np.append(0, np.cumsum(counts[gaps])), middles[kept], widths[kept])
+
+    def cut_up(self, edges: Array) -> tuple[Array, Array]:
+        """The middles and the widths of all layers from the first of these positions to the last.
+        A gap in which d is smooth is one layer."""
+        distance = edges[1] - edges[0]
+        edges = edges.clip(self._diffusion.lo, self._diffusion.hi)
+        cuts = np.append(self._jumps, self._through_dips(edges, distance))
+        cuts = np.union1d(edges, cuts[(edges[0] < cuts) & (cuts < edges[-1])])
+        real = np.diff(cuts) > 1e-9 * distance  # Rounding may cut off a sliver, which is no layer.
+        return (0.5 * (cuts[:-1] + cuts[1:]))[real], np.diff(cuts)[real]
 
     def _through_dips(self, edges: Array, distance: float) -> Array:
         """Cuts that part each narrow dip of a smooth d into layers of nearly constant d."""
