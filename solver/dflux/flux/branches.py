@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from enum import StrEnum
 
+from dflux.arrays import EPS
 from dflux.schemes.flux import Flux, Orientation
 from dflux.sides import Side
 
@@ -91,4 +92,8 @@ class Branches:
             if shortfall < 0:
                 return self.root(level, u, end)
             u = end
-        return None
+        # u is now an end of the range, which may be a root of q rounded to a short decimal. Far
+        # from u = 0, a few units in the last place move q by more than its noise.
+        rounding = 16 * EPS * abs(u)
+        flux_nearby = self._clipped(u - rounding if upwards else u + rounding)
+        return u if abs(level - self.at(u)) <= abs(flux_nearby - self.at(u)) else None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dflux.arrays import BLOCK, Array, blocks
+from dflux.arrays import BLOCK, EPS, Array, blocks
 from dflux.flux.roots import NOISE, Curve, Index, bisect, secant_steps
 from dflux.flux.sampling import even_states
 
@@ -77,9 +77,17 @@ class Brackets(NamedTuple):
         return found[: len(self.sign)], found[len(self.sign) :]
 
 
+def _off_the_ends(states: Array) -> Array:
+    """Sorted states, with the two ends moved in by their rounding error. An end of a range is often
+    a zero of the curve, and rounding may have put it just on the other side of that zero."""
+    lo, hi = states[0], states[-1]
+    return states.clip(lo + 16 * EPS * abs(lo), hi - 16 * EPS * abs(hi))
+
+
 def sign_changes(curve: Curve, points: Array, size: float | None = None) -> tuple[Array, float]:
     """Where one curve changes sign between sorted `points`, and the sign that it starts with.
     Where it stays at 0 for a while, the change is put in the middle."""
+    points = _off_the_ends(points)
     brackets = Brackets.of(points, curve(points), size)
     least, greatest = brackets.zeros(curve)
     roots = 0.5 * (least + greatest)
@@ -123,14 +131,17 @@ class SignSearch:
     ) -> None:
         self._size = size
         hints = hints[(lo < hints) & (hints < hi)]
-        self._states = np.union1d(even_states(lo, hi, FINEST), hints)
+
+        def sampled(intervals: int) -> Array:
+            return _off_the_ends(np.union1d(even_states(lo, hi, intervals), hints))
+
+        self._states = sampled(FINEST)
         wanted = self._counts(self._states, survey)
         # Where a curve has several changes, two of them may draw close between the surveyed ones.
         intervals = 8 if wanted.max() <= 1 else 32
         while intervals < FINEST // 2:
-            states = np.union1d(even_states(lo, hi, intervals), hints)
-            if np.array_equal(self._counts(states, survey), wanted):
-                self._states = np.union1d(even_states(lo, hi, 2 * intervals), hints)
+            if np.array_equal(self._counts(sampled(intervals), survey), wanted):
+                self._states = sampled(2 * intervals)
                 break
             intervals *= 2
 
