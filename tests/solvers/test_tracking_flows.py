@@ -138,3 +138,31 @@ def test_no_exact_solver_ignores_a_part_of_the_problem(changes, words):
     config["scheme"] = {}
     assert words in refusal(config, {"study.reference": "exact"})
     assert dflux.load(config, {"study.levels": 2})._plans[0].reference == "finest"
+
+
+@pytest.mark.parametrize("empty", [3 * 0.6, np.nextafter(300.8, 0), np.nextafter(300.8, 400)])
+def test_a_wall_empties_a_road_whose_empty_state_is_no_short_decimal(empty):
+    """The tail of the traffic leaves the wall at the speed 1/2, and no state is below empty."""
+    config = road("r + 0.5", parameters={"r": empty})
+    config["flux"] = {"pieces": ["(u - r)*(1 - (u - r))", "(u - r)^2*(1 - (u - r))"]}
+    config["flux"]["pieces"].insert(0, "(u - r)*(1 - (u - r))")
+    config["flux"]["interfaces"] = [2, 3]
+    config["connection"] = [{"at": 2, "type": "vanishing-viscosity"}, {"at": 3, "type": "optimal"}]
+    config["grid"] = {"domain": [0, 4], "cells": 8}
+    config["grid"]["boundary"] = {"left": "closed", "right": {"flux": 0.125}}
+    u = dflux.solve(config).u[-1] - empty
+    assert u[:3] == pytest.approx([0, 0.5, 0.5], abs=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("flux", "state"), [("60*u", 0.15), ("u^2", 3), ("10*u/(1 + u)", 9)])
+def test_an_on_ramp_fills_an_empty_channel(sign, flux, state):
+    config = tables(
+        flux={"formula": f"{sign}*{flux}"},
+        inlet=[{"at": 0, "flux": 9, "priority": 0.3}],
+        scheme={"type": "front-tracking"},
+        grid={"domain": [-1, 1], "cells": 40},
+        u=0,
+        end=20,
+    )
+    assert dflux.solve(config).u[-1][::sign] == pytest.approx([0] * 20 + [state] * 20, rel=1e-3)

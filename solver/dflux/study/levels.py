@@ -8,6 +8,7 @@ from dflux import limits
 from dflux.errors import fault
 from dflux.problem.grid import divide_by_count, divide_by_width
 from dflux.problem.problem import Problem
+from dflux.solvers.tracking.approximation import width_of_states
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def study_levels(problem: Problem) -> tuple[Level, list[Level]]:
         """For front tracking, delta shrinks in step with dx."""
         if not problem.tracking:
             return Level(counts)
-        delta = problem.settings.scheme.delta or (problem.range[1] - problem.range[0]) / sum(own)
+        delta = problem.settings.scheme.delta or width_of_states(problem) / sum(own)
         return Level(counts, delta * (sum(own) / sum(counts)))
 
     return level(own), [level(counts) for counts in sorted(dict.fromkeys(listed), key=sum)]

@@ -15,7 +15,7 @@ from dflux.errors import fault
 from dflux.problem.problem import Problem
 from dflux.schemes import FRONT_TRACKING
 from dflux.solvers.riemann import NotRiemann, Riemann
-from dflux.solvers.tracking.approximation import check_trackable
+from dflux.solvers.tracking.approximation import check_trackable, width_of_states
 from dflux.study.levels import Level, divisions
 
 _FINER_DELTA = 8  # how much finer than the finest level front tracking is, as a reference
@@ -54,7 +54,7 @@ def _default_delta(problem: Problem, finest: Level) -> float:
     if finest.delta:
         return finest.delta / _FINER_DELTA
     nodes = min(max(_FINER_DELTA * sum(finest.counts), _LEAST_NODES), _MOST_NODES)
-    return problem.settings.scheme.delta or (problem.range[1] - problem.range[0]) / nodes
+    return problem.settings.scheme.delta or width_of_states(problem) / nodes
 
 
 def _tracked(problem: Problem, finest: Level, delta: float) -> Level:

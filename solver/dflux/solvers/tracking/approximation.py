@@ -7,6 +7,7 @@ import numpy as np
 
 from dflux import limits
 from dflux.arrays import Array
+from dflux.couplings.on_ramp import OnRamp
 from dflux.errors import Faults
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
@@ -14,6 +15,7 @@ from dflux.formula.tree import Node
 from dflux.problem.problem import Problem
 from dflux.problem.soundness import breaks_in_u
 from dflux.problem.timeline import formulas_in_time
+from dflux.sides import Direction
 from dflux.solvers.exactness import beyond_exact_solvers
 from dflux.solvers.tracking.interfaces import (
     MOST_INLET_SETTINGS,
@@ -25,6 +27,8 @@ from dflux.solvers.tracking.signals import StepSignal
 # How many of the values of the data, and of a connection that varies in time, become nodes.
 _MOST_DATA = 1000
 _MOST_CONNECTIONS = 20
+
+_SLIVER = 1e-4
 
 
 def check_trackable(problem: Problem, delta: float, key: str) -> None:
@@ -70,6 +74,24 @@ def _obstacles(problem: Problem) -> list[str]:
 def _forced_inlets(problem: Problem) -> list[int]:
     """The stretches that have one at their right end."""
     return [index for index in problem.ramps if problem.feed(index) is not None]
+
+
+def width_of_states(problem: Problem) -> float:
+    """What the default delta is a share of: as a rule, the width of the range. But if an on-ramp
+    is all that fills an empty channel, the range starts as a sliver around the empty state. The
+    states that carry the ramp's flow then set the width."""
+    lo, hi = problem.range
+    ends, carrying = problem.stretch_ends, [hi]
+    for ramp in problem.interface_couplings:
+        if isinstance(ramp, OnRamp):
+            way = ends.road_direction(ramp.ports)
+            beyond = ends.outline(ramp.ports[1] if way is Direction.RIGHT else ramp.ports[0])
+            flow = min(max(ramp.extremes(ramp.table.flux)), beyond.asymptote(way.sign) / 2)
+            state = beyond.reach(hi, beyond.u[-1], way.sign * flow, way.sign)
+            if state is not None:
+                carrying.append(state)
+    is_sliver = hi - lo < _SLIVER * (max(carrying) - lo)
+    return max(carrying) - lo if is_sliver else hi - lo
 
 
 def flux_nodes(problem: Problem, delta: float) -> list[Array]:
