@@ -38,9 +38,12 @@ Errors = Callable[[dict[int, Array], Array], Array]
 
 
 class Accuracy(NamedTuple):
-    """order: the order in space of a built-in method, as far as the terms allow it.
-    lowered_by: the terms that make it less than was asked for.
-    of_reconstruction, of_flux: the measured orders of typed formulas.
+    """The orders of accuracy of a method.
+
+    order: the order in space of a built-in method, as far as the terms of the equation allow it.
+        None if the user wrote the reconstruction, or a flux that reads uLL or uRR.
+    lowered_by: descriptions of the terms that reduce order 5 to order 2.
+    of_reconstruction, of_flux: the measured orders of the user's formulas, if there are any.
     """
 
     order: int | None
@@ -80,8 +83,8 @@ def accuracy_of(limit: StepLimit) -> Accuracy:
 
 
 def _second_order_terms(problem: Problem) -> Iterator[str]:
-    """Those that take a function of a cell's mean for the mean of that function, or a difference
-    of two means for a slope."""
+    """Describe each term of the equation that is discretised to second order only. Such a term
+    replaces the cell mean of φ(u) by φ(cell mean of u), or u_x by a difference of two means."""
     equation = problem.equation
     if problem.diffusive:
         yield "the diffusion" if equation.diffusion else "the viscosity"
@@ -100,7 +103,8 @@ def _second_order_terms(problem: Problem) -> Iterator[str]:
 
 
 def _measured_order(problem: Problem, errors: Errors, stretch: int = 0) -> float:
-    """The wave fills the middle half of a stretch's range."""
+    """log₂(e(h) / e(h/2)), where e is the mean absolute error at the faces for a sine wave whose
+    values span the middle half of the stretch's range. NaN unless both errors are positive."""
     states = problem.stretch_fluxes[stretch].states
     middle, amplitude = (states.lo + states.hi) / 2, (states.hi - states.lo) / 4
 
@@ -124,8 +128,12 @@ def _order_of_reconstruction(problem: Problem) -> float:
 
 
 def _order_of_wide_flux(limit: StepLimit) -> float:
-    """F is frozen at the left end of the first stretch that has such a flux. λ is next to 0, as
-    the terms that it multiplies make up for the error in time."""
+    """The measured order of a user's flux that reads uLL or uRR.
+
+    F is frozen at t = 0 and at the left end of the first stretch that has such a flux. λ = dt/dx is
+    taken almost 0, because terms in λ, as in Lax-Wendroff's flux, correct the error in time and
+    would count here as an error in space.
+    """
     problem = limit.problem
     stretch = next(
         index
@@ -146,7 +154,7 @@ def _order_of_wide_flux(limit: StepLimit) -> float:
 
 
 def remarks_on_method(limit: StepLimit) -> list[str]:
-    """What belongs beside the table of a run."""
+    """Warnings about the method's order and stability, to be shown with the results of a run."""
     problem, method, remarks = limit.problem, limit.method, []
     if method.states is FaceStates.WENO and (terms := [*_second_order_terms(problem)]):
         remarks.append(

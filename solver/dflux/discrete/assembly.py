@@ -1,7 +1,12 @@
-"""The one place where the kinds of face and the terms are composed into stencils.
+"""Combines the convective fluxes and the other terms of the equation into the kernel's stencils.
 
-A face carries its convective flux, less what the terms diffuse through it. A cell gains what a
-coupling offers it and what the terms add, and the terms may scale its change.
+A stencil is the update of a block of cells,
+
+    u_j <- u_j - λ scale_j (flux_j - flux_{j-1} - gain_j).
+
+The flux is the convective flux minus the diffusive one. The gain holds the sources, and the inflow
+that a coupling (a boundary or an interface condition) prescribes. The scale is dx over the cell's
+width, and a term such as a capacity may change it. See `faces` for the ring of cells.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,13 +21,16 @@ from dflux.kernel.stencil import DT, Stencil
 from dflux.problem.staggered_grid import StaggeredGrid
 from dflux.ranges.range import Bound
 
-# A backward step reads a boundary state at its end, but before any jump that it lands on.
+# The time at which implicit diffusion reads a boundary value; T is the middle of the step. It is
+# just short of the step's end, so that a step which ends on a jump in time sees the earlier value.
 _STEP_END = T + (0.5 - 1e-5) * DT
-_BLOWN_UP = 1e3  # times the largest state
+# A scheme that is not monotone has blown up once it leaves the range by this many times max |u|.
+_BLOWN_UP = 1e3
 
 
 def all_faces(mesh: Mesh) -> Iterator[Faces]:
-    """Round the ring, from the first cell's right face."""
+    """All blocks of faces in their order on the ring: from left to right, starting with the right
+    face of the first cell, then the right boundary, and last the left boundary."""
     problem, is_staggered = mesh.problem, isinstance(mesh.grid, StaggeredGrid)
     couplings = problem.interface_couplings
     for stretch in range(len(mesh.grid_flux)):
@@ -40,7 +48,8 @@ def all_faces(mesh: Mesh) -> Iterator[Faces]:
 def stencil(
     mesh: Mesh, faces: Faces, first: int, terms: Sequence[EquationTerm], limit: StepLimit
 ) -> Stencil:
-    """The rule for these faces' cells, which start at `first` on the ring."""
+    """The stencil of the cells that own these faces. `first` is the first one's index on the
+    ring."""
     read_at = replace(faces, gap=faces.borrowed_from or faces.gap)
     faces = replace(faces, flux=leaves.convected(mesh, read_at, limit))
     explicit, stiff = _explicit_and_stiff(faces, terms, limit.implicit)
@@ -55,8 +64,9 @@ def stencil(
         return rule
 
     stretch_flux = mesh.problem.stretch_fluxes[faces.stretches[0]]
-    # A cell with a gain, or whose flux varies in x, may be the first to leave the range. Which
-    # range is widened first must not depend on how often the kernel looks.
+    # With a gain, or a flux that varies in x, any cell may be the first to leave the range. All
+    # cells are then checked after every step ("watched"). Otherwise the interval between the
+    # kernel's checks would decide which stretch has its range widened first.
     may_leave = rule.gain is not ZERO or not stretch_flux.stretch.uniform
     return replace(
         rule,
@@ -73,8 +83,9 @@ def _sum(parts: Sequence[Term]) -> Node:
 def _explicit_and_stiff(
     faces: Faces, terms: Sequence[EquationTerm], implicit: bool
 ) -> tuple[Node, Node]:
-    """The parts of the faces' flux that are stepped forwards and backwards in time. A flux that
-    is no plain sum of convection and diffusion is stepped whole."""
+    """Split the faces' flux into the part that is stepped explicitly and the part that is stepped
+    implicitly. If `faces.total` transforms the sum of convection and diffusion, as by bounding it,
+    the two cannot be separated, and the whole flux goes into one part."""
     diffused = ZERO
     if faces.gap is not None:
         diffused = _sum([term.diffused(faces.gap, faces.count) for term in terms])
@@ -94,13 +105,17 @@ def _explicit_and_stiff(
 def _allowed_states(
     mesh: Mesh, stretches: tuple[int, ...], terms: Sequence[EquationTerm], monotone: bool
 ) -> tuple[float, float]:
-    """Those that the step limit, the flux and the terms have been worked out for. A scheme that
-    is not `monotone` may overshoot them, until it has plainly blown up."""
+    """The bounds on u outside which the kernel stops stepping these cells.
+
+    They enclose the states for which the step limit, the flux and the terms were analysed. For a
+    scheme that is not `monotone` they are far wider, so that only a blow-up stops it.
+    """
     problem = mesh.problem
     ranges = [problem.stretch_fluxes[index].states for index in stretches]
     lo, hi = min(each.lo for each in ranges), max(each.hi for each in ranges)
     if not monotone:
-        # What a source or a ramp brings about is no overshoot, and needs a wider range.
+        # A source or a ramp can take the exact solution out of the range. A bound that can be
+        # widened then stays tight, so that the kernel stops and the range is widened.
         unforeseen, room = problem.forcing.unforeseen, _BLOWN_UP * max(abs(lo), abs(hi))
         if not (unforeseen and ranges[0].can_widen(Bound.LOWER)):
             lo -= room

@@ -1,6 +1,7 @@
-"""The steps of a run with a fixed dt, and where among them any time falls.
+"""The time steps of a run with a fixed dt, and the step in which a given time falls.
 
-Times are in units of dt here. A *mark* is the end of a step, and a *place* is any time.
+A *mark* is the time at which a step ends, and a *place* is an arbitrary time. Both are in units of
+dt. Arguments named `times` or `jumps` are in the problem's own units.
 """
 
 import math
@@ -19,8 +20,8 @@ _ROUNDING = 64 * EPS
 
 
 def landings_among(marks: Array, places: Array) -> tuple[StepNumbers, Array]:
-    """For each place, the last mark at or before it, and how far beyond that it lies. A place
-    that only rounding parts from a mark is on it."""
+    """For each time in `places`, the index of the last mark at or before it, and the time elapsed
+    since that mark. A time within rounding error of a mark counts as equal to it."""
     slack = _ROUNDING * places
     steps = np.maximum(np.searchsorted(marks, places + slack, "right") - 1, 0)
     rests = places - marks[steps]
@@ -28,7 +29,8 @@ def landings_among(marks: Array, places: Array) -> tuple[StepNumbers, Array]:
 
 
 class Landing(NamedTuple):
-    """A snapshot comes after `steps` steps and then, on a copy, a `fraction` of dt."""
+    """How to reach an output time: take `steps` steps, and then advance a copy of the solution by
+    one more step of length `fraction` * dt."""
 
     steps: int
     fraction: float
@@ -39,14 +41,15 @@ class Landing(NamedTuple):
 
 
 class Clock:
-    """Steps end at the multiples of dt. One that a time in `jumps` falls inside is cut in two
-    there. Snapshots cut no step, so they never change one another. With `overshoot`, a snapshot
-    is the state after the first step that reaches its time."""
+    """Steps end at the multiples of dt, and also at the times in `jumps`, each of which cuts a step
+    in two. Output times cut no step, so adding one does not change the solution at the others. With
+    `overshoot`, the output is the state after the first step that reaches its time."""
 
     def __init__(self, dt: float, overshoot: bool, jumps: Sequence[float] | Array = ()) -> None:
         self.dt, self.overshoot = dt, overshoot
         cuts, count = np.asarray(jumps, float) / dt, 0
-        # A jump on a multiple of dt cuts nothing. Such are dropped in place, as there may be many.
+        # Drop the jumps that fall on a multiple of dt, since they cut no step. The array may be
+        # long, so it is compacted in place.
         for block in blocks(len(cuts)):
             part = cuts[block]
             kept = part[np.abs(part - part.round()) > _ROUNDING * part]
@@ -55,10 +58,11 @@ class Clock:
         self._cuts = cuts[:count]
 
     def _cuts_before(self, steps: int) -> int:
-        """How many cuts are reached in fewer steps than these."""
+        """The number of cuts that are reached in fewer than `steps` steps."""
 
         def steps_to(cut: int) -> int:
-            """The whole steps before a cut, one more for each earlier cut, and its own."""
+            """The number of steps taken on reaching this cut: one for each multiple of dt before
+            it, one for each earlier cut, and one that ends on it."""
             return int(self._cuts[cut]) + cut + 1
 
         return bisect_left(range(len(self._cuts)), steps, key=steps_to)
@@ -69,7 +73,7 @@ class Clock:
         return marks[:-1], np.diff(marks)
 
     def marks(self, first: int, count: int) -> Array:
-        """The start of `count` steps that follow `first` others, and the end of each."""
+        """The `count` + 1 times that bound the steps `first` to `first + count - 1`, from 0."""
         numbers = np.arange(first, first + count + 1)
         start, stop = self._cuts_before(first), self._cuts_before(first + count + 1)
         cuts = self._cuts[start:stop]
@@ -81,7 +85,7 @@ class Clock:
         return marks
 
     def landings(self, times: Sequence[float]) -> list[Landing]:
-        """Of snapshots at increasing times."""
+        """The `Landing` of each of the increasing output `times`."""
         places = self.overshot(times) if self.overshoot else (t / self.dt for t in times)
         return [self.landing(place) for place in places]
 
@@ -94,7 +98,8 @@ class Clock:
         return Landing(whole + cuts, rest if rest > slack else 0.0)
 
     def overshot(self, times: Sequence[float]) -> Iterator[float]:
-        """The first step at which the clock `t += dt`, rounding and all, reaches each time."""
+        """For each time, the number of steps after which the floating-point sum `t += dt` first
+        reaches it."""
         clock, steps = 0.0, 0
         for t in times:
             while clock < t:

@@ -1,8 +1,12 @@
-"""Couplings as faces of the ring.
+"""The faces at interfaces and boundaries, whose fluxes are set by a coupling.
 
-A coupling's store is a cell that is not on the grid. Between two stretches, it stands between the
-faces of the two ports, and gains what is offered. At an end of the domain it stands between the
-port's face and the outside, and what is offered comes in through its outer face.
+A coupling is an interface or boundary condition, and its ports are the ends of the stretches that
+it touches. It may be offered an inflow from outside, and may keep what cannot enter in a store,
+such as a queue. The store is an extra cell that is not part of the grid.
+
+At an interface (left diagram), the store lies between the faces of the two ports, and the offered
+flow is its source term. At a boundary (right diagram), it lies between the port's face and the cell
+that stands for the outside, and the offered flow is the flux on its outer face.
 
     last cell | store | first cell            last cell | store | outside | store | first cell
 """
@@ -33,11 +37,12 @@ def between_stretches(mesh: Mesh, coupling: InterfaceCoupling) -> list[Faces]:
     x = grid.knots[left.stretch + 1]
     gap = Gap((left.stretch, right.stretch), x, sum(widths) / 2)
     last_cell = Faces(grid.starts[left.stretch + 1] - 1, 1, widths[0], (left.stretch,), ZERO)
-    faces = [_carrying(last_cell, exchange.fluxes[0], gap)]
+    faces = [_with_flux(last_cell, exchange.fluxes[0], gap)]
     if coupling.store is not None:
         store = replace(_store_cell(mesh, coupling, x), gain=shifted(as_node(exchange.offered), -1))
-        faces.append(_carrying(store, _shifted(exchange.fluxes[1], -1), gap))
-    if left.stretch in half_cells(mesh.problem, grid):  # that rule gives the total flux
+        faces.append(_with_flux(store, _shifted(exchange.fluxes[1], -1), gap))
+    # The half-cell rule gives convection and diffusion together, so no diffusion is added to it.
+    if left.stretch in half_cells(mesh.problem, grid):
         return [replace(each, gap=None, total=as_node) for each in faces]
     return faces
 
@@ -51,7 +56,7 @@ def at_right_end(mesh: Mesh, boundary: Boundary) -> list[Faces]:
     faces = [_port_face(mesh, boundary, last_cell, exchange, gap)]
     if boundary.store is not None:
         store = _store_cell(mesh, boundary, grid.knots[-1])
-        faces.append(_carrying(store, _shifted(_outer_flux(exchange, Side.RIGHT), -1), gap))
+        faces.append(_with_flux(store, _shifted(_outer_flux(exchange, Side.RIGHT), -1), gap))
     return faces
 
 
@@ -64,7 +69,7 @@ def at_left_end(mesh: Mesh, boundary: Boundary) -> list[Faces]:
         return [_port_face(mesh, boundary, outside, exchange, gap)]
     store = _store_cell(mesh, boundary, grid.knots[0])
     return [
-        _carrying(outside, _shifted(_outer_flux(exchange, Side.LEFT), 1), gap),
+        _with_flux(outside, _shifted(_outer_flux(exchange, Side.LEFT), 1), gap),
         _port_face(mesh, boundary, store, exchange, gap),
     ]
 
@@ -75,14 +80,17 @@ def _store_cell(mesh: Mesh, coupling: Coupling, x: float) -> Faces:
 
 
 def _port_face(mesh: Mesh, boundary: Boundary, face: Faces, exchange: Exchange, gap: Gap) -> Faces:
-    face = _carrying(face, exchange.fluxes[0], gap)
+    """The face between the grid and the boundary. A central scheme's outflow flux reuses the flux
+    of the nearest inner face, whose position is then recorded in `borrowed_from`."""
+    face = _with_flux(face, exchange.fluxes[0], gap)
     if face.gap is None and (inner := inner_face(mesh, boundary.port)) is not None:
         return replace(face, borrowed_from=inner.gap)
     return face
 
 
 def _gap_to_boundary(mesh: Mesh, boundary: Boundary) -> Gap:
-    """The way from the centre of the last cell to a state on the boundary."""
+    """The segment from the centre of the outermost cell to the point where the boundary value is
+    imposed, over which u_x is differenced."""
     grid, (stretch, side) = mesh.grid, boundary.port
     distance, end = grid.to_boundary_state(side), grid.knots[side.index]
     # The outer cell of a staggered grid is centred on the end, and the state lies beyond it.
@@ -94,8 +102,8 @@ def _gap_to_boundary(mesh: Mesh, boundary: Boundary) -> Gap:
 
 
 def _outer_flux(exchange: Exchange, side: Side) -> PortFlux:
-    """The flux between an end's store and the outside: the offer while it is storing, and at
-    other times the flux through the port, so that the store stays as it is."""
+    """The flux between a boundary's store and the outside. While the store is in use, it is the
+    offered flow. At other times it equals the flux through the port, so the store is constant."""
     offer, (inner,) = side.inwards.sign * exchange.offered, exchange.fluxes
     if exchange.storing is True:
         return PortFlux(offer, bounds=(offer, offer))
@@ -117,7 +125,8 @@ def _shifted(flux: PortFlux, by: int) -> PortFlux:
     return PortFlux(convected, both(flux.diffusion_between), both(flux.bounds))
 
 
-def _carrying(face: Faces, flux: PortFlux, gap: Gap) -> Faces:
+def _with_flux(face: Faces, flux: PortFlux, gap: Gap) -> Faces:
+    """The face with a port's convective flux, and with its diffusion and its bounds if any."""
     face = replace(face, flux=as_node(flux.convected))
     if flux.diffusion_between is not None:
         a, b = flux.diffusion_between

@@ -1,7 +1,9 @@
 """A problem on one grid, ready to be stepped.
 
-The kernel steps a ring of cells: those of the grid, and a few that hold the queues and the outside.
-Beside the ring it keeps sums over time, of the flux through some faces and of what sources give.
+The kernel steps a periodic array, the ring. It holds the cells of the grid, and a few extra cells
+for the queues and for the mass that has left the domain. The ring is divided into runs: blocks of
+neighbouring cells that share one stencil. The kernel also accumulates `sums`, the time integrals of
+the flux through selected ("tallied") faces and of the sources, divided by dx.
 """
 
 from __future__ import annotations
@@ -35,6 +37,7 @@ from dflux.problem.problem import Problem
 from dflux.problem.storage import cell_storage
 from dflux.quantities.language import quantities_of
 
+# The largest grid whose discretisation is cached.
 _KEPT_CELLS = 2**14
 
 
@@ -79,7 +82,7 @@ class Discrete:
 
     @cached_property
     def inside(self) -> Index:
-        """Picks the grid's cells from the ring."""
+        """The index that selects the grid's cells from the ring."""
         if not self.problem.ramps:
             return slice(0, self.cells)
         return np.flatnonzero(self._on_grid)
@@ -99,7 +102,8 @@ class Discrete:
         ring = np.zeros(self.size)
         ring[self.inside] = self.storage.to_ring(self._values)
         if not self.problem.equation.storage:
-            self._values = ring[self.inside]  # as a rule a view, which frees the array
+            # This is usually a view of the ring, so the separate array of values can be freed.
+            self._values = ring[self.inside]
         if self.queues:
             cells, places = list(self.queues), np.array(list(self.queues.values()))
             for x, mass in self.problem.settings.initial.queues:
@@ -111,7 +115,7 @@ class Discrete:
         return self.storage.from_ring(rings[..., self.inside])
 
     def snapshot(self, ring: Array) -> Array:
-        """u in the cells that were asked for."""
+        """u on the grid that was passed in, averaged onto it if another grid is stepped."""
         u = self.states(ring)
         if self.grid is self._asked:
             return u
@@ -148,8 +152,8 @@ class Discrete:
 
     @property
     def _extremes_enter_at_ends(self) -> bool:
-        """Whether a maximum principle holds within each stretch, so that the kernel need only
-        look at its ends to see a new extreme at once."""
+        """Whether a discrete maximum principle holds within each stretch. A new extreme value can
+        then only appear at an end of a stretch, and the kernel need not check the other cells."""
         equation, limit = self.problem.equation, self.limit
         uneven = equation.source or equation.storage or self.problem.smoothing
         one_stage = limit.stages == 1 and not limit.method.reconstructs
@@ -179,12 +183,13 @@ class Discrete:
 
     @cached_property
     def _tallies(self) -> dict[int, int]:
-        """Where the sums hold what has passed each tallied face."""
+        """For each tallied face, the index in `sums` of its time-integrated flux."""
         places = zip(self.system.stencils, self.system.tallies)
         return {stencil.first + stencil.count - 1: at for stencil, at in places}
 
     def passed(self, sums: Array, x: Array) -> Array:
-        """The mass that has passed some probes, from rows of sums."""
+        """The mass that has crossed each position x, for each row of `sums`. It is interpolated
+        linearly between the two faces of the cell that contains x."""
         left, right = (
             self.limit.dx * sums[:, [self._tallies[face] for face in faces]]
             for faces in self._faces_around(x).tolist()
@@ -198,7 +203,8 @@ class Discrete:
         return self.grid.weights()
 
     def locate(self, cell: int) -> tuple[Faces, float]:
-        """The run that a cell of the ring is in, or the last before it on the grid; and its x."""
+        """The run that contains a cell of the ring, and the x of the cell's centre. A cell that is
+        not on the grid is replaced by the last grid cell before it."""
         run = bisect_right(self.firsts, cell) - 1
         while isinstance(first := self.faces[run].cells, Store):
             run -= 1
@@ -229,8 +235,11 @@ _latest = lru_cache(maxsize=1)(Discrete)
 
 def discretised(problem: Problem, grid: Grid) -> Discrete:
     """The problem on this grid. For a small grid the latest result is cached, so that a run reuses
-    the work of its validation. It cannot be shared if its stencils read the timetable of adaptive
-    steps."""
+    the work of its validation.
+
+    With adaptive steps, the stencils of a source or of a scheme that is not upwind read the step
+    limit's timetable. Each run writes to that timetable, so such a result is never cached.
+    """
     reads_timetable = problem.equation.source or not problem.scheme.upwind
     if grid.cells > _KEPT_CELLS or (is_adaptive(problem) and reads_timetable):
         return Discrete(problem, grid)

@@ -1,4 +1,4 @@
-"""The states that each cell can take: its stretch's range, or less where more is known."""
+"""Bounds on the solution in each cell: the range of its stretch, or tighter ones if known."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from dflux.flux.stretch import FluxSamples, Stretch
 
 
 class BoundedRows(NamedTuple):
-    """The flux at some positions, with the least and the greatest state at each."""
+    """The flux F(x_j, ·) at some positions x_j ("rows"), with bounds lo_j ≤ u ≤ hi_j at each."""
 
     rows: FluxSamples
     lo: Array
@@ -47,7 +47,7 @@ class Enclosure:
         self.levels = min(fluxes, default=0.0), max(fluxes, default=0.0)
 
     def within(self, spans: Sequence[tuple[float, float]]) -> Enclosure:
-        """For a time in which each stretch also keeps to a span of states."""
+        """A copy whose bounds are also clipped to one interval of `spans` for each stretch."""
         narrower = copy.copy(self)
         narrower._narrowed = dict(zip(self._stretches, spans))
         return narrower
@@ -58,7 +58,8 @@ class Enclosure:
         index: NDArray[np.intp],
         levels: tuple[float, float] | None = None,
     ) -> BoundedRows:
-        """Some rows with their bounds, or with the stationary states at other flux `levels`."""
+        """The rows `index` of a stretch's flux, with the bounds on u at each. If `levels` is given,
+        the bounds are the stationary solutions for those flux values instead."""
         rows, states = grid_flux.rows.take(index), grid_flux.stretch_flux.states
         lo, hi = np.full(len(rows), states.lo), np.full(len(rows), states.hi)
         if self.stationary or levels:
@@ -86,7 +87,8 @@ def _extreme_fluxes(grid_flux: GridFlux, states: list[Array]) -> list[float]:
 
 
 def _outermost(rows: FluxSamples, start: Array, end: Array, levels: tuple[float, float]) -> Array:
-    """The state at which each flux, which is monotone from start to end, leaves the levels."""
+    """For each row, the state between `start` and `end` at which F leaves the interval `levels`, or
+    `end` if it does not. F must be monotone between the two."""
     sign = np.sign(rows.value(end) - rows.value(start))
     level = np.where(sign > 0, levels[1], levels[0])
     return bisect(lambda u: sign * (rows.value(u) - level) <= 0, start, end)[1]

@@ -1,5 +1,5 @@
-"""A numerical flux H(a, b) tried on many pairs of states. It is monotone if it rises with a and
-falls with b."""
+"""A numerical flux H(a, b) tabulated on many pairs of states, to test that it is monotone:
+nondecreasing in a and nonincreasing in b."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ from dflux.formula.tree import Node, T, Term, as_node, data, substitute, walk
 from dflux.schemes.typed import LAMBDA, SPEED, U_LEFT, U_RIGHT, VISCOSITY
 from dflux.sides import Side
 
-_CLOSE = 1e-7  # of the range: two states this close show a slope
+# The increment for difference quotients, as a fraction of the width of the range.
+_CLOSE = 1e-7
+# The number of equally spaced states in the coarse table that gives round numbers for messages.
 _ROUND_STATES = 5
 
 
 def at_time(flux: Term, speed: float, t: float) -> Node:
-    """The flux at the time t. `speed` is L."""
+    """The numerical flux frozen at the time t. `speed` is substituted both for L, the largest wave
+    speed, and for the largest admissible viscosity."""
     tree = as_node(flux)
     values: dict[Node, Term] = {SPEED: data(speed), VISCOSITY: data(speed), T: data(t)}
     for node in walk(tree):
@@ -30,12 +33,13 @@ def at_time(flux: Term, speed: float, t: float) -> Node:
 
 
 def sampled(flux: Term, speed: float, t: float) -> Function:
-    """The same, as a function of uL, uR and λ."""
+    """The result of `at_time`, as a function of the arrays uL, uR and λ = dt/dx."""
     return Function(at_time(flux, speed, t), [U_LEFT, U_RIGHT, LAMBDA])
 
 
 def trial_states(lo: float, hi: float, special: Sequence[float] | Array, count: int) -> Array:
-    """Even states and `special` ones, each with a close neighbour on one side or on both."""
+    """Sorted sample states in [lo, hi], in close pairs that give difference quotients: `count`
+    equally spaced states with a neighbour each, and one on either side of each `special` state."""
     close, kinks = _CLOSE * (hi - lo), np.asarray(special, float)
     even = np.linspace(lo, hi, count)
     found = [even, even[:-1] + close, even[-1:] - close, kinks - close, kinks + close]
@@ -44,7 +48,7 @@ def trial_states(lo: float, hi: float, special: Sequence[float] | Array, count: 
 
 
 class Breach(NamedTuple):
-    """Two pairs of states, with their fluxes, that a monotone scheme cannot have."""
+    """Two samples (a, b, H(a, b)) that together show that H is not monotone, or is too steep."""
 
     first: tuple[float, float, float]
     second: tuple[float, float, float]
@@ -61,7 +65,8 @@ class Breach(NamedTuple):
 
 
 class FaceTable:
-    """H(a, b), with `a` down the rows and `b` along them. `speed` is a typical slope."""
+    """The table values[i, j] = H(a[i], b[j]) at λ = `ratio`. `speed` is a typical slope of H, used
+    to estimate the rounding error `noise`."""
 
     def __init__(self, flux: Function, a: Array, b: Array, ratio: float, speed: float) -> None:
         self.a, self.b = a, b
@@ -85,7 +90,8 @@ class FaceTable:
         return float(self.a[row]), float(self.b[column])
 
     def _step(self, side: Side, index: int) -> Breach:
-        """The two pairs of states that an entry of a side's flattened changes lies between."""
+        """The two neighbouring samples whose difference is entry `index` of
+        `_changes[side].flat`."""
         row, column = np.unravel_index(index, self._changes[side].shape)
         following = side.pick((row + 1, column), (row, column + 1))
         first, second = (
@@ -96,12 +102,14 @@ class FaceTable:
 
     @property
     def breach(self) -> Breach | None:
-        """Where H falls most as `a` grows, or rises most as `b` does."""
+        """The two neighbouring samples between which H decreases most in a or increases most in b.
+        None if H is monotone to within rounding error."""
         least = {side: changes.min(initial=0.0) for side, changes in self._changes.items()}
         side = min(Side, key=least.__getitem__)
         if least[side] >= -self.noise:
             return None
-        if len(self.a) > _ROUND_STATES:  # those are easier to follow, if they show it too
+        # Prefer a counterexample from a coarse table, whose round numbers are easier to check.
+        if len(self.a) > _ROUND_STATES:
             a, b = (np.linspace(u[0], u[-1], _ROUND_STATES) for u in (self.a, self.b))
             if plainer := self._again(a, b).breach:
                 return plainer
@@ -113,17 +121,20 @@ class FaceTable:
         return np.asarray((self._changes[side] - self.noise) / steps)
 
     def drain(self, side: Side) -> Array:
-        """How fast the face can empty the cell on one side of it, between each two of that cell's
-        states and whatever the other cell's state."""
+        """This face's part in the CFL condition of the cell on one `side` of it: the maximum over b
+        of H_a for the left cell, and over a of -H_b for the right cell. There is one value for each
+        interval between that cell's sample states."""
         return np.asarray(self._slopes(side).max(axis=side.pick(1, 0)))
 
     @property
     def steepest(self) -> Breach:
+        """The two neighbouring samples between which H_a or -H_b is largest."""
         side = max(Side, key=lambda each: self.drain(each).max())
         return self._step(side, int(np.argmax(self._slopes(side))))
 
     @property
     def viscosity(self) -> float:
-        """The largest H_a - H_b between equal states, if `a` and `b` are the same states."""
+        """The largest numerical viscosity H_a - H_b on the diagonal a = b. The arrays `a` and `b`
+        must be equal."""
         across = np.diagonal(self.values, -1) - np.diagonal(self.values, 1)
         return float(((across - self.noise) / np.diff(self.a)).max(initial=0.0))

@@ -1,7 +1,9 @@
-"""What the pieces of a discretisation are given, and what they give.
+"""The records that the parts of a discretisation share: the mesh, and blocks of faces.
 
-The cells form a ring, and each owns the face on its right. Cells that are not on the grid close
-the ring and hold what is outside the domain, so the ring as a whole conserves mass.
+The cells form a periodic array, the ring, and each cell owns the face on its right. Extra cells
+that are not on the grid join the two ends and hold the mass that has left the domain, so the ring
+as a whole conserves mass. A run is a block of neighbouring cells, or of their faces, with one
+formula. A stretch is the part of the domain between two neighbouring interfaces or ends.
 """
 
 from __future__ import annotations
@@ -21,6 +23,7 @@ from dflux.kernel.stencil import sliced
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 
+# The values of the cells on the left and on the right of a face.
 LEFT, RIGHT = cell(U, 0), cell(U, 1)
 
 
@@ -37,21 +40,22 @@ class Mesh(NamedTuple):
 
     @property
     def reconstructs(self) -> bool:
-        """Whether a face sees other states than the means of its two cells."""
+        """Whether the numerical flux takes reconstructed states instead of the two cell means."""
         return self.method.reconstructs
 
 
 def for_cells(values: Array) -> Node:
-    """A tree with one of these values for each cell of a run."""
+    """An expression whose value in cell i of a run is values[i]; a scalar if all are equal."""
     return cell(data(values), 0) if np.ptp(values) else data(float(values[0]))
 
 
 class Gap(NamedTuple):
-    """The way from the state `a` to the state `b`, for a flux that follows their difference.
+    """The segment over which a diffusive flux is differenced, as in u_x ≈ (b - a) / distance.
 
-    It leads from one of `stretches` to the other, and its middle is at x. For a run of faces,
-    the next one's is `distance` further on. `reach` is the extent of a state on the boundary
-    that may lie beyond the range.
+    stretches: the stretches in which its left and its right end lie.
+    x: its midpoint. In a run of faces, the segment of face i has its midpoint at x + i * distance.
+    a, b: the states at its left and its right end.
+    reach: the least and the greatest boundary value, if these may lie outside the range of states.
     """
 
     stretches: tuple[int, int]
@@ -69,14 +73,14 @@ class Gap(NamedTuple):
 class Faces:
     """The right faces of `count` cells of one width, whose convective fluxes have one formula.
 
-    cells: the first one's number on the grid; or, for a cell off the grid, what it holds.
-    stretches: those that the cells lie in.
-    gap: None where nothing diffuses.
-    share: how much of its flux a face carries.
-    bulk: whether the count may be above 1.
-    total: makes the flux that passes from the sum of the convective and the diffusive one.
-    gain: what the cells receive in unit time from outside the ring.
-    coupling, at: for the cell of a store, whose it is, and the position of that coupling.
+    cells: the grid index of the first cell; or, for a cell off the grid, the kind of store it is.
+    stretches: the numbers of the stretches that the cells lie in.
+    gap: the segment for the diffusive flux, or None if no diffusive flux is added.
+    bulk: whether `count` may be above 1.
+    share: a factor on the whole flux. It is 1/2 beside a wall on a staggered grid, and else 1.
+    total: a function, such as a bound, applied to the sum of the convective and diffusive fluxes.
+    gain: the mass that each cell receives in unit time from outside the ring.
+    coupling, at: for the cell of a store, the coupling that owns it, and that coupling's position.
     borrowed_from: the gap of another face, if `flux` uses that face's numerical flux.
     """
 

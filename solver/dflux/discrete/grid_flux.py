@@ -22,17 +22,17 @@ from dflux.sides import Side
 
 @dataclass(frozen=True)
 class GridFlux:
-    """A stretch's flux at its cells, or for a staggered grid at its faces.
+    """A stretch's flux F(x_j, ·) at its cell centres x_j, or on a staggered grid at its faces.
 
-    rows: the flux at each of those positions. If it does not vary in x, one row stands for all.
-    turn_table: their turning points, in shape (turning points, rows), as `FoundTurns.table` gives
-        them. A single column stands for all rows.
-    orientation: the type of extremum in the table's first row.
-    faces, ends: where the optimal connection between two cells means nothing, each face takes
-        the plain flux of F at the face itself. These then hold F at the inner faces, and at the
-        two ends of the stretch.
-    one_hump: whether each row's second turning point is its jam, past which no state goes. The
-        flux is held constant from there on.
+    rows: the flux at each x_j. If F does not depend on x, one row stands for all.
+    turn_table: the turning points (the extrema in u) of each row, in shape (turning points, rows),
+        as `FoundTurns.table` gives them. A single column stands for all rows.
+    orientation: whether the table's first row holds maxima (a bell) or minima (convex type).
+    faces, ends: F at the inner faces, and at the two ends of the stretch. They are set only if the
+        optimal connection between neighbouring cells is not defined. Each face then takes the
+        scheme's ordinary two-point flux, with F evaluated at the face.
+    one_hump: whether each row's second turning point is its jam state, which u never exceeds. F is
+        extended as a constant beyond it, which makes it unimodal.
     """
 
     stretch_flux: StretchFlux
@@ -45,7 +45,7 @@ class GridFlux:
 
     @classmethod
     def of(cls, problem: Problem, grid: Grid, index: int) -> GridFlux:
-        """That of the stretch number `index`."""
+        """Sample the flux of stretch number `index` on the grid."""
         stretch_flux = problem.stretch_fluxes[index]
         stretch = stretch_flux.stretch
         if stretch.uniform:
@@ -61,7 +61,8 @@ class GridFlux:
         if stretch.timed and stretch_flux.turning.one_type_at_a_time:
             return at_cells
         inner_faces = grid.ends(index)[1:-1] if len(x) > 1 else x
-        # An open end takes the next face's flux, so that a state which flows in stays as it is.
+        # At a boundary, take F at the nearest inner face. Where waves enter through an outflow
+        # boundary, the outermost cell then has equal fluxes on both faces and keeps its state.
         ends = stretch.ends if grid.periodic else inner_faces[[0, -1]]
         return replace(at_cells, faces=at_cells.moved_to(inner_faces), ends=at_cells.moved_to(ends))
 
@@ -78,7 +79,7 @@ class GridFlux:
         return replace(GridFlux.at(self.stretch_flux, x, self.orientation), one_hump=self.one_hump)
 
     def when(self, t: float) -> GridFlux:
-        """The same flux with the rows of another time."""
+        """The same flux with its rows evaluated at the time t. `turn_table` is not updated."""
         rows = self.stretch_flux.stretch.rows(self.rows.x, t)
         return replace(self, rows=rows, faces=self.faces and self.faces.when(t))
 
@@ -88,7 +89,8 @@ class GridFlux:
         return self.turn_table.clip(self.stretch_flux.states.lo, self.stretch_flux.states.hi)
 
     def between(self, scheme: Scheme, left: Flux, right: Flux, a: Term, b: Term) -> Term:
-        """The numerical flux on a face that is no interface, between two fluxes of this stretch."""
+        """The numerical flux H(a, b) on a face within the stretch, where F is `left` on the left of
+        the face and `right` on its right."""
         if left is right:
             return scheme.plain(left, a, b)
         if isinstance(left, ReversingFlux) and isinstance(right, ReversingFlux):
@@ -110,7 +112,7 @@ class GridFlux:
         return tree_flux(formula, self.stretch_flux.left, turning)
 
     def flux(self, row: int) -> Flux:
-        """The flux of one row."""
+        """The flux of one row. If `ends` is set, rows 0 and -1 are taken from it instead."""
         if self.ends and row in (0, -1):
             return self.ends.flux(row)
         column = self.turn_table[:, [row if self.turn_table.shape[1] > 1 else 0]]
@@ -128,6 +130,7 @@ class GridFlux:
         return self._neighbours()
 
     def _neighbours(self) -> tuple[Flux, Flux]:
+        """F(x_j, ·) and F(x_{j+1}, ·), as expressions for the face between the rows j and j + 1."""
         coefficients = [data(values) for values in self.rows.coefficients]
         turning = TurnTerms.from_table(self.turn_table, self.orientation)
         return (
@@ -142,6 +145,8 @@ class GridFlux:
         rough = np.zeros(len(faces), bool)
         at_faces = self.stretch_flux.stretch.rows(faces).coefficients
         for values, at_face in zip(self.rows.coefficients, at_faces):
+            # A smooth coefficient is close to the mean of its values in the two cells. Across a
+            # jump, it is off by half of their difference.
             bend = np.abs(at_face - 0.5 * (values[:-1] + values[1:]))
             rough |= ~(bend <= 0.25 * np.abs(np.diff(values)) + 1e-12 * np.abs(values).max())
         left, _ = self.moved_to(np.where(rough, self.rows.x[:-1], faces)).fluxes()
@@ -152,7 +157,7 @@ class GridFlux:
 
 
 class MovingGridFlux(GridFlux):
-    """A flux that varies in time. `rows` and `turn_table` are those of the start."""
+    """A flux that depends on t. `rows` and `turn_table` hold its values at t = 0."""
 
     def flux(self, row: int) -> Flux:
         if self.ends and row in (0, -1):

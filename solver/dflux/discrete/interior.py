@@ -1,4 +1,4 @@
-"""The faces within a stretch, in runs that each have one formula."""
+"""The faces within a stretch, grouped into runs of neighbours that share one flux formula."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,6 +16,7 @@ from dflux.formula.tree import substitute
 from dflux.kernel.stencil import sliced
 from dflux.schemes.flux import Flux
 
+# Factors of both signs and of all magnitudes, for sampling whether a diffusion vanishes for all u.
 _ANY_STATES = np.outer([-1, 1], 2.0 ** np.arange(-30, 30, 1 / 32)).reshape(-1, 1)
 
 
@@ -40,9 +41,11 @@ def _face_fluxes(mesh: Mesh, stretch: int) -> _FaceFluxes:
         return (
             _FaceFluxes(left, right) if left is right else _FaceFluxes(*grid_flux.fluxes_at(faces))
         )
-    # Order 2 also counts an extremum of a coefficient as a jump, which a higher order would feel.
+    # `fluxes_at` may mistake a smooth extremum of a coefficient for a jump. That would spoil an
+    # order above 2, so the exact positions of the jumps are used here.
     jumps = faces_at_jumps(mesh, stretch)
-    if left is right:  # which is then F at the faces already
+    # One flux for both sides has been evaluated at the faces already.
+    if left is right:
         return _FaceFluxes(left, right, jumps)
     if jumps is None:
         at_faces = grid_flux.moved_to(faces).fluxes()[0]
@@ -55,8 +58,8 @@ def _face_fluxes(mesh: Mesh, stretch: int) -> _FaceFluxes:
 
 
 def _edges_of_diffusion(mesh: Mesh, stretch: int) -> dict[int, Flux]:
-    """The faces at which diffusion begins or ends and the flux jumps, each with the flux of the
-    side that does not diffuse. As at an interface, that flux meets the state of the other side."""
+    """The faces at which F jumps and the diffusion vanishes on exactly one side, each with the F of
+    that side. As at an interface, the numerical flux there uses this F for both states."""
     problem, grid, grid_flux = mesh
     if problem.epsilon or not problem.equation.diffusion:
         return {}
@@ -90,7 +93,8 @@ def faces(mesh: Mesh, stretch: int) -> Iterator[Faces]:
     for blend in blends:
         cuts |= {blend.faces.start, blend.faces.stop}
     if free := states.neighbours.unhindered(max(states.reach, int(mesh.method.wide_flux))):
-        cuts |= {free[0], free[-1]}  # the faces between those cells
+        # The faces between cells with a complete stencil form a run that needs no special cases.
+        cuts |= {free[0], free[-1]}
 
     for start, stop in pairwise(sorted(cut for cut in cuts if 0 <= cut <= count)):
         flux = scheme.plain(edges[start], LEFT, RIGHT) if start in edges else usual

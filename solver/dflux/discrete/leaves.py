@@ -1,5 +1,8 @@
-"""The values, on a run of faces, of the names that a numerical flux has left open: λ, L, the
-viscosity, the positions at which coefficients are read, and the states uLL and uRR."""
+"""Substitutes values for the free variables of a numerical flux on a run of faces.
+
+They are λ = dt/dx, the largest wave speed L, the viscosity of a central flux, the positions at
+which coefficients are read, and the outer states uLL and uRR of a four-point flux.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,8 @@ from dflux.sides import Side
 
 
 def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
-    """These faces' flux. The values go in as data, so that all levels share one kernel."""
+    """The convective flux of these faces, with its free variables filled in. The values enter as
+    data rather than as literals, so that all grids of a study share one compiled kernel."""
     if not (limit.monotonicity and faces.gap):
         return faces.flux
     tree, gap = as_node(faces.flux), faces.gap
@@ -27,11 +31,13 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
     speed = in_force.speed
     values: dict[Node, Term] = {SPEED: speed if isinstance(speed, Node) else data(speed)}
     if tree.names & {LAMBDA.value, VISCOSITY.value}:
-        left, right = (_holding(mesh, gap, faces.count, side) for side in Side)
+        left, right = (_least_mass_per_state(mesh, gap, faces.count, side) for side in Side)
         held = np.minimum(left, right) / limit.dx
-        # It stays as it is on a step that is cut short, which is then monotone too.
+        # λ is that of a full step even when a step is shortened. The shorter step is then a convex
+        # combination of u and the full step, and so is monotone too.
         values[LAMBDA] = _times(in_force.ratio, 1 / held)
-        # Where F varies in x, a cell needs some of its stretch's step for that.
+        # The viscosity is scaled by the least capacity. If F varies in x or t, only the stretches
+        # beside the face count, since a cell needs part of its CFL limit for the variation of F.
         sharing = range(len(mesh.grid_flux)) if mesh.problem.uniform else gap.stretches
         least = min(limit.monotonicity.trials.least_capacities[index] for index in sharing)
         values[VISCOSITY] = _times(in_force.viscosity, held / least)
@@ -46,13 +52,14 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
 
 
 def _times(value: Term, factors: Array) -> Node:
-    """A number, or with adaptive steps a signal, times a factor for each face."""
+    """The product of `value` and a factor for each face. With adaptive steps, `value` is an
+    expression in time instead of a number."""
     return value * for_cells(factors) if isinstance(value, Node) else for_cells(value * factors)
 
 
 def _places(mesh: Mesh) -> dict[Node, float]:
-    """How many cells to the right of the face each position lies. A reconstructed state lies on
-    the face, and takes the coefficients just beside it."""
+    """The offset from the face, in cell widths, of each position that a formula can name. A
+    reconstructed state lies on the face, so its coefficients are read just beside the face."""
     near = 1e-6 if mesh.method.reconstructs else 0.5
     return {
         typed.X_FAR_LEFT: -1.5,
@@ -64,16 +71,18 @@ def _places(mesh: Mesh) -> dict[Node, float]:
 
 
 def _positions(mesh: Mesh, gap: Gap, count: int, cells_away: float) -> Array:
-    """The points so many cells to the right of some faces, kept within the stretch there."""
+    """The points `cells_away` cell widths to the right of each face, clipped to the stretch on that
+    side of the face."""
     index = gap.stretches[1 if cells_away > 0 else 0]
     stretch, x = mesh.problem.stretches[index], gap.places(count)
-    if cells_away > 0 and gap.x == mesh.grid.knots[-1]:  # over the seam
+    # On a periodic domain, what lies right of the last face is the start of the first stretch.
+    if cells_away > 0 and gap.x == mesh.grid.knots[-1]:
         x = np.full_like(x, stretch.lo)
     return np.asarray(np.clip(x + cells_away * mesh.grid.widths[index], *stretch.ends))
 
 
-def _holding(mesh: Mesh, gap: Gap, count: int, side: Side) -> Array:
-    """The width times the least capacity of the cells on one side of some faces."""
+def _least_mass_per_state(mesh: Mesh, gap: Gap, count: int, side: Side) -> Array:
+    """The cell width times the least capacity b_u, for the cell on one `side` of each face."""
     (problem, grid, _), index = mesh, gap.stretches[side.index]
     if not (problem.equation.capacity or problem.equation.storage):
         return np.array([grid.widths[index]])
@@ -84,11 +93,13 @@ def _holding(mesh: Mesh, gap: Gap, count: int, side: Side) -> Array:
 
 
 def _far_state(mesh: Mesh, faces: Faces, side: Side) -> Node:
-    """The mean of the second cell from each face. Where it may not be read, the first repeats."""
+    """uLL or uRR: the mean of the second cell on one `side` of each face. If an interface, a jump
+    in F or a boundary cuts that cell off, the mean of the first cell is used."""
     assert faces.gap
     stretch = faces.gap.stretches[0]
     neighbours = Neighbours(mesh, stretch, faces_at_jumps(mesh, stretch))
-    # The number in the stretch of the first face's nearest cell, and its place in the stencil.
+    # For the first face, `nearest` is the index within the stretch of the adjacent grid cell on
+    # this side, and `offset` is the position of that cell relative to the one that owns the face.
     if isinstance(faces.cells, int):
         offset = side.pick(0, 1)
         nearest = faces.cells - mesh.grid.starts[stretch] + offset

@@ -1,9 +1,12 @@
-"""The step limit for the states that are present, in place of the whole range.
+"""The CFL limit for the states that are present, instead of for the whole range of states.
 
 The speeds in the cells are not enough: a gate in a road at its critical density makes fast waves
-from cells that all have speed 0. But a scheme is monotone on any interval of states whose rates
-respect the limit, for as long as all cells stay in it. So each stretch is allowed the widest such
+from cells that all have speed 0. But a scheme is monotone on any interval of states on which the
+CFL condition holds, for as long as all cells stay in it. So each stretch is allowed the widest such
 interval around its states, and the kernel stops as soon as a cell leaves it.
+
+The *rate* of a state is k R + spread/dx + decay dx, so that the condition is λ * rate ≤ 1; see
+`step_limit`. The ring is the array of cell values that the kernel steps.
 """
 
 from __future__ import annotations
@@ -20,8 +23,10 @@ from dflux.discrete.step_limit import ADAPTIVE_STIFFNESS, StepLimit
 from dflux.discrete.terms.term import Rates
 
 _EVEN_STATES = 512
-_NEARER = 2.0 ** -np.arange(4, 28, 1 / 6)  # shares of the range
-_REMEMBERED = 4096  # allowances
+# The distances of extra nodes from a special state, as fractions of the width of the range.
+_NEARER = 2.0 ** -np.arange(4, 28, 1 / 6)
+# The most results that `LocalLimits` caches.
+_REMEMBERED = 4096
 
 
 class Bins(NamedTuple):
@@ -32,14 +37,16 @@ class Bins(NamedTuple):
 
 
 class RateTable:
-    """The range of a stretch, cut into bins at `states`, with the largest rates in each.
+    """The range of a stretch, cut into bins at `states`, with the largest rates in each bin.
 
-    `rates` has rows for the speed, the outflow rate, the spread and the decay, and `total` is the
-    bracket of the step limit. On the ring, a state lies between `least` and `greatest`.
+    rates: four rows, for the wave speed, the outflow rate R, the spread and the decay.
+    total: k R + spread/dx + decay dx, without the spread if diffusion is implicit.
+    least, greatest: for each of `states`, the extremes over the stretch's cells of the value that
+        represents it on the ring. With a storage term, that value differs from u.
     """
 
     def __init__(self, discrete: Discrete, stretch: int) -> None:
-        limit, self.states = discrete.limit, _telling_states(discrete, stretch)
+        limit, self.states = discrete.limit, _bin_edges(discrete, stretch)
         self.least, self.greatest = discrete.storage.ring_extremes(stretch, self.states)
         self.rates = np.zeros((4, len(self.states) - 1))
         at_states = np.array(limit.speeds.by_state(stretch, self.states))
@@ -58,22 +65,23 @@ class RateTable:
         return float(self.total.take(self.states.searchsorted(u) - 1, mode="clip"))
 
     def bins_of(self, low: float, high: float) -> Bins:
-        """Those that hold some values of the ring."""
+        """The bins that cover the ring values from `low` to `high`."""
         count = len(self.total)
         start = min(max(int(self.greatest.searchsorted(low, "right")) - 1, 0), count - 1)
         return Bins(start, min(max(int(self.least.searchsorted(high)), start + 1), count))
 
     def around(self, bins: Bins, rate: float) -> Bins:
-        """With all the neighbouring bins whose total is no more than `rate`."""
+        """Extend `bins` in both directions for as long as `total` does not exceed `rate`."""
         (faster,) = (self.total > rate).nonzero()
         place = int(faster.searchsorted(bins.start))
         start = int(faster[place - 1]) + 1 if place else 0
         return Bins(start, int(faster[place]) if place < len(faster) else len(self.total))
 
 
-def _telling_states(discrete: Discrete, stretch: int) -> Array:
-    """Even ones and the flux's kinks, with ever closer ones near each state at which a solution
-    may come to rest, since its speeds can be far below those of the range."""
+def _bin_edges(discrete: Discrete, stretch: int) -> Array:
+    """The edges of a stretch's bins: equally spaced states, and the flux's own samples if it does
+    not vary in x. More edges cluster geometrically around each state at which a solution may come
+    to rest, since the speeds there can be far below the largest of the range."""
     problem = discrete.problem
     flux = problem.stretch_fluxes[stretch]
     lo, hi, shape = flux.states.lo, flux.states.hi, flux.left
@@ -86,8 +94,11 @@ def _telling_states(discrete: Discrete, stretch: int) -> Array:
 
 
 class Allowance(NamedTuple):
-    """While the cells of each stencil stay between `low` and `high`, the `limit` holds, and allows
-    steps of `dt`. `bins` says the same for each stretch."""
+    """A step limit, with the states for which it is valid.
+
+    `limit` holds, and allows steps of `dt`, while the cells of stencil i stay between low[i] and
+    high[i]. `bins` gives the same intervals of states for each stretch.
+    """
 
     limit: StepLimit
     dt: float
@@ -106,43 +117,50 @@ class LocalLimits:
             for stretch in faces.stretches:
                 self._runs_in[stretch].append(run)
         self._known: dict[tuple[tuple[Bins, ...], float], Allowance] = {}
-        # Rates are rounded up to a ladder, so that the same allowances come again.
-        self._rungs_per_octave = 16
+        # Rates are rounded up to powers of 2^(1/n), with this n, so that cached allowances recur.
+        self._levels_per_octave = 16
         self._least_rate = discrete.limit.dx / problem.settings.time.end
-        self._held: list[list[float]] = [[] for _ in self._tables]
+        self._boundary_values: list[list[float]] = [[] for _ in self._tables]
         self._fastest = max(float(table.total.max()) for table in self._tables)
         if discrete.limit.monotonicity:
             self._prepare_for_trials()
 
     def _prepare_for_trials(self) -> None:
-        """A scheme that is not upwind is tried anew for each allowance, which takes time and
-        needs some room. Its viscosity must also serve the states that are held at the ends."""
-        self._rungs_per_octave = 4
+        """Adjust for a scheme that is not upwind, whose monotonicity is tested for each allowance.
+
+        The test is slow, so rates are rounded more coarsely. It needs an interval of some width, so
+        the rate has a floor. The scheme's viscosity must also suffice for the boundary values.
+        """
+        self._levels_per_octave = 4
         self._least_rate = max(self._least_rate, 1e-4 * self._fastest)
         for boundary in self._discrete.problem.boundaries:
             stretch, table = boundary.port.stretch, self._tables[boundary.port.stretch]
-            self._held[stretch] += np.interp(
+            self._boundary_values[stretch] += np.interp(
                 boundary.held_states, table.states, table.least
             ).tolist()
 
     def rate_for(self, dt: float) -> float:
         """A rate that is low enough for its allowance to take steps of dt."""
-        return self._fastest * (self._discrete.dt / dt) / 2 ** (1 / self._rungs_per_octave)
+        return self._fastest * (self._discrete.dt / dt) / 2 ** (1 / self._levels_per_octave)
 
     def for_ring(self, ring: Array, headroom: float, least_rate: float, lull: float) -> Allowance:
-        """For the states on the ring, for those whose rate is up to the share `headroom` greater,
-        and for those up to `least_rate`; at a time when speeds have the share `lull` of theirs."""
+        """The allowance for the current cell values.
+
+        It covers the states whose rate is at most max((1 + headroom) r, least_rate), rounded up,
+        where r is the largest rate present. `lull` ≤ 1 multiplies the wave speeds, for a period in
+        which a flux that depends on t is slower than at its fastest.
+        """
         lows = np.minimum.reduceat(ring, self._firsts).tolist()
         highs = np.maximum.reduceat(ring, self._firsts).tolist()
         present, rate = [], 0.0
-        for table, runs, held in zip(self._tables, self._runs_in, self._held):
+        for table, runs, held in zip(self._tables, self._runs_in, self._boundary_values):
             low, high = [lows[run] for run in runs], [highs[run] for run in runs]
             present.append(bins := table.bins_of(min(low + held), max(high + held)))
             rate = max(rate, float(table.total[bins.start : bins.stop].max()))
         rate = max(rate * (1 + headroom), least_rate, self._least_rate)
         if rate < math.inf:
-            rung = math.ceil(self._rungs_per_octave * math.log2(rate) + 1e-9)
-            rate = 2 ** (rung / self._rungs_per_octave)
+            exponent = math.ceil(self._levels_per_octave * math.log2(rate) + 1e-9)
+            rate = 2 ** (exponent / self._levels_per_octave)
         allowed = tuple(table.around(bins, rate) for table, bins in zip(self._tables, present))
         if (allowed, lull) not in self._known:
             if len(self._known) == _REMEMBERED:
@@ -179,7 +197,8 @@ class LocalLimits:
     def _bounds(
         self, cell: int, widest: tuple[float, float], allowed: tuple[Bins, ...]
     ) -> tuple[float, float]:
-        """Where the allowed bins reach an end of the range, the stencil's own bound holds."""
+        """The bounds on the ring values of the stencil that starts at `cell`. Where the allowed
+        bins reach an end of the range, the stencil's own bound, from `widest`, applies."""
         lows, highs, slack = [], [], self._discrete.problem.slack
         for stretch in self._stretches_at(cell):
             table, (start, stop) = self._tables[stretch], allowed[stretch]
@@ -199,8 +218,8 @@ class LocalLimits:
         return float(grid.centres()[cell]), float(discrete.states(ring)[cell])
 
     def rate_beyond(self, allowance: Allowance, cell: int, value: float) -> float | None:
-        """The rate that would let a cell go a little further towards a value that it was not
-        allowed. None if it was allowed all of its range that way."""
+        """The rate of the next bin outside the allowance, in the direction of the `value` with
+        which a cell left it. None if the allowance already reaches that end of the range."""
         rates = []
         for stretch in self._stretches_at(cell):
             table, (start, stop) = self._tables[stretch], allowance.bins[stretch]

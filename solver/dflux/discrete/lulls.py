@@ -1,7 +1,11 @@
-"""The times at which a flux in t is slower than at its fastest, as when a pump is turned down.
+"""Lulls: periods in which a flux that depends on t has slower waves than at its fastest, as when a
+pump is turned down.
 
-The tables of rates hold for all times. In a lull, every state's speed is at most some share of
-its entry there, and adaptive steps may be longer by as much.
+The tabulated wave speeds are maxima over all times. In a lull,
+
+    |F_u(t, u)| ≤ s max_τ |F_u(τ, u)|    for every u,
+
+with a *share* s < 1, so the CFL condition allows adaptive steps 1/s times as long.
 """
 
 from __future__ import annotations
@@ -42,13 +46,13 @@ class Lulls:
             shares = np.maximum(shares, _shares(flux.stretch, states, times.ravel()))
         # Each share is rounded up to a power of 2^(1/8), and equal neighbours are merged. A margin
         # of 2% allows for the states and the times between the samples.
-        rungs = np.ceil(8 * np.log2(1.02 * shares.reshape(times.shape).max(axis=0))).clip(max=0)
-        last = np.append(np.diff(rungs) != 0, True)
-        self._ends, self._shares = edges[1:][last], 2 ** (rungs[last] / 8)
+        exponents = np.ceil(8 * np.log2(1.02 * shares.reshape(times.shape).max(axis=0))).clip(max=0)
+        last = np.append(np.diff(exponents) != 0, True)
+        self._ends, self._shares = edges[1:][last], 2 ** (exponents[last] / 8)
 
     def share_from(self, t: float, shortest: float) -> tuple[float, float]:
-        """A share that holds from the time t, and the time until which it does. `shortest` is
-        the step outside all lulls."""
+        """A share that is valid from the time t, and the time until which it is valid. The period
+        spans at least `_STEPS_AHEAD` steps if it can; `shortest` is the step outside all lulls."""
         if len(self._ends) == 1:
             return 1.0, float(self._ends[0])
         first = min(int(self._ends.searchsorted(t * (1 + 1e-13), "right")), len(self._ends) - 1)
@@ -59,7 +63,7 @@ class Lulls:
 
 
 def _shares(stretch: Stretch, states: Array, times: Array) -> Array:
-    """For each time, the largest share that any state has of its own greatest speed."""
+    """For each time t, the maximum over `states` of |F_u(t, u)| / max_τ |F_u(τ, u)|."""
 
     def speeds(part: slice) -> Array:
         rows = stretch.rows(np.full(len(times[part]), stretch.ends[0]), times[part])

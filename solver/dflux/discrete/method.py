@@ -1,5 +1,5 @@
-"""The method of a run, as three separate things: the states that a face sees, the integrator in
-time, and the share of the first-order step limit that is left."""
+"""The numerical method of a run: the reconstruction, the time integrator, and the factor by which
+the reconstruction tightens the first-order CFL limit."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -28,8 +28,11 @@ _USUAL_INTEGRATOR = {
 
 @dataclass(frozen=True)
 class Method:
-    """asked: the integrator in the config, if there is one.
-    wide_flux: whether a typed flux reads uLL or uRR.
+    """The choices that make up a method.
+
+    states: the reconstruction.
+    asked: the integrator that the config names, if it names one.
+    wide_flux: whether a numerical flux that the user wrote reads uLL or uRR.
     diffusive: whether the equation has diffusion or viscosity.
     """
 
@@ -44,19 +47,19 @@ class Method:
 
     @property
     def may_overshoot(self) -> bool:
-        """Whether no step is known to keep the bounds, even with a monotone two-point flux."""
+        """True if no dt is known to give a maximum principle, even with a monotone flux."""
         return self.states is FaceStates.TYPED or self.wide_flux
 
     @property
     def limits_whole_steps(self) -> bool:
-        """Whether each step's flux is limited towards the first-order one. With diffusion, which
-        is of second order in any case, order 5 clips its face states in place of that."""
+        """Whether the flux of each whole Runge-Kutta step is limited towards the first-order flux,
+        to keep u within its bounds. WENO does this unless there is diffusion; the scheme is then of
+        second order anyway, and clips its reconstructed states instead."""
         return self.states is FaceStates.WENO and not self.diffusive
 
     @property
     def divisor(self) -> int:
-        """A reconstruction can empty a cell this many times as fast as order 1 does. The default
-        step allows for that."""
+        """The default step is based on the first-order CFL limit divided by this number."""
         return 2 if self.reconstructs else 1
 
     @property
@@ -76,8 +79,11 @@ class Method:
         return self.asked is not Integrator.SSP_RK3
 
     def integrator(self, implicit: bool, paced: bool) -> Integrator:
-        """A step is `paced` if accuracy sets its length. The error in space may then be of second
-        order at order 1 too, and Heun's method keeps the error in time below it."""
+        """The integrator that the config names, or else the default for this method.
+
+        `paced` says that accuracy, not stability, sets dt. The error in space may then be of second
+        order even without a reconstruction, so Heun's method replaces Euler's.
+        """
         if self.asked is not None:
             return self.asked
         usual = _USUAL_INTEGRATOR[self.states]

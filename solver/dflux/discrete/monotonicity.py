@@ -1,7 +1,9 @@
-"""Whether a scheme is monotone, and up to which λ, found by trying its fluxes.
+"""Tests by sampling whether a scheme is monotone, and up to which λ = dt/dx.
 
-It is if each H(a, b) rises with a and falls with b, and if λ times the rate at which a cell's
-two faces can empty it is at most 1.
+It is monotone if each numerical flux H(a, b) is nondecreasing in a and nonincreasing in b, and if λ
+* rate ≤ 1 in every cell, where
+
+    rate = max (∂H_{j+1/2}/∂a - ∂H_{j-1/2}/∂b) / capacity.
 """
 
 from __future__ import annotations
@@ -19,28 +21,35 @@ from dflux.discrete.trials import TrialCell, TrialFace, Trials
 from dflux.errors import fault
 from dflux.sides import Side
 
-TOLERANCE = 1e-5  # of a rate that was found by sampling
-_JUMP = 1e3  # a slope this many times the largest speed is a jump
+# The relative tolerance of a rate that was found by sampling.
+TOLERANCE = 1e-5
+# H is taken to be discontinuous if λ * rate exceeds this.
+_JUMP = 1e3
 
 
 class Verdict(NamedTuple):
-    """rate: at which a cell can empty. flaw: why no λ makes it monotone, if none does."""
+    """The result of a test.
+
+    rate: the scheme is monotone if λ * rate ≤ 1.
+    flaw: the reason why no λ makes it monotone, if none does. The rate is then infinite.
+    """
 
     rate: float
     flaw: str | None = None
 
 
 class Monotonicity:
-    """Tries a scheme on sample cells, to find the rate at which it can empty a cell.
+    """Tests a scheme on sample cells, to find the rate in its CFL condition.
 
-    least: a lower bound on that rate. Even a scheme that is not monotone needs λ * least ≤ 1 to be
-        stable.
+    least: a lower bound on that rate, from the wave speeds and the numerical viscosity. Even a
+        scheme that is not monotone needs λ * least ≤ 1 to be stable.
     """
 
     def __init__(self, mesh: Mesh, speeds: Speeds) -> None:
         self.trials, self._outflow = Trials(mesh, speeds), speeds.outflow
         self.speed, self.uses = self.trials.speed, self.trials.uses
-        self._top = 1 / (speeds.outflow or 1)  # the λ of an upwind scheme, which none can pass
+        # The largest λ of an upwind scheme. No monotone scheme allows a larger one.
+        self._top = 1 / (speeds.outflow or 1)
         self._verdicts: dict[float, Verdict] = {}
         viscosities = [
             self._tables(cell, cell.states, self._top)[1].viscosity / cell.capacity
@@ -50,12 +59,13 @@ class Monotonicity:
         self.least = self._rounded(max(viscosities, default=0.0))
 
     def _rounded(self, rate: float) -> float:
-        """No consistent scheme empties a cell more slowly than the waves do."""
+        """Round a sampled rate to six digits. One that is below the upwind rate, or within
+        TOLERANCE of it, becomes the upwind rate, since no consistent scheme has a lower one."""
         return self._outflow if rate <= self._outflow * (1 + TOLERANCE) else float(f"{rate:.6g}")
 
     def _tables(self, cell: TrialCell, u: Array, ratio: float) -> tuple[FaceTable, FaceTable]:
         def table(face: TrialFace, side: Side) -> FaceTable:
-            """That of the face on one side of the cell."""
+            """Tabulate the numerical flux of the face on one side of the cell."""
             beyond = u if face.beyond is None else face.beyond
             a, b = side.pick((beyond, u), (u, beyond))
             speed = max(self.speed, face.capacity / ratio)
@@ -89,13 +99,14 @@ class Monotonicity:
                 return Verdict(np.inf, f"{steep.steepest}, a jump that no step is short enough for")
             if self._rounded(rate) == self._outflow:
                 break
-            worst = int(np.argmax(rates))  # and once more, with finer states around it
+            # The second pass refines the states around the largest rate.
+            worst = int(np.argmax(rates))
             near = np.linspace(u[max(worst - 3, 0)], u[min(worst + 4, len(u) - 1)], 33)
             u = trial_states(u[0], u[-1], np.append(near, u[:: 1 + len(u) // 64]), 2)
         return Verdict(rate)
 
     def at(self, ratio: float) -> Verdict:
-        """For the fluxes as they are at this λ."""
+        """The verdict over all sample cells, with this value for any λ in the fluxes' formulas."""
         ratio = ratio if "lambda" in self.uses else self._top
         if ratio not in self._verdicts:
             worst = Verdict(0.0)
@@ -122,14 +133,16 @@ class Monotonicity:
         return Verdict(self._rounded(1 / ratio) if self._outflow else 0.0)
 
     def _longest(self, cell: TrialCell, high: float) -> float:
-        """The largest λ up to `high` that suits a cell, or 0."""
+        """The largest λ ≤ `high` at which a cell's update is monotone, by bisection. It is 0 if
+        none of high, high/2, ..., high/16 is."""
 
         def suits(ratio: float, tolerance: float = 0.0) -> bool:
             return ratio * self._try(cell, ratio).rate <= 1 + tolerance
 
         if suits(high, TOLERANCE):
             return high
-        # With no tolerance from here on, as a short enough step would hide any flaw in it.
+        # No tolerance is allowed from here on: an excess over 1 that shrinks with λ would fall
+        # within it for a small enough λ.
         low = next(filter(suits, high / 2.0 ** np.arange(1, 5)), 0.0)
         while low and high > low * (1 + TOLERANCE):
             middle = (low + high) / 2

@@ -1,5 +1,5 @@
-"""Demand and supply where the flux varies in time. The states at which the flow is largest then
-move, and are found anew for each step."""
+"""Demand and supply at an end of a stretch (a port), for a flux that depends on t. The states at
+which the flow is largest then move, and are found anew for each step."""
 
 from __future__ import annotations
 
@@ -37,6 +37,7 @@ def moving_extrema(flux: Stretch, lo: float, hi: float) -> list[tuple[Term, Dire
 
 
 def moving_flow_limit(problem: Problem, port: PortId, direction: Direction) -> FlowLimit:
+    """The supply at a port if `direction` points into the stretch, and else the demand."""
     moments = problem.stretch_ends.physical_states_in_time(port)
     flux = flux_in_time(problem, port)
     if not flux.timed:  # it varies only elsewhere in the stretch

@@ -18,11 +18,13 @@ from dflux.discrete.method import FaceStates
 from dflux.formula.tree import Node, U, as_node, cell, where
 from dflux.sides import Side
 
-_WIDEST = 4  # cells beyond its end that any face of a stretch reads
+# No face of a stretch reads more than this many cells beyond the stretch's end.
+_WIDEST = 4
 
 
 class Room(NamedTuple):
-    """How many cells each of some cells may read on its left, and on its right."""
+    """For each cell of a block, how many cells its stencil may read on the left and on the
+    right."""
 
     left: NDArray[np.intp]
     right: NDArray[np.intp]
@@ -37,11 +39,12 @@ class Neighbours:
         inner = np.empty(0, np.intp) if jumps is None else np.flatnonzero(jumps) + 1
         first = -_cells_beyond(mesh, stretch, Side.LEFT)
         stop = self.cells + _cells_beyond(mesh, stretch, Side.RIGHT)
-        self._barriers = np.concatenate([[first], inner, [stop]])  # the first cell after each
+        # A barrier is a face that no stencil crosses. It is stored as the cell on its right.
+        self._barriers = np.concatenate([[first], inner, [stop]])
 
     def unhindered(self, reach: int) -> range:
-        """A run of cells that can all read `reach` cells on both sides. It is empty if F jumps
-        within the stretch, as one formula then serves all of it."""
+        """The cells whose stencils can extend `reach` cells to both sides. If F jumps within the
+        stretch the result is empty, since the general formula is then used for all its cells."""
         if len(self._barriers) > 2:
             return range(0)
         return range(int(self._barriers[0]) + reach, int(self._barriers[1]) - reach)
@@ -69,6 +72,8 @@ class Neighbours:
 
 
 def _cells_beyond(mesh: Mesh, stretch: int, side: Side) -> int:
+    """How many cells beyond one end of a stretch may be read. Counting stops at `_WIDEST` or
+    more."""
     problem, grid, _ = mesh
     count = 0
     while count < _WIDEST:
@@ -85,7 +90,8 @@ def _cells_beyond(mesh: Mesh, stretch: int, side: Side) -> int:
 
 
 def faces_at_jumps(mesh: Mesh, stretch: int) -> Mask | None:
-    """Which faces within a stretch lie between two cells that a jump of a coefficient parts."""
+    """A mask of the faces within a stretch for which a coefficient of F jumps between the centres
+    of the two adjacent cells. None if there are none, or if the grid is staggered."""
     own = mesh.problem.stretches[stretch]
     if mesh.grid.middles_are_faces or not own.jumps:
         return None

@@ -20,12 +20,15 @@ from dflux.schemes.flux import Flux
 from dflux.schemes.typed import SPEED
 from dflux.sides import Side
 
-_NUDGE = 1e-7  # of the range: a change of state that shows a slope
-_UPWIND = 1e-4  # of the largest speed: a flux whose slope is less does not depend on that state
+# The increment for a difference quotient, as a fraction of the width of the range.
+_NUDGE = 1e-7
+# H counts as independent of the downwind state if its slope in that state is below this times L.
+_UPWIND = 1e-4
 
 
 def outflow_flux(mesh: Mesh, port: PortId, trace: Term, offset: int) -> Term:
-    """`offset` is the place of the last cell, counted from the face being built."""
+    """The flux on an outflow boundary. `trace` is the state just inside it, and `offset` is the
+    position of the outermost cell relative to the cell that owns the boundary face."""
     own = mesh.grid_flux[port.stretch].flux(port.side.index)
     if not _varies_between_faces(mesh, port):
         return own(trace)
@@ -55,7 +58,8 @@ def _varies_between_faces(mesh: Mesh, port: PortId) -> bool:
 
 
 def _fluxes_for_waves(mesh: Mesh, port: PortId, own: Flux) -> tuple[Flux, Flux]:
-    """F for waves that enter, and for waves that leave. `own` is that of the last cell."""
+    """The F to use on the boundary when waves enter, and when they leave. `own` is the F of the
+    outermost cell."""
     problem, grid, (index, side) = mesh.problem, mesh.grid, port
     grid_flux = mesh.grid_flux[index]
     if mesh.reconstructs:  # each face then has F at its own position
@@ -70,7 +74,11 @@ def _fluxes_for_waves(mesh: Mesh, port: PortId, own: Flux) -> tuple[Flux, Flux]:
 
 
 def _with_viscous_flux(mesh: Mesh, port: PortId, q: Flux, upwind: Term, offset: int) -> Term:
-    """The formula above, wherever the scheme's flux on the inner face differs from `upwind`."""
+    """The corrected flux of the module's docstring where H has a viscous part, and else `upwind`.
+
+    To detect that part, the inner cells are given a slightly perturbed copy of the outermost cell's
+    state. An upwind H would still equal `upwind`, since the waves enter.
+    """
     face, side = inner_face(mesh, port), port.side
     assert face is not None
     last, neighbour = cell(U, offset), cell(U, offset + side.inwards.sign)

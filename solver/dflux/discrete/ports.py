@@ -1,4 +1,8 @@
-"""The ports of a coupling on a grid. Their values are trees in the cells of the ring."""
+"""The view that a boundary or interface condition (a coupling) has of the grid.
+
+A port is an end of a stretch that the coupling touches. The states and fluxes given here are
+symbolic expressions in the cell values, which become part of the kernel's stencils.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,11 @@ from dflux.sides import Direction
 
 
 class GridPort(Port):
-    """`offset` is the place of the stretch's last cell, counted from the face being built."""
+    """One end of a stretch on a grid.
+
+    offset: the position of the end cell, relative to the cell that owns the face being built.
+    mean, u: the mean of the end cell, and the reconstructed trace at the end.
+    """
 
     def __init__(self, mesh: Mesh, port: PortId, offset: int) -> None:
         self.mesh, self.port, self.side = mesh, port, port.side
@@ -39,7 +47,9 @@ class GridPort(Port):
         return self._flux_on_boundary(state)
 
     def flux_to(self, state: Term) -> Term:
-        """A first-order scheme takes the last cell's own F, as it does for its other faces."""
+        """The scheme's numerical flux between the trace and an outer `state`. F is taken on the
+        boundary, except that a first-order scheme with F at its cell centres uses the end
+        cell's."""
         problem, grid, grid_flux = self.mesh
         if self.mesh.reconstructs or grid.middles_are_faces:
             q = self._flux_on_boundary
@@ -60,7 +70,8 @@ class GridPort(Port):
         else:
             turns = [data(turn) for turn in outline.turns.tolist() if lo < turn < hi]
         tree = flux.tree_in_time(flux.lo)
-        u = minimum(maximum(self.u, data(lo)), data(hi))  # rounding can carry it out of the formula
+        # Rounding can carry u out of the domain of the flux's formula, so it is clipped.
+        u = minimum(maximum(self.u, data(lo)), data(hi))
         a, b = self.side.pick((state, u), (u, state))
         return godunov_by_search(lambda at: substitute(tree, {U: at}), turns, a, b)
 
@@ -75,7 +86,12 @@ class GridPort(Port):
 
 
 class GridSurroundings:
-    """`store_offset` is the place of the cell that holds the coupling's store, if it has one."""
+    """What a coupling can read on a grid.
+
+    store_offset: the position of the cell that holds the coupling's store (such as a queue), if it
+        has one, relative to the cell that owns the face being built.
+    backlog: the flow that would empty the store in one step.
+    """
 
     def __init__(self, mesh: Mesh, ports: Sequence[GridPort], store_offset: int) -> None:
         self.mesh, self.ports, self.ends = mesh, ports, mesh.problem.stretch_ends

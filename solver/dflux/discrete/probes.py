@@ -16,10 +16,11 @@ _NEAR = 1e-9  # of the domain's length: positions this close are the same
 
 
 class GridPoints:
-    """Points, each in one of the `cells`, with a `share` of that cell on its left.
+    """Locates the points x on a grid. Point i lies in cells[i], and the fraction share[i] of that
+    cell is on its left.
 
-    What has passed a point lies between what has passed the faces of its cell, in proportion.
-    Its state lies between those at the nearest two centres, unless an interface parts them.
+    The mass that has crossed a point is interpolated linearly between the faces of its cell. The
+    state is interpolated between the two nearest centres, unless an interface lies between them.
     """
 
     def __init__(self, problem: Problem, grid: Grid, x: Array) -> None:
@@ -30,7 +31,9 @@ class GridPoints:
         self.cells = (np.searchsorted(edges, x + near, "right") - 1).clip(0, grid.cells - 1)
         share = (x - edges[self.cells]) / (edges[self.cells + 1] - edges[self.cells])
         self.share = np.where(np.abs(share - share.round()) < 1e-9, share.round(), share)
-        if grid.cells_straddle_knots:  # just right of an inlet is all of its cell
+        # A point on an inlet counts as just right of it. On a staggered grid the inflow goes into
+        # the cell centred on the inlet, so the point is moved to that cell's right face.
+        if grid.cells_straddle_knots:
             for ramp in problem.ramps.values():
                 self.share[np.abs(x - ramp.at) <= near] = 1.0
         self._find_neighbours(problem, grid, x)
@@ -56,7 +59,8 @@ class GridPoints:
 
 
 class CellRun(NamedTuple):
-    """The cells in some part of one stretch, with the middle and the width of each one's part."""
+    """The cells that meet an interval within one stretch, with the midpoint `x` and the width of
+    each cell's intersection with the interval."""
 
     stretch: int
     cells: Index
@@ -65,7 +69,7 @@ class CellRun(NamedTuple):
 
 
 class GridProbes:
-    """Finds each set of points, and each interval, once."""
+    """Locates points and intervals on a grid, and caches the results."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._problem, self._grid = problem, grid

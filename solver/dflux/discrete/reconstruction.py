@@ -3,12 +3,12 @@
 Order 1 takes the mean itself, order 2 adds half a limited slope, order 5 takes WENO's parabolas,
 and a typed reconstruction takes the user's formula.
 
-Where the flux has an inflection, any reconstruction can hold a shock that should open. So the
-built-in ones bound the change from a cell's mean to its faces by a number that vanishes as the grid
-is refined. That leaves the scheme a vanishing distance from a monotone one, and so with its limit.
-It does not bind where a smooth solution is resolved, as the change there vanishes faster. With W
-the width of the states and N the number of cells, the bound is W/(2 √N) at order 2, and W/(6.5 ∛N)
-at order 5.
+If the flux has an inflection point, a reconstruction can converge to a shock that violates the
+entropy condition. So the built-in ones bound |face state - cell mean| by a number that tends to 0
+with dx. The scheme is then a vanishing perturbation of a monotone one, and has the same limit. The
+bound is inactive on a resolved smooth solution, where the difference is O(dx). With N cells, and W
+the width of the interval of states that the solution can reach, the bound is W/(2 √N) at order 2
+and W/(6.5 ∛N) at order 5.
 """
 
 from __future__ import annotations
@@ -46,8 +46,11 @@ _HUGE = 1e300  # a bound that never binds
 
 
 class Reconstruction:
-    """That of order 1, on one stretch. Subclasses give other `sides`, and read `reach` cells on
-    either side of a cell. `jumps` marks the faces at which F jumps."""
+    """The piecewise constant reconstruction on one stretch. Subclasses override `sides`, and read
+    `reach` cells on either side of a cell. `jumps` marks the faces at which F jumps.
+
+    Results are expressions in the cell values, in which LEFT is the mean of the cell itself.
+    """
 
     reach = 0
 
@@ -77,8 +80,8 @@ class Reconstruction:
         return range(number, number + 1)
 
     def _waves_enter(self, side: Side) -> Node | None:
-        """If that end of the stretch is an outflow boundary: whether waves enter at a cell's
-        state."""
+        """The condition that F_u, at the cell's mean, points into the domain at this end of the
+        stretch. None if the end is not an outflow boundary."""
         boundary, grid_flux = self.mesh.problem.settings.grid.boundary, self.mesh.grid_flux
         is_outermost = self.stretch == side.pick(0, len(grid_flux) - 1)
         if not (is_outermost and side.pick(boundary.left, boundary.right) == "outflow"):
@@ -91,7 +94,8 @@ class Reconstruction:
         return hi - lo
 
     def _has_inflection(self) -> bool:
-        """Of the flux as a function of what is conserved, among the states that are reached."""
+        """Whether F, as a function of the conserved quantity, has an inflection point among the
+        states that the solution can reach."""
         problem = self.mesh.problem
         lo, hi = problem.states_reached(self.stretch)
         if problem.equation.storage:
@@ -100,11 +104,12 @@ class Reconstruction:
         return any(start <= hi and lo <= stop for start, stop in inflections)
 
     def _of_stored(self, state: Term) -> Term:
+        """The same reconstruction, applied to the conserved b(u) if the storage b is nonlinear."""
         return storage.reconstructed(self.mesh, self.stretch, state)
 
 
 class LimitedSlopes(Reconstruction):
-    """A cell that lacks a neighbour has no slope."""
+    """MUSCL reconstruction. A cell that may not read both of its neighbours has slope 0."""
 
     reach = 1
 
@@ -120,9 +125,13 @@ class LimitedSlopes(Reconstruction):
 
 
 class Weno(Reconstruction):
-    """No parabola crosses an interface or an end, and a cell that is left with none is flat. The
-    cell beside an interface or an end has one, whatever the data, so its changes are kept below
-    W/√N even if the flux has no inflection."""
+    """Fifth-order WENO reconstruction.
+
+    Candidate stencils that cross an interface or a boundary are dropped, and a cell with no
+    candidate is constant. The cell next to an interface or a boundary has only one candidate, which
+    is used even across a shock. There |face state - cell mean| is therefore bounded by W/√N, even
+    if the flux has no inflection point.
+    """
 
     reach = 2
 
@@ -138,7 +147,8 @@ class Weno(Reconstruction):
             changes = weno.changes(u, width, candidates)
             largest = [self._largest_changes(cells)]
         if not self.mesh.method.limits_whole_steps:
-            # A face within the bounds, and its mirror image too, keeps them at half the limit.
+            # Keep mean ± change within [lo, hi]. The update then preserves these bounds under half
+            # the first-order CFL limit.
             lo, hi = map(data, whole_step.bounds_on_ring(self.mesh, self.stretch))
             largest.append(maximum(minimum(LEFT - lo, hi - LEFT), 0.0))
         if largest:
@@ -149,6 +159,7 @@ class Weno(Reconstruction):
         return self._width_of_states() / (6.5 * math.cbrt(self.mesh.grid.cells))
 
     def _largest_changes(self, cells: range) -> Node:
+        """The bound on |face state - cell mean| in each cell, where some stencils are cut short."""
         left, right = self.neighbours.room(cells)
         is_last = np.minimum(left, right) == 0
         at_ends = self._width_of_states() / math.sqrt(self.mesh.grid.cells)
@@ -177,7 +188,8 @@ class Weno(Reconstruction):
 
 
 class TypedReconstruction(Reconstruction):
-    """The formula gives the right face, and its mirror image the left."""
+    """The user's formula. It gives the state at a cell's right face; with u[k] and u[-k] exchanged,
+    it gives the state at the left face."""
 
     def __init__(self, mesh: Mesh, stretch: int, jumps: Mask | None) -> None:
         super().__init__(mesh, stretch, jumps)
@@ -201,7 +213,8 @@ class TypedReconstruction(Reconstruction):
         inside = self._at_face(side, states)
         if (waves_enter := self._waves_enter(side)) is None:
             return inside
-        # The upwind state is then that of the cell beyond the end, which repeats the last.
+        # Where waves enter, the upwind state is reconstructed in a ghost cell beyond the boundary,
+        # whose mean equals that of the outermost cell.
         beyond = {k: states.get(k + side.outwards.sign, LEFT) for k in states}
         return where(waves_enter, self._at_face(side.opposite, beyond), inside)
 

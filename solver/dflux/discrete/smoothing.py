@@ -20,7 +20,8 @@ from dflux.sides import Side
 
 
 class Blend(NamedTuple):
-    """On these `faces` of a stretch, the flux from beyond an interface has a `share`."""
+    """On these `faces` of a stretch, the numerical flux is (1 - share) H + share H_other, where
+    H_other uses the flux `other` from across the interface."""
 
     faces: range
     share: Node
@@ -44,7 +45,7 @@ def blends(mesh: Mesh, stretch: int) -> Iterator[Blend]:
 
 
 def flux_at(mesh: Mesh, stretch: int, interface: Interface) -> Term:
-    """On the interface itself, each side has half."""
+    """The numerical flux on the interface itself: the mean of those for g and for f."""
     flux_pair, plain = interface.flux_pair, scheme_on(mesh.problem, stretch).plain
     g, f = (flux_of(shape) for shape in (flux_pair.g, flux_pair.f))
     states = reconstruction.states(mesh, stretch)

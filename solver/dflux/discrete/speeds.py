@@ -1,8 +1,12 @@
-"""The largest speeds that the solution can reach on a grid.
+"""The largest wave speeds that the solution can reach on a grid.
 
-Waves move at F_u/b_u. A cell empties rightwards at the positive speed of its right face's flux,
-and leftwards at the negative speed of its left face's. The sum of the two is its outflow rate,
-which is |F_u|/b_u unless the two faces have different fluxes.
+For b(u)_t + F_x = 0, waves move at F_u/b_u. With the fluxes F⁻ and F⁺ on its left and right faces,
+a cell has the *outflow rate*
+
+    (max(F⁺_u, 0) + max(-F⁻_u, 0)) / b_u,
+
+which enters the CFL condition of an upwind scheme. It is |F_u|/b_u if F⁻ = F⁺. A *row* is the flux
+F(x_j, ·) at one position of the grid.
 """
 
 from __future__ import annotations
@@ -64,7 +68,8 @@ class Speeds:
     def within(
         self, spans: Sequence[tuple[float, float]], largest: float, outflow: float
     ) -> Speeds:
-        """For a time in which each stretch keeps to a span, where these are the rates."""
+        """A copy for a period in which each stretch's states stay in its interval of `spans`, on
+        which the speed and the outflow rate are at most `largest` and `outflow`."""
         slower = copy.copy(self)
         slower.enclosure = self.enclosure.within(spans)
         slower.largest, slower.outflow = min(largest, self.largest), min(outflow, self.outflow)
@@ -112,7 +117,7 @@ class Speeds:
             moments = [[own.when(t) for own in grid_flux] for t in {*times, *problem.moments}]
         for fluxes in moments:
             for stretch, own in enumerate(fluxes):
-                yield from self._cells_within(stretch, own, _telling_rows(own, count))
+                yield from self._cells_within(stretch, own, _sample_rows(own, count))
                 yield from self._cells_on_interface(stretch, fluxes)
 
     def _cells_within(self, stretch: int, own: GridFlux, index: RowNumbers) -> Iterator[CellFluxes]:
@@ -127,7 +132,8 @@ class Speeds:
             yield CellFluxes(before, FaceFluxes(own.faces, index), (stretch,))
 
     def _cells_on_interface(self, stretch: int, fluxes: Sequence[GridFlux]) -> Iterator[CellFluxes]:
-        """Those at a stretch's left end that meet both its flux and that of the stretch before."""
+        """The cells at a stretch's left end that see both its flux and that of the stretch before.
+        They exist on a staggered grid, and at a smoothed interface."""
         problem, before = self._mesh.problem, (stretch - 1) % len(fluxes)
         mixed = self._mesh.grid.cells_straddle_knots or problem.smoothing
         if mixed and problem.interfaces_beside(stretch)[0]:
@@ -140,7 +146,8 @@ class Speeds:
         return reduce(np.minimum, (self._storage.slopes(index, x, u) for index in cells.stretches))
 
     def _largest_rate(self, cells: CellFluxes) -> float:
-        """A scan of all the cells, and then a search in the three that it shows fastest."""
+        """The largest outflow rate of these cells over their possible states. All cells are sampled
+        at equally spaced states, and the maximum is then refined in the three fastest."""
         problem = self._mesh.problem
         right = self.enclosure.span(*cells.right)
         left = right if cells.even else self.enclosure.span(*cells.left)
@@ -150,7 +157,8 @@ class Speeds:
             capacities *= self._storage_slopes(cells, right.rows.x, lo)
 
         def rates(u: Array, before: FluxSamples, after: FluxSamples) -> Array:
-            """But for a capacity, which does not move the largest."""
+            """The outflow rates at u. A capacity that is independent of u is divided out later,
+            since it does not change the state at which the maximum lies."""
             slopes = _slopes(cells, before, after, u)
             if problem.equation.storage:
                 return slopes / self._storage_slopes(cells, after.x, u)
@@ -164,7 +172,8 @@ class Speeds:
             problem.equation.storage or self.enclosure.stationary or fluxes[0].stretch.symbols
         )
         if cells.even and plain and not np.isnan(left.rows.slope(fluxes[0].left.samples)).any():
-            return max(best, fluxes[0].left.speed / capacities[0])  # the search has been made
+            # F depends on u alone, and its `Shape` has already found max |F_u|.
+            return max(best, fluxes[0].left.speed / capacities[0])
         known = np.concatenate([shape.samples for q in fluxes for shape in {q.left, q.right}])
         for row in np.argsort(-scanned)[:3]:
             before, after = (side.rows.take(slice(row, row + 1)) for side in (left, right))
@@ -181,8 +190,9 @@ def _slopes(cells: CellFluxes, left: FluxSamples, right: FluxSamples, u: Array) 
     return np.maximum(right.slope(u), 0) + np.maximum(-left.slope(u), 0)
 
 
-def _telling_rows(grid_flux: GridFlux, count: int) -> RowNumbers:
-    """All distinct rows; or if there are too many, a spread and the fastest at a few states."""
+def _sample_rows(grid_flux: GridFlux, count: int) -> RowNumbers:
+    """The indices of all distinct rows, if there are fewer than `count`. Otherwise about `count`
+    representative rows, and the fastest row at each of five states."""
     rows, states = grid_flux.rows, grid_flux.stretch_flux.states
     index = rows.representatives(count)
     if len(index) < count:

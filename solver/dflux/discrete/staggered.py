@@ -14,8 +14,12 @@ from dflux.sides import Side
 
 
 def stepped_grid(problem: Problem, grid: Grid) -> Grid:
-    """One value for both traces holds the wrong mass, which delays all that passes by O(dx). So
-    a higher order steps the two halves of an interface's cell apart, unless u is continuous."""
+    """The grid that is stepped, which is `grid` except for a staggered scheme of higher order.
+
+    A cell centred on an interface has one value for the two traces. It therefore holds the wrong
+    mass, which delays every wave that crosses it by O(dx). With a reconstruction the cell is split
+    into two halves, unless diffusion makes u continuous.
+    """
     if not isinstance(grid, StaggeredGrid) or not problem.all_interfaces:
         return grid
     if problem.diffusive or not method_of(problem).reconstructs:
@@ -35,7 +39,8 @@ def adapted(mesh: Mesh, stretch: int, runs: Iterable[Faces]) -> Iterator[Faces]:
     grid = mesh.grid
     assert isinstance(grid, StaggeredGrid)
     first = grid.starts[stretch]
-    # A wall leaves half a cell, which may exchange only half as much in a step.
+    # Only half of the cell on a wall lies in the domain. The flux through its inner face is halved,
+    # so that it does not tighten the CFL limit.
     halved = {side.pick(0, grid.cells - 2) for side in grid.walls}
     edges = {first + 1, *halved, *(face + 1 for face in halved)}
     for run in runs:
@@ -47,7 +52,8 @@ def adapted(mesh: Mesh, stretch: int, runs: Iterable[Faces]) -> Iterator[Faces]:
 
 
 def _on_knot(mesh: Mesh, grid: StaggeredGrid, stretch: int, faces: Faces) -> Faces:
-    """The cell on the left end of a stretch."""
+    """Give the cell at the left end of a stretch its width. If it straddles an interface, it also
+    belongs to both stretches, and receives the inflow of an inlet there."""
     if stretch == 0 and not grid.periodic:
         return replace(faces, width=grid.outer_width(Side.LEFT))
     before = (stretch - 1) % len(grid.counts)

@@ -10,13 +10,22 @@ from dflux.discrete.terms.term import Rates
 from dflux.errors import ConfigError, fault
 from dflux.problem.problem import Problem
 
-IMPLICIT_COST = 5  # of one stage, in explicit ones
-_TRIFLING = 4.5e5  # cell updates at cfl 1, which are done sooner than an implicit step is compiled
+# The cost of an implicit stage, in units of an explicit one.
+IMPLICIT_COST = 5
+# An explicit run with fewer cell updates than this, counted at a CFL number of 1, finishes in less
+# time than it takes to compile the implicit step.
+_CHEAP_RUN = 4.5e5
 
 
 class LimitParts(NamedTuple):
-    """speed: L. outflow: the rate at which the waves can empty a cell. scheme_outflow: the same
-    for the scheme, with its own viscosity. dx: the narrowest width."""
+    """The quantities that make up the CFL condition.
+
+    speed: L, the largest wave speed.
+    outflow: the convective rate of an upwind scheme. It can exceed L where a cell's two faces have
+        different fluxes.
+    scheme_outflow: the convective rate of the scheme in use, with its numerical viscosity.
+    dx: the width of the narrowest cell.
+    """
 
     problem: Problem
     method: Method
@@ -28,8 +37,9 @@ class LimitParts(NamedTuple):
 
 
 def takes_implicit_steps(parts: LimitParts) -> bool:
-    """With "auto", diffusion takes the way that is cheaper on the study's finest grid, so that all
-    levels converge alike."""
+    """Whether diffusion is stepped implicitly. With "auto", the choice is made for the finest grid
+    of the study, so that all its grids use one method. It is implicit if a given λ is past the
+    explicit limit; or, with no λ given, if implicit steps are estimated to be cheaper."""
     settings, (spread, decay, pace) = parts.problem.settings, parts.rates
     table = settings.scheme
     if not spread or table.diffusion != "auto":
@@ -44,12 +54,12 @@ def takes_implicit_steps(parts: LimitParts) -> bool:
     explicit_cost = speed + spread / dx
     implicit_cost = IMPLICIT_COST * (speed if speed >= pace else 2 * pace)
     length = parts.problem.domain[1] - parts.problem.domain[0]
-    return explicit_cost > max(implicit_cost, _TRIFLING * dx**2 / (length * settings.time.end))
+    return explicit_cost > max(implicit_cost, _CHEAP_RUN * dx**2 / (length * settings.time.end))
 
 
 def past_the_limit(parts: LimitParts, diffusion: float, most: float) -> ConfigError:
-    """For a `scheme.cfl` or `scheme.lambda` that is above the `most` that it may be. `diffusion`
-    is what explicit diffusion adds to the speed."""
+    """The error for a `scheme.cfl` or `scheme.lambda` that exceeds its largest allowed value,
+    `most`. `diffusion` is what explicit diffusion adds to the speed in the CFL condition."""
     table = parts.problem.settings.scheme
     key, given = ("cfl", table.cfl) if table.cfl else ("lambda", table.lambda_)
     reasons = [f"the largest speed is {parts.speed:.6g}"]

@@ -1,11 +1,13 @@
-"""The time step that follows from the largest speeds and the other terms.
+"""The CFL condition, and the time step that follows from it.
 
-With λ = dt/dx, a scheme keeps its bounds if
+With λ = dt/dx, a scheme keeps the solution within its bounds if
 
     λ (k R + spread/dx + decay dx) ≤ 1.
 
-R is the largest rate at which convection can empty a cell, and k is 1, or 2 with a
-reconstruction. The other two are what explicit diffusion and a decaying source add.
+R is the convective rate: the largest ∂H_{j+1/2}/∂u_j - ∂H_{j-1/2}/∂u_j, which for an upwind scheme
+and a single flux is max |F_u|. k is 1, or 2 with a reconstruction. `spread` is proportional to the
+diffusivity, and counts only if diffusion is explicit. `decay` is the rate at which a source damps
+u. The code calls λ `ratio`.
 """
 
 from __future__ import annotations
@@ -33,7 +35,8 @@ from dflux.schemes.typed import LAMBDA, SPEED, VISCOSITY
 # An adaptive implicit step keeps λ spread/dx below this. Newton's tolerance, which rounding ties to
 # it, is then far too small for its errors to carry a state out of the range.
 ADAPTIVE_STIFFNESS = 4e3
-_SAFE_SHARE = 0.9  # of the limit, for a default step
+# A default step takes at most this fraction of the limit.
+_SAFE_SHARE = 0.9
 _STILL = 1e-300  # a speed at which nothing moves
 
 
@@ -52,7 +55,8 @@ def why_adaptive(problem: Problem) -> list[str]:
 
 
 class InForce(NamedTuple):
-    """What a numerical flux may use. With adaptive steps these are signals."""
+    """The values of L, λ and the viscosity that a numerical flux may refer to. With adaptive steps
+    they are expressions in time instead of numbers."""
 
     speed: Term
     ratio: Term
@@ -132,6 +136,7 @@ class StepLimit:
 
     @property
     def _added(self) -> float:
+        """spread/dx + decay dx: the part of the CFL condition that is not due to convection."""
         return self.diffusion + self.rates.decay * self.dx
 
     @property
@@ -141,6 +146,8 @@ class StepLimit:
 
     @property
     def _pace(self) -> float:
+        """A fictitious wave speed that keeps the step short enough to be accurate. It is 0 if there
+        is explicit diffusion, whose own limit does that, and no source."""
         return self.rates.pace if self.needs_accuracy or not self.diffusion else 0.0
 
     @property
@@ -158,6 +165,7 @@ class StepLimit:
         return self.integrator.stages
 
     def _longest(self, outflow: float, divisor: int) -> float:
+        """The largest λ that the CFL condition allows, with R = `outflow` and k = `divisor`."""
         rate = divisor * outflow + self._added
         return 1 / rate if rate > _STILL else math.inf
 
@@ -173,7 +181,8 @@ class StepLimit:
 
     @property
     def _two_point_lambda(self) -> float | None:
-        """The same for its two-point flux, with room for a reconstruction."""
+        """The largest λ at which the first-order scheme is monotone, with R doubled if there is a
+        reconstruction. None if it is monotone for no λ."""
         rate, flaw = self.monotonicity.verdict if self.monotonicity else (self._outflow, None)
         return None if flaw else self._longest(rate, self.method.divisor)
 
@@ -183,7 +192,8 @@ class StepLimit:
 
     @property
     def monotone(self) -> bool:
-        """Whether it is so at the λ in force; or with a reconstruction, keeps its bounds."""
+        """Whether the scheme is monotone at the λ in use; or, with a reconstruction, whether it
+        keeps the solution within its bounds."""
         if self.method.may_overshoot:
             return False
         if not self.monotonicity:
@@ -213,7 +223,8 @@ class StepLimit:
 
     @property
     def _adaptive_ratio(self) -> float:
-        """`scheme.lambda` is only a ceiling, and no step outlasts the run."""
+        """λ for an adaptive step. `scheme.lambda` is only an upper bound here, and dt is at most
+        the final time."""
         table, speed = self._table, self.speed + self._added
         ratio = _SAFE_SHARE * self._usual_lambda
         if table.cfl and speed > _STILL:
@@ -224,7 +235,8 @@ class StepLimit:
 
     @property
     def paced_ratio(self) -> float:
-        """The λ that the speeds and the accuracy of the whole range ask of a fixed step."""
+        """The default CFL number divided by the larger of two speeds: that of the CFL condition,
+        and the fictitious one that accuracy requires."""
         return self.method.default_cfl / max(self.speed + self._added, self._pace, _STILL)
 
     @property
@@ -280,7 +292,8 @@ class StepLimit:
 
     @cached_property
     def emptying(self) -> Term:
-        """The largest share of what a cell holds that its faces can take in unit time."""
+        """An upper bound on the fraction of a cell's content that its faces remove in unit time: (k
+        R + spread/dx) / dx."""
         return self._as_term(lambda limit: limit._emptying)
 
     @cached_property
@@ -292,7 +305,8 @@ class StepLimit:
         )
 
     def excess(self, fastest: float) -> float:
-        """By what factor a speed is too fast for the time step; at most 1 if it is not."""
+        """How far the wave speed `fastest` is past what the step was chosen for, as a factor. A
+        result of at most 1 means that the step is still valid."""
         if self.monotonicity and self.speed:
             if self.monotonicity.uses & {SPEED.value, VISCOSITY.value}:
                 return fastest / self.speed

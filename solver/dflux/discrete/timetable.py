@@ -1,4 +1,4 @@
-"""What is in force from when on, as signals for the kernel."""
+"""A value that is piecewise constant in time, such as the step limit of adaptive steps."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ Entry = TypeVar("Entry")
 
 
 class Timetable(Generic[Entry]):
-    """Each entry holds from its start until that of the next. The first also holds before."""
+    """Each entry is valid from its start until the start of the next. The first entry is also valid
+    at all earlier times."""
 
     def __init__(self, first: Entry) -> None:
         self._starts, self._entries = [0.0], [first]
 
     def enter(self, start: float, entry: Entry) -> None:
-        """It replaces the entries from that time on."""
+        """Make `entry` valid from `start` on, and drop the entries that start then or later."""
         kept = bisect_left(self._starts, start)
         self._starts[kept:], self._entries[kept:] = [start], [entry]
 
@@ -31,6 +32,8 @@ class Timetable(Generic[Entry]):
         del self._starts[:spent], self._entries[:spent]
 
     def signal(self, read: Callable[[Entry], float]) -> Node:
+        """An expression for the kernel whose value at time t is `read` of the entry valid at t."""
+
         def values(times: Array) -> Array:
             first = max(bisect_right(self._starts, times.min()) - 1, 0)
             stop = max(bisect_right(self._starts, times.max()), 1)

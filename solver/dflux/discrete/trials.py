@@ -1,5 +1,6 @@
-"""The cells on which a scheme is tried: a few of each stretch, and those beside typed interfaces.
-A flux that is not consistent is refused on the way."""
+"""The sample cells on which `monotonicity` tests a scheme: a few in each stretch, and the two
+beside each interface whose flux the user wrote. A user's flux that is not consistent, so that H(u,
+u) ≠ F(u), raises a config error while the cells are built."""
 
 from __future__ import annotations
 
@@ -70,6 +71,7 @@ class Trials:
         ]
 
     def _steepest(self, index: int) -> float:
+        """max |F_u| on stretch number `index`, over sample positions, times and states."""
         grid_flux, stretch_flux = self.mesh.grid_flux[index], self.problem.stretch_fluxes[index]
         if not stretch_flux.stretch.symbols:
             return stretch_flux.left.speed
@@ -79,7 +81,7 @@ class Trials:
         return max(float(np.nanmax(np.abs(each.slope(u)))) for each in moments)
 
     def _times(self) -> list[float]:
-        """A few at which the fluxes, or the typed formulas, differ most."""
+        """A few sample times, which include extremes of the fluxes and of the user's formulas."""
         problem, table = self.problem, self.problem.settings.scheme
         trees = [*(table.flux or []), *(table.interface or [])]
         levels = [each.level for each in problem.all_interfaces if table.interface]
@@ -96,8 +98,9 @@ class Trials:
         least_slopes = cell_storage(self.problem, grid).least_slopes()
         return least_slopes[grid.starts[index] :][: grid.counts[index]]
 
-    def _telling_cells(self, index: int) -> list[int]:
-        """Those of a stretch with the least capacity, and with the extremes of its coefficients."""
+    def _sample_cells(self, index: int) -> list[int]:
+        """The cells of a stretch to test: the one with the least capacity, a few spread over the
+        stretch, and those at which a coefficient of F or of the user's formula is extreme."""
         grid, grid_flux = self.mesh.grid, self.mesh.grid_flux[index]
         formula = typed_on(self.problem, index)
         found = {int(np.argmin(self.capacities(index)))} if self._has_capacity else set()
@@ -127,7 +130,7 @@ class Trials:
         return trial_states(lo, hi, special, 65 if self.problem.uniform else 25)
 
     def _face(self, index: int, cell: int, t: float) -> TrialFace:
-        """The one on the right of a cell, as if the stretch went on."""
+        """The right face of a cell. It takes the stretch's inner flux even for the last cell."""
         grid_flux, formula = self.mesh.grid_flux[index], typed_on(self.problem, index)
         row, key = self._row(index, cell), formula.key if formula else "scheme.type"
         q, capacity = grid_flux.flux(row), float(self.capacities(index)[cell : cell + 2].min())
@@ -162,7 +165,7 @@ class Trials:
             )
 
     def _within(self, index: int, t: float) -> Iterator[TrialCell]:
-        cells, capacities = self._telling_cells(index), self.capacities(index)
+        cells, capacities = self._sample_cells(index), self.capacities(index)
         alike = self.problem.stretches[index].uniform and len(cells) == 1
         for cell in cells:
             right = self._face(index, cell, t)
@@ -170,8 +173,8 @@ class Trials:
             yield TrialCell(left, right, self.states(index, cell), float(capacities[cell]))
 
     def _beside(self, index: int, t: float) -> Iterator[TrialCell]:
-        """The two cells beside a typed interface flux. Godunov's needs no trial, as it empties a
-        cell no faster than any monotone flux does."""
+        """The two cells beside the interface at a stretch's right end, if the user wrote its flux.
+        Godunov's interface flux needs no test: no monotone flux has a weaker CFL condition."""
         problem = self.problem
         if index >= len(problem.all_interfaces) or not (formula := typed_at(problem, index)):
             return
@@ -182,7 +185,9 @@ class Trials:
         a, b = self.states(index, last), self.states(after, 0)
         if problem.states.invariant and not interface.timed:
             g = interface.flux_pair.g
-            for u in problem.range:  # an empty road and a full one stay as they are
+            # An end of the range at which Godunov's flux equals g(u) is a steady state, as an empty
+            # or a jammed road is. The user's flux must preserve it too.
+            for u in problem.range:
                 if abs(interface.flux_between(u, u) - g.at(u)) <= g.noise:
                     kept, what = sampled(data(g.at(u)), 0, t), "g(u) = f(u) = {}"
                     self._check(formula.key, np.array([u]), flux, kept, what)

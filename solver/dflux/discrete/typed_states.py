@@ -1,4 +1,4 @@
-"""A typed reconstruction tried on numbers. It is consistent if it keeps a constant state."""
+"""Numerical checks of a reconstruction that the user wrote as a formula in the config."""
 
 import itertools
 from collections.abc import Mapping
@@ -39,7 +39,8 @@ def check_consistent(problem: Problem, width: float) -> None:
 
 
 def undefined_for(problem: Problem, width: float) -> str | None:
-    """Data with a few jumps for which the reconstruction is not finite, if there are any."""
+    """A description of cell means for which the reconstruction is not finite, or None if none are
+    found. All patterns of two distinct values on the stencil are tried."""
     lo, hi = problem.range
     two_states = (2 * lo + hi) / 3, (lo + 2 * hi) / 3
     patterns = np.array([*itertools.product(two_states, repeat=len(OFFSETS))])

@@ -1,4 +1,5 @@
-"""The bounds that order 5 keeps, and the stencils that ask the kernel's flux limiter for them."""
+"""The bounds that the fifth-order scheme preserves, and their entry into the stencils for the
+maximum-principle-preserving limiter of `kernel.flux_limiter`."""
 
 import math
 from dataclasses import replace
@@ -29,8 +30,13 @@ def kept_bounds(problem: Problem, stretch: int) -> Span:
 
 
 def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
-    """The extreme of the data, where there is one flux; or else the empty or the full
-    state. Either holds unless the source drives the solution past it."""
+    """A lower or an upper bound on the solution in a stretch.
+
+    The candidates are the extreme of the data, if there is a single flux and no boundary flux is
+    imposed, and then the empty or the full state. The first one that lies in the range, and that
+    the source does not push u across, is returned. Failing that, the bound is the end of the range,
+    or is infinite if that end may yet be widened.
+    """
     states = problem.stretch_fluxes[stretch].states
     extreme = bound.pick(*problem.extent)
     is_plain = len(problem.stretches) == 1 and problem.uniform and not problem.forcing.fluxes
@@ -55,13 +61,14 @@ def _source_drives_past(problem: Problem, state: float, bound: Bound) -> bool:
 
 
 def prepared(mesh: Mesh, faces: Faces, rule: Stencil) -> Stencil:
-    """The rule for these faces' cells, with what the limiter needs if the method has one."""
+    """The stencil `rule`, with the data that the flux limiter needs if the method uses one."""
     if not mesh.method.limits_whole_steps:
         return rule
     if faces.stretches:
         low, high = bounds_on_ring(mesh, faces.stretches[0])
         return replace(rule, kept=KeptBounds(low, high, mesh.problem.slack))
-    # If the two faces of a ramp's or an end's store were limited apart, it would give or take mass.
+    # The cell of a store, such as a queue, is "tied": both its faces get the same limiter factor.
+    # Different factors would change the stored mass even when the flow only passes through.
     return replace(rule, tied=faces.at is not None)
 
 
