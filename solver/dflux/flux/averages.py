@@ -14,8 +14,10 @@ import numpy as np
 
 from dflux.arrays import BLOCK, Array
 
-_PANELS = 2**11  # at least, so that a coarse cell hides no narrow bump
-_MOST_HALVED = 2**18  # panels at a time. A function that needs more is noise at this scale.
+# The quadrature uses at least this many panels, so that it misses no narrow bump in a coarse cell.
+_PANELS = 2**11
+# Refinement stops if this many panels need halving at once: the function is noise at that scale.
+_MOST_HALVED = 2**18
 _DEEPEST = 30  # halvings of one panel
 _GAUSS_3, _GAUSS_5 = (np.polynomial.legendre.leggauss(points) for points in (3, 5))
 
@@ -38,7 +40,8 @@ class Averager:
         if self.tolerance is not None and len(edges) < _PANELS:
             panels = np.linspace(edges[0], edges[-1], _PANELS + 1)
         cells = len(edges) - 1
-        # A block has few cells, and few breaks unless they crowd into one cell.
+        # Work in blocks, to bound the memory. Each has at most BLOCK cells, and about as many
+        # breaks at most unless they crowd into one cell.
         full_of_breaks = np.searchsorted(edges, self.breaks[BLOCK::BLOCK]).clip(0, cells)
         block_edges = np.unique([*range(0, cells, BLOCK), *full_of_breaks, cells])
         means = np.empty(cells)
@@ -60,7 +63,7 @@ class Averager:
             means = self._quadrature(points[:-1], points[1:], self.tolerance)
         if not is_clear.any():
             return means
-        # Summing the departures from each cell's first piece keeps a constant exactly.
+        # Summing the differences from each cell's first piece makes the mean of a constant exact.
         first_piece = np.searchsorted(points, edges)
         base = means[first_piece[:-1]]
         departures = (means - np.repeat(base, np.diff(first_piece))) * np.diff(points)
@@ -71,7 +74,8 @@ class Averager:
         at_middle = self.function(middle)
 
         def gauss(nodes: Array, weights: Array) -> Array:
-            """Written as departures from the middle value, so that it too keeps a constant."""
+            """The mean by one Gauss rule. It sums differences from the value at the midpoint, so
+            that the mean of a constant is exact."""
             departures = (
                 0.5 * weight * (self.function(middle + node * half_width) - at_middle)
                 for node, weight in zip(nodes, weights)

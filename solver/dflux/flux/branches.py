@@ -18,7 +18,7 @@ class FluxKind(StrEnum):
 
     @property
     def orientation(self) -> Orientation | None:
-        """That of a flux with exactly one type of extremum."""
+        """The orientation of a flux with exactly one extremum, and None for the other kinds."""
         return {FluxKind.BELL: Orientation.BELL, FluxKind.CONVEX: Orientation.CONVEX}.get(self)
 
 
@@ -51,8 +51,8 @@ class Branches:
         return self.hi if self.rises_first == (orientation is Orientation.BELL) else self.lo
 
     def scalar(self, orientation: Orientation | None = None) -> Flux:
-        """The flux on plain numbers, for the schemes' formulas. `orientation` is the type of the
-        fluxes that it meets, which matters only if it is monotone."""
+        """The flux as a `Flux` that takes floats instead of expressions. A monotone flux can be
+        regarded as a bell or as of convex type, and takes `orientation`; any other ignores it."""
         if self.turning_points:
             orientation = Orientation.BELL if self.rises_first else Orientation.CONVEX
         return Flux(
@@ -64,12 +64,13 @@ class Branches:
         )
 
     def _clipped(self, u: float) -> float:
-        """q at the nearest state of [lo, hi]. The stretch beyond an interface may have others."""
+        """q at u clipped to [lo, hi]. A state from across an interface may lie outside that
+        range."""
         return self.at(min(max(u, self.lo), self.hi))
 
     def all_waves_leave(self, side: Side) -> bool:
-        """Whether q is monotone, and all its waves run away from an interface that it lies on
-        this `side` of."""
+        """Whether q, as the flux on this `side` of an interface, is monotone with all its
+        characteristics pointing away from the interface."""
         return not self.turning_points and self.rises_first == (side is Side.RIGHT)
 
     def trace(self, u: float, level: float, side: Side) -> float | None:

@@ -22,9 +22,12 @@ from dflux.formula.evaluate import Function
 from dflux.formula.intervals import enclose
 from dflux.formula.tree import ZERO, Node, walk
 
-_WORTH_A_SEARCH = 2**18  # the most breaks of one switch to look for, where samples may serve
-_INTERVALS_PER_BREAK = 6  # A search that has cut more than this is given up.
-_BREAKS_PER_SAMPLE = 20  # the most that are taken between two samples after that
+# If not every break is needed, the exhaustive search gives up after this many breaks of one switch.
+_WORTH_A_SEARCH = 2**18
+# The search also gives up once it has made this many subintervals for each break that it may find.
+_INTERVALS_PER_BREAK = 6
+# After it has given up, at most this many breaks are located between two neighbouring samples.
+_BREAKS_PER_SAMPLE = 20
 
 
 class TooManyBreaks(ConfigError):
@@ -42,10 +45,12 @@ def _too_many() -> TooManyBreaks:
 
 
 def branch_points(tree: Node, variable: Node, points: Array, every: bool = False) -> Array:
-    """Where a tree in `variable` changes branch, within the span of the sorted `points`.
+    """The points at which the formula `tree` in `variable` changes branch, between the first and
+    the last of the sorted `points`.
 
-    A switch such as sin(1/x) > 0 has endless breaks. Only those that `points` show are then
-    returned; or, if `every` one is needed, TooManyBreaks is raised.
+    A switch such as sin(1/x) > 0 has infinitely many breaks. If there are too many, only those are
+    returned that show as a change of branch between neighbouring `points`; or, if `every` break is
+    needed, TooManyBreaks is raised.
     """
     found: dict[tuple[Node, int, bool], Array] = {}
     for switch in switches(tree, variable):
@@ -111,11 +116,12 @@ class _CrossingSearch:
         self._narrowest = 4 * EPS * np.abs(cuts[[0, -1]]).max()
 
     def _argument(self, at: Array, intervals: _Intervals) -> Array:
-        """At one point of each interval."""
+        """The switch's argument at the points `at`, of which there is one in each interval."""
         return self._function.raw(at, *intervals.constants)
 
     def crossings(self, limit: int | None) -> Array:
-        """All of them, if there are at most `limit`. With no limit, those that the cuts show."""
+        """All crossings; raises TooManyBreaks if there are more than `limit`. If `limit` is None,
+        only the crossings that show as a change of branch between neighbouring cuts."""
         found = [np.empty(0)]
         with np.errstate(all="ignore"):
             # All are counted before any is located, which is the slow part.
@@ -132,8 +138,8 @@ class _CrossingSearch:
         return np.unique(np.concatenate(found))
 
     def _counted(self, limit: int | None) -> Iterator[tuple[_Intervals, Array, Array]]:
-        """The intervals that have crossings, the branch at the start of each, and by how many
-        branches the switch rises over it."""
+        """Yield the intervals that contain crossings, the number of the branch at the start of
+        each, and the signed change of that number across it."""
         total = 0.0
         for intervals in self._monotone(limit) if limit else self._between_cuts():
             first = self._switch.branch(self._argument(intervals.lo, intervals))
@@ -196,8 +202,9 @@ class _CrossingSearch:
         return may_cross, settled
 
     def _locate(self, intervals: _Intervals, upper_branch: Array, upwards: Mask) -> Array:
-        """The first number in each interval at which the switch has entered the branches from
-        `upper_branch` up; or has left them, where it does not go `upwards`."""
+        """Locate one crossing in each interval by bisection. It is the first float at which the
+        branch number is ≥ `upper_branch` if the crossing is `upwards`, and else <
+        `upper_branch`."""
 
         def has_crossed(at: Array) -> Mask:
             return (self._switch.branch(self._argument(at, intervals)) >= upper_branch) == upwards

@@ -16,12 +16,17 @@ from dflux.formula.tree import walk
 def where_defined(
     row: FluxSamples, u: Array, data: tuple[float, float], tiny: float
 ) -> tuple[Array, Array]:
-    """The sorted samples `u` of one flux, up to the first pole or gap on each side of the data;
-    and the states at which its formula ends. A state below `tiny` counts as 0."""
+    """Restrict the sorted samples `u` to the interval around the `data` on which the flux `row` has
+    no pole and is defined.
+
+    Returns those samples, with any state at which the formula's domain ends added, and those end
+    states by themselves. A state of magnitude at most `tiny` counts as 0.
+    """
     lo, hi = data
     values, slopes = row.strict(u), row.slope(u)
     with np.errstate(all="ignore"):
-        # Across a pole the flux changes sign, by a leap that runs against its slope.
+        # Across a pole F changes sign, and its difference has the opposite sign to F_u on both
+        # sides.
         rise = np.diff(values)
         pole = (rise * slopes[:-1] < 0) & (rise * slopes[1:] < 0) & (values[:-1] * rise < 0)
         pole &= np.abs(rise) > np.abs(values[:-1])
@@ -41,8 +46,8 @@ def where_defined(
 def _formula_end(
     row: FluxSamples, inside: float, outside: float, data: tuple[float, float], tiny: float
 ) -> float | None:
-    """The last state between these two that has a flux. None if the flux blows up there, or if
-    the formula merely overflows."""
+    """The last state from `inside` towards `outside` at which the flux is defined. None if the flux
+    blows up there, or if the formula merely overflows."""
     end = float(inside)
     if inside != 0 and outside != 0:
         last, _ = bisect(lambda u: np.isfinite(row.strict(u)), np.array(inside), np.array(outside))
@@ -65,7 +70,8 @@ def without_noise(row: FluxSamples, u: Array, far: float) -> Array:
 
 
 def _last_clean(row: FluxSamples, outwards: Array) -> float:
-    """The size of the last of these states before the noise, or infinity if there is none."""
+    """|u| of the last state in `outwards` before rounding error dominates F, or infinity if it
+    never does. A state is noisy if a central difference of F disagrees with F_u there."""
     u = outwards[::16]
     if not u.size:
         return math.inf

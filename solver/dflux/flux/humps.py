@@ -1,7 +1,9 @@
-"""Whether two fluxes meet as bells, as fluxes of convex type, or as neither.
+"""Classifies the fluxes g and f at an interface as both bells (one maximum), both of convex type
+(one minimum), or neither.
 
-That is read from their formulas, on the hump of each that holds the data, and not from any range:
-u²/2 is of convex type on [0, 1] too. What a formula does past a jam, as u(1 - u)² does past 1, is
+The type is read from each formula on its *hump*: the widest interval around the data on which it
+has at most one extremum, of that type. It does not depend on the range of the solution, so u²/2 is
+of convex type on [0, 1] too. What a formula does beyond a jam state, as u(1 - u)² does beyond 1, is
 ignored.
 """
 
@@ -19,8 +21,8 @@ from dflux.schemes.flux import Orientation
 
 
 class Hump(NamedTuple):
-    """The states [lo, hi] on which a flux has one extremum, at `theta`. If it never `turns`, the
-    flux is monotone without end, and `theta` is merely the last state that was looked at."""
+    """An interval [lo, hi] on which a flux has one extremum, at `theta`. If `turns` is false, the
+    flux is monotone as far as it was sampled, and `theta` is merely the outermost sample."""
 
     lo: float
     theta: float
@@ -52,7 +54,8 @@ def hump_of(q: Outline, orientation: Orientation, empty: Callable[[], float]) ->
 
 
 def _has_twin(q: Outline, theta: float, turns: Array) -> bool:
-    """Whether another of these `turns` follows `theta` before u or the flux changes sign."""
+    """Whether `turns` has an extremum other than `theta`, with the same sign of u as the data, such
+    that F does not change sign between the two."""
     on_side_of_data = turns * (q.lo + q.hi or theta) > 0
     for other in turns[(turns != theta) & on_side_of_data]:
         between = q.values[(min(other, theta) <= q.u) & (q.u <= max(other, theta))]
@@ -67,15 +70,17 @@ Humps = dict[Orientation, Hump | None]
 def joint_orientation(
     g: Outline, f: Outline, g_humps: Humps, f_humps: Humps, capped: bool
 ) -> Orientation | None:
-    """How g and f meet, or None if the optimal connection means nothing between them. It needs a
-    turning point on one side at least, unless the interface is `capped` by a given flux."""
+    """The type that g and f have in common, or None if they have none, so that the optimal
+    connection is not defined. At least one of them must have an extremum, unless the interface is
+    `capped` by a given flux. If both types fit, the one with more true extrema is chosen."""
     extrema: dict[Orientation, int] = {}
     for orientation in Orientation:
         left, right = g_humps[orientation], f_humps[orientation]
         if left and right and (capped or left.turns or right.turns):
             extrema[orientation] = _has_extremum(g, left, f) + _has_extremum(f, right, g)
     if len(extrema) == 2 and extrema[Orientation.BELL] == extrema[Orientation.CONVEX]:
-        # A mirror turns one type into the other, so the sign of the flow must decide.
+        # The reflection x -> -x turns F into -F, and a bell into convex type. To respect that
+        # symmetry, a tie is broken by the sign of the flux.
         flow = sum(q.at(u) for q in (g, f) for u in (q.lo, q.hi))
         if not (flow or capped):
             flow = _sum_of_extrema(g, g_humps) + _sum_of_extrema(f, f_humps)
@@ -88,13 +93,14 @@ def _sum_of_extrema(q: Outline, humps: Humps) -> float:
 
 
 def _has_extremum(q: Outline, hump: Hump, other: Outline) -> bool:
-    """Whether the hump turns among the physical states, and not merely where they end."""
+    """Whether the hump has an extremum that is not merely an end of the physical states."""
     return hump.turns and not _ends_physical_states(q, hump.theta, other)
 
 
 def _ends_physical_states(q: Outline, u: float, other: Outline) -> bool:
-    """Whether the physical states are likely to end at the turning point `u`: the flux vanishes
-    there, as at a jam, or both fluxes stop at that value, as fractional flows do at 1."""
+    """Whether the physical states are likely to end at the turning point `u`. That is so if q(u) =
+    0, as at a jam, or if the `other` flux turns, levels off or ends at the same value, as two
+    fractional flows do at 1."""
     shared_values = np.append(other.row.value(other.stops), 0.0)
     nearest_stops = q.stops[np.argsort(np.abs(q.stops - u))[:3]]
     size = np.abs(q.row.value(nearest_stops)).max(initial=0.0)

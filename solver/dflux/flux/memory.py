@@ -1,7 +1,8 @@
-"""A cache of what has been found about a tree, which lasts as long as the tree does.
+"""A cache of results about a parsed formula (a tree), which lasts as long as the tree does.
 
-Equal formulas are one tree. So the checks, levels and widenings of a case, and the next case of a
-fit or a sweep, need not work out again what concerns the formulas that have not changed.
+Equal formulas are represented by the same tree object. So a result is computed once, and is reused
+by the validation, by every grid of a study, after a range is widened, and by later cases of a fit
+or a sweep in which the formula is unchanged.
 """
 
 from collections.abc import Callable, Hashable
@@ -12,7 +13,8 @@ from weakref import WeakKeyDictionary
 from dflux.arrays import BLOCK
 from dflux.formula.tree import Node
 
-_FINDINGS = 32  # for one tree
+# The most results that are kept for one tree.
+_FINDINGS = 32
 
 _found: WeakKeyDictionary[Node, dict[Hashable, Any]] = WeakKeyDictionary()
 
@@ -20,8 +22,9 @@ V = TypeVar("V")
 
 
 def recalled(tree: Node, question: Hashable, find: Callable[[], V]) -> V:
-    """The answer to a question about a tree. `find` works it out if it is not known. The answer
-    must hold no reference to the tree, and is not kept if it is a long array."""
+    """The cached result for `tree` under the key `question`, computed by `find` if it is missing.
+    The result must not refer to the tree, or the tree would never be freed. Long arrays are not
+    cached."""
     known = _found.setdefault(tree, {})
     try:
         answer = known[question]

@@ -1,7 +1,8 @@
-"""A flux over all the states that its formula has, near the data and far from them.
+"""A flux sampled over the whole domain of its formula in u, near the data and far from them.
 
-What is read from an outline belongs to the formula, so no range can change it. The samples are
-even on the data, and spread out geometrically from there and from 0.
+Properties found here belong to the formula, and do not depend on the range assumed for the
+solution. The samples are equally spaced across the data, and spread out geometrically from there
+and from 0.
 """
 
 from __future__ import annotations
@@ -18,8 +19,11 @@ from dflux.flux.signs import Brackets
 from dflux.flux.stretch import FluxSamples
 from dflux.sides import Side
 
-_OCTAVES = 60  # how far from the data to look, and how near to 0
-_TURNS = 40  # on each side of the data: far out, the samples cannot follow a periodic flux
+# The samples extend to 2^60 typical states from the data, and to within 2^-60 of one from 0.
+_OCTAVES = 60
+# The most turning points kept on each side of the data. Far out, the samples are too sparse to
+# resolve a periodic flux.
+_TURNS = 40
 
 
 class Outline:
@@ -76,7 +80,7 @@ class Outline:
         if last < len(brackets.before):
             u = u[u <= brackets.before[last]]
         brackets = brackets.take(slice(max(first, 0), last))
-        # Of a flat extremum, the end that is nearer to the data stands for it.
+        # If the extremum is a plateau, take its end that is nearer to the data.
         least, greatest = brackets.zeros(self.row.slope)
         turns = tidy(np.where(brackets.after <= self.lo, greatest, least))
         turns[np.abs(turns) <= self._tiny] = 0.0
@@ -89,7 +93,8 @@ class Outline:
         return u, turns[inside], brackets.sign[inside]
 
     def _ends_of_flats(self, u: Array, flat: Mask, steep: Mask) -> Array:
-        """Where the flux becomes exactly constant. One that only fades, as tanh does, never is."""
+        """The ends of the intervals on which F is exactly constant. A flux that only tends to a
+        constant, as tanh does, has none."""
         before_flat = np.flatnonzero(steep[:-2] & flat[1:-1] & flat[2:])[:_TURNS]
         after_flat = np.flatnonzero(flat[:-2] & flat[1:-1] & steep[2:])[:_TURNS] + 2
         sloped = u[np.append(before_flat, after_flat)]
@@ -98,20 +103,20 @@ class Outline:
         return tidy(ends)
 
     def asymptote(self, sign: int) -> float:
-        """The size of the flow of this sign far above the data, if that is more than the flux
-        carries wherever it stops rising or falling. Otherwise infinity."""
+        """The value of sign * F at the largest sample, taken as its limit for large u, if that is
+        positive and exceeds sign * F at `hi` and at all `stops` above it. Otherwise infinity."""
         above = self.u >= self.hi
         flows = sign * self.values[above]
         attained = flows[self.is_stop[above]].max(initial=max(flows[0], 0.0))
         return float(flows[-1]) if attained < (1 - NOISE) * flows[-1] else math.inf
 
     def reach(self, start: float, limit: float, level: float, sign: int) -> float | None:
-        """The first state from `start` to `limit` whose flux is at least `level` (if `sign` is
-        1) or at most `level` (if it is -1). None if there is none.
+        """The first state from `start` to `limit` whose flux is at least `level` (if `sign` is 1)
+        or at most `level` (if it is -1). None if there is none.
 
-        A flux that levels off, as u/(1 + u) does, meets its asymptote only through rounding, at
-        a state too large to be of use. A state that carries nearly as much is returned instead:
-        one that is a thousand times as far from the data as the state that gets halfway.
+        If `level` is an asymptote, as 1 is of u/(1 + u), the flux reaches it only through rounding,
+        at a state too large to be of use. A nearer state with almost that flux is returned instead.
+        It is 1000 times as far from the data as the state at which F has gone halfway to `level`.
         """
         state = self._first_reaching(start, limit, level, sign)
         if state is None or state == start or limit in self.stops:
@@ -136,7 +141,7 @@ class Outline:
         u, values = np.append(start, self.u[ahead]), np.append(at_start, self.values[ahead])
         shortfall = sign * (level - values)
         noise = NOISE * np.maximum.accumulate(np.abs(values).clip(size))
-        # Only where the flux stops can it touch the level and not cross it.
+        # F can touch the level without crossing it only at one of the `stops`.
         touches = (shortfall <= noise) & np.append(False, self.is_stop[ahead])
         if u[-1] not in self.stops:
             # It may also fade to the level, as u exp(-u) does to 0.
@@ -173,7 +178,7 @@ class Outline:
 
     @cached_property
     def critical_states(self) -> Array:
-        """The states at which the physical ones may well end: 0, the `stops`, and the roots."""
+        """The candidates for an end of the physical states: 0, the `stops`, and the zeros of F."""
         signs = np.sign(self.values)
         crossing = np.flatnonzero(signs[:-1] * signs[1:] < 0)[:400]
         _, roots = bisect(

@@ -34,4 +34,6 @@ def pole_of(size: Curve, lo: float, hi: float) -> float | None:
     distances = nearest * np.array([1e4, 1e2, 1])
     beside = np.clip([state - distances, state + distances], lo + distances, hi - distances)
     far, near, closest = finite_size(beside).max(axis=0)
+    # At a pole, even a logarithmic one, the size grows by over 5% each time the distance shrinks by
+    # a factor of 100.
     return state if closest > 1.05 * near > 1.05**2 * far > 0 else None

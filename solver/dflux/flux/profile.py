@@ -1,7 +1,8 @@
 """A function of x on an interval: its jumps, its extremes and its cell averages.
 
-It is smooth on the *pieces* between its breaks, which are found exactly. The rest is found by
-sampling each piece. A formula in t is treated the same way, with t in the place of x.
+A *break* is a point at which the formula changes branch, and a *piece* is an interval between two
+breaks, on which the function is smooth. Breaks are located to rounding error; all other properties
+are found by sampling each piece. A formula in t is treated in the same way.
 """
 
 from __future__ import annotations
@@ -22,9 +23,12 @@ from dflux.formula.evaluate import Function
 from dflux.formula.tree import ZERO, Node, T, X, substitute
 
 _SAMPLES = 2**14 + 1  # evenly spaced
-_MANY_BREAKS = 2**17  # With more, the samples are not kept, and only some are handed out.
-_THINNING = 16  # One sample in so many is then handed out.
-_FEW_CELLS = 2**12  # The averages over so many are worth keeping.
+# With more breaks than this, the samples are not cached, and `samples` thins them out.
+_MANY_BREAKS = 2**17
+# Thinning keeps one sample in this many, besides those at extrema and jumps.
+_THINNING = 16
+# Cell averages are cached for grids of up to about this many cells.
+_FEW_CELLS = 2**12
 
 Answer = TypeVar("Answer")
 
@@ -75,7 +79,8 @@ def _all_samples(breaks: bytes, lo: float, hi: float, count: int) -> Array:
 
 
 class Profile:
-    """The tree in x, on [lo, hi]. With `every`, it is an error if not every break can be found."""
+    """The formula `tree` as a function of x on [lo, hi]. With `every`, it is an error if not all of
+    its breaks can be found."""
 
     def __init__(self, tree: Node, lo: float, hi: float, every: bool = False) -> None:
         self.tree, self.lo, self.hi, self._every = tree, lo, hi, every
@@ -90,7 +95,7 @@ class Profile:
         return self._function(x)
 
     def _recalled(self, find: Callable[[], Answer], *question: object) -> Answer:
-        """`find()`, unless an equal profile has been asked the same question."""
+        """The result of `find()`, cached for this formula and interval under the key `question`."""
         return recalled(self.tree, (self.lo, self.hi, self._every, *question), find)
 
     @cached_property
@@ -99,14 +104,15 @@ class Profile:
 
     @cached_property
     def breaks(self) -> Array:
-        """Where it may have a jump or a kink, strictly inside the interval."""
+        """The points strictly inside the interval at which the function may have a jump or a
+        kink."""
         if self.tree.op == "step" and self.tree.args[0] is X:
             table_breaks, _ = self.tree.value
             return _inside(table_breaks, self.lo, self.hi)
         return _breaks(self.tree, self.lo, self.hi, self._every)
 
     def jumps(self) -> Array:
-        """The breaks at which it is discontinuous."""
+        """The breaks at which the function is discontinuous."""
         gap = 2 * resolution(self.lo, self.hi)
         sizes = np.empty(len(self.breaks))
         for block in blocks(len(sizes)):
@@ -117,8 +123,8 @@ class Profile:
         return self.breaks[sizes > 1e-9 * self._size]
 
     def samples(self, count: int | None = None) -> Array:
-        """Points that visit every piece. With `count`, or if it varies on its pieces, they include
-        even points and both sides of every break."""
+        """Sorted points, with at least one in every piece. If `count` is given, or the function is
+        not piecewise constant, they include equally spaced points and both sides of every break."""
         count = count or self._even_count
         if len(self.breaks) <= _MANY_BREAKS:
             return _all_samples(self.breaks.tobytes(), self.lo, self.hi, count)
@@ -130,7 +136,8 @@ class Profile:
         return 0 if self.piecewise_constant else _SAMPLES
 
     def _thinned(self, points: Array) -> Array:
-        """Some of the samples, with all those at which it turns, jumps or is not finite."""
+        """A regular subset of the points, and all those at which the function has a local extremum,
+        jumps or is not finite."""
         values = self(points)
         changes = np.diff(values)
         keep = ~np.isfinite(values)
@@ -173,7 +180,7 @@ class Profile:
         return float(np.min(least)), float(np.max(greatest))
 
     def not_finite_at(self) -> float | None:
-        """A place where it is undefined or unbounded, if there is one."""
+        """A point at which the function is undefined or unbounded, or None if there is none."""
         return self._recalled(self._find_not_finite, "not finite")
 
     def _find_not_finite(self) -> float | None:

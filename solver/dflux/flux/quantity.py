@@ -1,9 +1,10 @@
-"""A quantity p that is continuous across an interface, and the pairs of states that it joins.
+"""A quantity p(u), such as a capillary pressure, that is continuous across an interface.
 
-The pairs (cL, cR) with pL(cL) = pR(cR) form a curve along which neither state falls. Within a
-jump of p a side stays at the jump, along a flat part of p it moves alone, and beyond all its
-values of p it stays empty or full. The sum cL + cR is the curve's parameter, so neither formula
-has to be inverted.
+The traces (cL, cR) with pL(cL) = pR(cR) form a curve along which both are nondecreasing. While the
+common value of p passes through a jump of one side's p, that side's state stays at the jump. Where
+one side's p is constant, only that side's state changes. Where the common value is outside the
+values of one side's p, that side stays at its empty or its full state. The curve is parametrised by
+cL + cR, so neither formula has to be inverted.
 """
 
 from __future__ import annotations
@@ -28,7 +29,8 @@ Pairs = tuple[tuple[float, float], ...]
 Span = tuple[float, float]
 
 _SAMPLES = 2049
-_CURVE_TOLERANCE = 1e-8  # of the narrower side's states
+# The error allowed in the polyline `Quantity.curve`, relative to the narrower side's hi - lo.
+_CURVE_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class QuantitySide:
         return values
 
     def closed_around(self, span: Span, widths: float = 1.0) -> QuantitySide:
-        """With each infinite end moved to so many widths beyond a span of states."""
+        """A copy with each infinite end moved to `widths` times the width of `span` beyond it."""
         room = widths * (span[1] - span[0] or abs(span[1]) or 1.0)
         lo = self.lo if math.isfinite(self.lo) else min(span[0], self.hi) - room
         hi = self.hi if math.isfinite(self.hi) else max(span[1], self.lo) + room
@@ -91,9 +93,12 @@ def changes_of(values: Array) -> tuple[Mask, Mask]:
 
 @dataclass(frozen=True)
 class Quantity:
-    """sign: 1 if p rises with u on both sides, and -1 if it falls.
-    diffuses: whether diffusion acts beside the interface, so that it takes the half-cell rule.
-    notes: which empty and full states were guessed.
+    """The quantity p on both sides of an interface.
+
+    sign: 1 if p increases with u on both sides, and -1 if it decreases.
+    diffuses: whether there is diffusion beside the interface. Its flux then comes from the
+        half-cell rule of `discrete.terms.half_cells`.
+    notes: messages that say which empty and full states were guessed.
     """
 
     left: QuantitySide
@@ -116,8 +121,9 @@ class Quantity:
         return max(self.left.hi, self.right.hi)
 
     def covering(self, left: Span, right: Span) -> Quantity:
-        """The same with finite ends, which lie beyond the given states of each side and beyond
-        all that are joined to them. The methods below need such ends."""
+        """A copy with each infinite end replaced by a finite one, as the methods below require. The
+        new ends enclose the given states of each side, and the states that have the same p as the
+        given states of the other side."""
         if math.isfinite(self.hi - self.lo):
             return self
         return replace(
@@ -127,7 +133,8 @@ class Quantity:
         )
 
     def _reaching(self, own: QuantitySide, span: Span, wanted: Array) -> QuantitySide:
-        """A side whose infinite ends are closed where p has passed the `wanted` values."""
+        """The side `own`, with each infinite end replaced by a finite state beyond `span`, far
+        enough out for p to cover the `wanted` values."""
         trials = [own.closed_around(span, 2.0**power) for power in range(24)]
         lows, highs = np.array([(each.lo, each.hi) for each in trials]).T
         least, greatest = self.sign * wanted
@@ -137,8 +144,8 @@ class Quantity:
         return replace(own, lo=float(lo), hi=float(hi))
 
     def states(self, total: Array) -> tuple[Array, Array]:
-        """The pairs whose sums are `total`. Where both sides are flat at one value, any pair
-        would do, and the states stay as near to one another as they can."""
+        """The points (cL, cR) of the curve with cL + cR = `total`. Where pL and pR are constant at
+        the same value, the point is not unique, and the one with the least |cL - cR| is taken."""
         left, right, sums = self.left, self.right, total.ravel()
 
         def is_short(c: Array) -> Mask:
@@ -195,7 +202,8 @@ class Quantity:
         tolerance = max(_CURVE_TOLERANCE * min(left.hi - left.lo, right.hi - right.lo), rounding)
 
         def is_bent(starts: Array, stops: Array) -> Mask:
-            shares = np.array([[0.0], [0.4], [1.0]])  # The middle could be an inflection.
+            # Test at 0.4, since a curve with an inflection at the midpoint meets its chord there.
+            shares = np.array([[0.0], [0.4], [1.0]])
             first, between, last = self.states(starts + shares * (stops - starts))[0]
             return np.asarray(np.abs(between - first - 0.4 * (last - first)) > tolerance)
 

@@ -1,4 +1,5 @@
-"""The theory, and any time step, needs a flux that is finite, continuous and Lipschitz in u."""
+"""Checks that a flux is finite, continuous and Lipschitz in u, as the theory and the CFL condition
+require."""
 
 from __future__ import annotations
 
@@ -63,7 +64,8 @@ def _slope_is_unbounded(q: Shape, u: Array) -> Mask:
 
 
 def _stops_short(q: Shape, u: Array) -> Mask:
-    """Which states are ends of the range that lie near an infinite slope, but not on it."""
+    """Which of the states `u` are ends of the range at which q' has settled to a finite value. A
+    singularity of q' just outside the range would otherwise be taken for one at its end."""
     inwards = u + 64 * np.spacing(np.abs(u)) * np.where(u < q.hi, 1, -1)
     at, beside = q.raw_slope(u), q.raw_slope(inwards)
     with np.errstate(invalid="ignore"):

@@ -25,7 +25,8 @@ from dflux.formula.tree import (
 # A formula at some states, for a few positions and times: in shape (states, samples).
 Sampled = Callable[[Array], Array]
 
-_ANY_STATE = np.array([0.37])  # at which an exponent in u is unlikely to be whole
+# An arbitrary state, at which an exponent that depends on u is unlikely to be an integer.
+_ANY_STATE = np.array([0.37])
 
 
 def with_clamped_bases(tree: Node, sampled: Callable[[Node], Sampled]) -> Node:
@@ -45,17 +46,17 @@ def with_clamped_bases(tree: Node, sampled: Callable[[Node], Sampled]) -> Node:
 
 
 class Chord(NamedTuple):
-    """Beside a removable singularity, a flux is as good as straight over this signed `distance`.
-    `vanishes` is whether its limit at the singularity is 0."""
+    """A line that replaces the flux on one side of a removable singularity, over the signed
+    `distance` from it. `vanishes` says whether the flux tends to 0 at the singularity."""
 
     distance: float
     vanishes: bool
 
 
 def without_singularity(tree: Node, at: float, chords: list[Chord]) -> Node:
-    """The tree with chords in its place beside the state `at`, where it is 0/0 or 0 times
-    infinity. A value at the point alone would not do, since the quotient underflows or cancels
-    near it."""
+    """The formula, replaced by the linear `chords` next to the state `at`, where it is 0/0 or 0
+    times infinity. Defining it at that point alone would not do, since the quotient underflows or
+    cancels nearby."""
     result = tree
     for distance, vanishes in chords:
         near, far = _at_state(tree, at + distance), _at_state(tree, at + 2 * distance)
@@ -71,7 +72,7 @@ def _at_state(tree: Node, u: float) -> Node:
 
 
 def chords_beside(flux: Sampled, at: float, scale: float) -> list[Chord]:
-    """One for each side of the state `at` on which the slope has a limit. `scale` is a typical
+    """A `Chord` for each side of the state `at` on which F_u has a limit. `scale` is a typical
     state."""
     distances = scale * 10.0 ** -np.arange(1, 13)
     found = _chord(flux, at, -distances, scale), _chord(flux, at, distances, scale)
@@ -79,7 +80,8 @@ def chords_beside(flux: Sampled, at: float, scale: float) -> list[Chord]:
 
 
 def _chord(flux: Sampled, at: float, distances: Array, scale: float) -> Chord | None:
-    """The slope is measured at ever smaller `distances`, until it has settled."""
+    """The chord at the one of the shrinking `distances` at which the difference quotients of the
+    flux have converged best, or None if they do not converge."""
     near, far = flux(at + distances), flux(at + 2 * distances)
     with np.errstate(all="ignore"):
         slopes = (far - near) / distances[:, None]

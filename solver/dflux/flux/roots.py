@@ -10,18 +10,19 @@ from dflux.arrays import EPS, Array, Mask
 Curve = Callable[[Array], Array]
 Index = slice | NDArray[np.intp]
 
-NOISE = 1e-13  # A value this small, relative to the largest, has no sign.
+# A value this small, relative to the largest, is treated as zero.
+NOISE = 1e-13
 
-# A call of NumPy costs as much as many values do. So a few intervals are each cut into 64 parts
-# at a time, where bisection would cut them into two.
+# For short arrays, the overhead of a NumPy call outweighs the arithmetic. So if there are few
+# intervals, each iteration cuts them into 64 parts instead of two.
 _PARTS = 64
 _CUTS = np.linspace(0, 1, _PARTS + 1)[:, None]
 _FEW_INTERVALS = 256
 
 
 def bisect(holds: Callable[[Array], Mask], start: Array, stop: Array) -> tuple[Array, Array]:
-    """Where a condition ends, on the way from each `start` to its `stop`. Returns the last points
-    at which it `holds`, and the first at which it does not."""
+    """Bracket the point between each `start` and its `stop` at which `holds` turns from true to
+    false. Returns the last points at which it holds, and the first at which it does not."""
     start, stop = (np.array(end, float, ndmin=1) for end in (start, stop))
     if start.shape != stop.shape:
         start, stop = np.broadcast_arrays(start, stop)
@@ -45,8 +46,8 @@ def bisect(holds: Callable[[Array], Mask], start: Array, stop: Array) -> tuple[A
 
 
 def secant_steps(curve: Curve, ends: Array, values: Array, steps: int) -> Array:
-    """Some steps of the secant method for many roots. Each starts from, and stays between, its
-    two rising `ends`, at which the curve has `values`."""
+    """Take `steps` secant iterations for many roots at once. `ends` holds the lower and the upper
+    end of each bracket, and `values` the curve there. The iterates are clipped to the brackets."""
     start, stop = ends
     before, now = start, stop
     value_before, value = values

@@ -11,7 +11,8 @@ from dflux.flux.profile import Profile
 from dflux.flux.roots import peak
 from dflux.formula.tree import ZERO, Node
 
-_GOLDEN = 0.618034  # an irrational stride, which cannot fall in time with a period
+# Multiples of the golden ratio, modulo 1, spread evenly and do not alias with a periodic signal.
+_GOLDEN = 0.618034
 
 
 def even_states(lo: float, hi: float, intervals: int) -> Array:
@@ -33,8 +34,9 @@ def crowded_states(lo: float, hi: float) -> Array:
 
 @lru_cache(maxsize=2)
 def states_on_pieces(lo: float, hi: float, switches: bytes, gap: float) -> Array:
-    """The crowded states, with more on each piece of a formula and a `gap` from its ends.
-    `switches` are the states between the pieces, given as bytes so that they can be a key."""
+    """The `crowded_states`, with seven more inside each smooth piece of a formula and one at a
+    distance `gap` on either side of each switch. `switches` are the states between the pieces,
+    given as bytes so that they can be a cache key."""
     inner = np.frombuffer(switches)
     beside = np.concatenate([inner - gap, inner + gap]).clip(lo, hi)
     edges = np.concatenate([[lo], inner, [hi]])
@@ -43,8 +45,8 @@ def states_on_pieces(lo: float, hi: float, switches: bytes, gap: float) -> Array
 
 
 def representative_times(signals: Sequence[Profile], count: int) -> Array:
-    """Times that show some formulas in t well: the start, the extremes of each, and about `count`
-    more at which their values differ."""
+    """Sample times for some functions of t: the start, the times at which each is least and
+    greatest, and about `count` more at which the functions take distinct values."""
     trees = tuple(dict.fromkeys(signal.tree for signal in signals))
     distinct, extremes = _distinct_and_extreme_times(trees, signals[0].hi)
     if len(distinct) > count:

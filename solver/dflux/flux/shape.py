@@ -87,7 +87,7 @@ class Shape(Branches):
 
     @cached_property
     def outline(self) -> Outline:
-        """The same flux beyond the ends of the interval."""
+        """The same flux, sampled beyond [lo, hi] as far as its formula is defined."""
         assert self.origin
         sample = self.origin.stretch.rows(np.array([self.origin.x]))
         return Outline(sample, self.lo, self.hi, max(abs(self.lo), abs(self.hi)))
@@ -95,6 +95,7 @@ class Shape(Branches):
     def stops_at(self, end: float) -> bool:
         """Whether a monotone flux turns, levels off or ends at this end of the interval."""
         room = JUST_BEYOND * (self.hi - self.lo)
+        # Test whether q' keeps its sign just outside the interval. NaN counts as not keeping it.
         slope = float(self.raw_slope(end + room if end == self.hi else end - room))
         return not (slope > 0 if self.rises_first else slope < 0)
 

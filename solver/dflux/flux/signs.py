@@ -19,10 +19,12 @@ from dflux.flux.roots import NOISE, Curve, Index, bisect, secant_steps
 from dflux.flux.sampling import even_states
 
 Signs = NDArray[np.int8]
-# Takes states and the numbers of some curves. The states broadcast against those numbers.
+# A family of functions of u. It takes states and the indices of the members to evaluate, and
+# broadcasts the two against each other.
 Curves = Callable[[Array, Index], Array]
 
-FINEST = 1024  # the most intervals that many curves are sampled on
+# The most equal intervals on which `SignSearch` samples its curves.
+FINEST = 1024
 
 
 def signs_of(values: Array, size: float | None = None) -> Signs:
@@ -68,8 +70,8 @@ class Brackets(NamedTuple):
         return Brackets(self.before[index], self.after[index], self.sign[index], self.first)
 
     def zeros(self, curve: Curve) -> tuple[Array, Array]:
-        """For each change, the least and the greatest state at which the curve has no sign.
-        They differ where it stays at 0 for a while, as the slope does on a flat top."""
+        """For each sign change, the two ends of the interval on which the curve is zero. They
+        coincide at a simple root, and differ for the slope of a flux with a flat top."""
         signs = np.concatenate([self.sign, -self.sign])
         starts = np.concatenate([self.before, self.after])
         stops = np.concatenate([self.after, self.before])
@@ -112,10 +114,11 @@ class SignChanges(NamedTuple):
 class SignSearch:
     """Finds the sign changes of many curves on [lo, hi].
 
-    It takes as few samples as show every change of the curves in `survey`, which stand for all
-    that will be searched. `hints` are states that are always sampled, and `size` is as for
-    `signs_of`. What is found for one curve never depends on which others are searched with it,
-    so results do not depend on how a run's steps are batched.
+    `survey` is a representative subset of the curves that will be searched. The sampling is twice
+    as fine as the coarsest that finds as many changes in the survey as the finest sampling does.
+    `hints` are states that are always sampled, and `size` is as for `signs_of`. The result for one
+    curve never depends on which others are searched with it, so results do not depend on how a
+    run's steps are batched.
     """
 
     def __init__(
@@ -125,7 +128,8 @@ class SignSearch:
         hints = hints[(lo < hints) & (hints < hi)]
         self._states = np.union1d(even_states(lo, hi, FINEST), hints)
         wanted = self._counts(self._states, survey)
-        # Where a curve has several changes, two of them may draw close between the surveyed ones.
+        # If a curve has several roots, two of them may be closer together on a curve outside the
+        # survey, so the sampling starts finer.
         intervals = 8 if wanted.max() <= 1 else 32
         while intervals < FINEST // 2:
             states = np.union1d(even_states(lo, hi, intervals), hints)
@@ -180,7 +184,7 @@ def _roots(
     hard = np.flatnonzero(~found)
     if hard.size:
         start, stop, sign, which = start[hard], stop[hard], sign[hard], which[hard]
-        # `bisect` would take another path for few curves than for many, and give other bits.
+        # `bisect` is not used, because its rounding depends on how many curves it is given.
         for _ in range(56):
             middle = start + 0.5 * (stop - start)
             inside = sign * curves(middle, which) >= 0
@@ -192,8 +196,8 @@ def _roots(
 def for_distinct(
     keys: list[Array], count: int, find: Callable[[NDArray[np.intp]], SignChanges]
 ) -> SignChanges:
-    """The changes of `count` curves, of which neighbours with equal `keys` are equal. `find` is
-    asked only for the first curve of each such run."""
+    """The sign changes of `count` curves. Consecutive curves that agree in all `keys` are
+    identical, so `find` is called only with the index of the first curve of each such group."""
     is_new = np.zeros(count, bool)
     is_new[0] = True
     for values in keys:

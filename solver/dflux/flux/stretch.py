@@ -1,8 +1,8 @@
 """The flux F(x, t, u) between two declared interfaces, and its values at many x and t at once.
 
-The formula is split into a *template* in u, and the parts that x alone or t alone decides. In
-k(x) u (1 - u), the template is c0 u (1 - u) and its coefficient c0 is k(x). The other terms of the
-equation, such as the diffusion, are held in the same way.
+The formula is split into a *template* in u, and the subexpressions that depend on x alone or on t
+alone. In k(x) u (1 - u), the template is c0 u (1 - u) and its coefficient c0 is k(x). The other
+terms of the equation, such as the diffusion, are held in the same way.
 """
 
 from __future__ import annotations
@@ -40,7 +40,8 @@ from dflux.sides import Side
 
 
 def _without_slow_division(node: Node) -> Node:
-    """a / k as a * (1/k): a division in the time step costs more than all the rest of it."""
+    """Rewrite a(u) / k as a(u) * (1/k) if k is free of u. 1/k can then be computed outside the time
+    loop, where a division costs more than all the rest of the update."""
     if node.op == "/" and "u" in node.names and "u" not in node.args[1].names:
         return node.args[0] * (1 / node.args[1])
     return node
@@ -102,8 +103,9 @@ class Stretch:
         return substitute(tree, replacements)
 
     def _repaired(self, strict: Node, states: Sequence[float]) -> tuple[Node, Node]:
-        """The tree without its removable singularities at `states`; and the template, whose bases
-        are also kept from rounding below 0."""
+        """Two repaired forms of the formula. The first has its removable singularities at `states`
+        filled in. The second, the template, also has the bases of fractional powers clipped at
+        0."""
         template = with_clamped_bases(strict, self._surveyed)
         finite = np.array([u for u in dict.fromkeys(states) if math.isfinite(u)])
         scale = float(np.abs(finite).max(initial=0.0)) or 1.0
@@ -115,6 +117,7 @@ class Stretch:
         return strict, template
 
     def _surveyed(self, tree: Node) -> Sampled:
+        """`tree` as a function of an array of states, with a column for each row of `survey`."""
         function = Function(tree, [U, *self.symbols])
         return lambda u: function(u[:, None], *self.survey.coefficients)
 
@@ -130,7 +133,7 @@ class Stretch:
 
     @cached_property
     def times(self) -> Array:
-        """Enough times to show every shape that F takes."""
+        """Sample times that represent the variation of F in t. Only t = 0 if F is steady."""
         if not self.timed:
             return np.zeros(1)
         return representative_times(self.signals, 1024 if self.uniform else 48)
@@ -152,14 +155,15 @@ class Stretch:
         return np.array([self.lo + inset, self.hi - inset])
 
     def samples(self, *others: Node) -> Array:
-        """Positions that show the coefficients, and the profiles `others`, well."""
+        """Sample positions that resolve the coefficients of F and the formulas in x `others`."""
         trees = [*(profile.tree for profile in self.coefficients), *others]
         # Their sum has the breaks of them all.
         return Profile(sum(trees, ZERO), self.lo, self.hi).samples(1025)
 
     @cached_property
     def survey(self) -> FluxSamples:
-        """F at enough positions, and for each of `times`, to show every shape that it takes."""
+        """F at representative positions, for each of `times`. The analysis of the flux takes these
+        samples to contain every shape that F(x, t, ·) has."""
         rows = self.rows(self.samples() if self.coefficients else self.ends[:1])
         rows = rows.take(rows.representatives(32 if self.timed else 256))
         if not self.timed:
@@ -172,7 +176,7 @@ class Stretch:
         return len(self.times), len(self.survey) // len(self.times)
 
     def rows(self, x: Array, t: float | Array | None = None) -> FluxSamples:
-        """F at some positions: at the start, at one time, or each at its own."""
+        """F at the positions x. `t` is one time for all, or a time for each; by default `start`."""
         when = np.asarray(self.start if t is None else t, float)
         # On a large grid, one time is not copied out for every cell.
         times = np.full(x.shape, when) if x.size < BLOCK else np.broadcast_to(when, x.shape)
@@ -184,7 +188,8 @@ class Stretch:
         return self.rows(self.ends[[side.index]])
 
     def tree(self, u: Term, coefficients: Sequence[Term]) -> Node:
-        """The template with these terms in it. Signals that are not given stay formulas in t."""
+        """The template with `u` and `coefficients` substituted for its symbols. The signals become
+        their formulas in t."""
         terms = [*coefficients, *self.signal_trees]
         return substitute(self.template, {U: u, **dict(zip(self.symbols, terms))})
 
@@ -255,7 +260,8 @@ class FluxSamples:
         return np.flatnonzero(new)
 
     def representatives(self, count: int) -> NDArray[np.intp]:
-        """About `count` rows: an even spread, with each coefficient's extremes and worst jump."""
+        """The indices of about `count` distinct rows: an even spread, the rows at which each
+        coefficient is least and greatest, and the two rows across its largest change."""
         distinct = self.distinct()
         if len(distinct) <= count:
             return distinct

@@ -1,7 +1,8 @@
-"""A flux in the form that the schemes take on a grid: a `Flux` whose terms are trees.
+"""A flux in the form that the schemes take on a grid: a `Flux` built from symbolic expressions
+(trees), which the kernel evaluates.
 
-If the flux varies in time, its turning points become signals, which are worked out for a whole
-batch of steps at once.
+If the flux depends on t, its turning points (its extrema in u) become signals: functions of time
+that are tabulated for a whole batch of steps before the steps are taken.
 """
 
 from __future__ import annotations
@@ -44,7 +45,7 @@ class TurnTerms(NamedTuple):
         return cls(turns, orientation, padded=bool(np.isinf(table).any()))
 
     def of_next_cell(self) -> TurnTerms:
-        """Those of the next cell on the right."""
+        """The turning points of the next cell on the right."""
         return self._replace(turns=[shifted(as_node(turn), 1) for turn in self.turns])
 
 
@@ -67,8 +68,8 @@ def tree_flux(
 
 
 def flux_of(shape: Shape, orientation: Orientation | None = None) -> Flux:
-    """The flux at the position of `shape`, for all times. `orientation` is the type of the fluxes
-    that it meets, which matters only if it is monotone."""
+    """The flux at the position of `shape`, valid at all times. A monotone flux can be regarded as a
+    bell or as of convex type, and `orientation` says which."""
     moving = shape.moving_turns
     if moving and orientation and moving.count(orientation) > 1:
         orientation = None
@@ -76,7 +77,8 @@ def flux_of(shape: Shape, orientation: Orientation | None = None) -> Flux:
 
 
 def flux_while(shape: Shape, orientation: Orientation | None) -> Flux:
-    """The same, but only for the times at which the flux is monotone or has this orientation."""
+    """Like `flux_of`, but valid only at the times when the flux is monotone or has this
+    orientation."""
     if shape.origin and shape.moving_turns:
         tree = shape.origin.stretch.tree_in_time(shape.origin.x)
         turning = turns_at(shape.moving_turns, shape.origin.x).turn_terms(orientation)
@@ -125,7 +127,8 @@ class TurnSignals:
         self._terms = cache(self._make_terms)
 
     def _find(self, times: Array) -> FoundTurns:
-        """For each position in turn, at each time."""
+        """The turning points at all pairs of a position and a time, with the time varying
+        fastest."""
         stretch = self.points.stretch
         if not self.points.vary_in_time:
             times = np.array([stretch.start])

@@ -13,7 +13,9 @@ from dflux.flux.signs import Curves, SignChanges, SignSearch, for_distinct
 from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.schemes.flux import Orientation
 
-JUST_BEYOND = 1e-7  # of the width of a range: where to look whether a flux goes on past its end
+# The slope is tested this far outside a range, as a fraction of its width, to see whether the flux
+# stays monotone beyond the end.
+JUST_BEYOND = 1e-7
 
 
 class FoundTurns(NamedTuple):
@@ -30,7 +32,8 @@ class FoundTurns(NamedTuple):
     stops_at_hi: Mask
 
     def count(self, orientation: Orientation) -> int:
-        """How many rows a table needs, if its first row is to have this type of extremum."""
+        """The number of rows that `table` needs, if row 0 is to hold the maxima (for a bell) or the
+        minima (for convex type)."""
         return max(1, int((self.changes.number + self._starts_against(orientation)).max()))
 
     def _starts_against(self, orientation: Orientation) -> Mask:
@@ -75,7 +78,7 @@ class TurningPoints:
 
     @cached_property
     def surveyed(self) -> FoundTurns:
-        """Those of the stretch's survey, which shows every shape that its flux takes."""
+        """The turning points at the stretch's representative positions and times, its `survey`."""
         return self.of(self.stretch.survey)
 
     def _vary_along(self, axis: int) -> bool:
@@ -109,13 +112,13 @@ class TurningPoints:
 
     @cached_property
     def orientation(self) -> Orientation:
-        """The type of first extremum that needs the shorter table."""
+        """Whether tables start with a maximum or with a minimum: whichever needs fewer rows."""
         if self.count(Orientation.BELL) <= self.count(Orientation.CONVEX):
             return Orientation.BELL
         return Orientation.CONVEX
 
     def check(self, found: FoundTurns) -> None:
-        """Stop a run that meets a shape which the survey missed."""
+        """Raise RunError if `found` needs more turning points than any sample of the survey did."""
         if found.count(self.orientation) > self.count(self.orientation):
             raise RunError(
                 f"{self.stretch.key} takes a new shape for so short a time that its samples missed "
