@@ -29,6 +29,8 @@ def folder() -> Path:
 
 @cache
 def _toolchain() -> bytes:
+    """A hash of all that affects the machine code apart from the key: the versions of dflux and
+    llvmlite, the processor, and the source files of this package."""
     import llvmlite
 
     words = [__version__, llvmlite.__version__, *objects.processor()]
@@ -65,8 +67,9 @@ def _read(path: Path) -> bytes | None:
 
 
 @contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Lets one process compile while the others wait. Nothing breaks if it cannot."""
+def _compile_lock(path: Path) -> Iterator[None]:
+    """Hold a file lock, so that one process compiles an entry while the others wait. If the lock
+    cannot be had, go on without it; the entry may then be compiled twice."""
     from filelock import FileLock
 
     with ExitStack() as stack:
@@ -79,7 +82,7 @@ def _turn(path: Path) -> Iterator[None]:
 def _entry(path: Path, compiled: Callable[[], bytes]) -> bytes:
     if entry := _read(path):
         return entry
-    with _turn(path):
+    with _compile_lock(path):
         if entry := _read(path):
             return entry
         entry = compiled()

@@ -1,4 +1,5 @@
-"""LLVM code for the loop over a run's cells, written from its trees and nothing else."""
+"""Generates the LLVM code of the vectorised loop over a block of cells that share one stencil (a
+run). The code depends only on the stencil's expression trees, and not on their numbers."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -24,8 +25,12 @@ from dflux.kernel.vectors import Code, Loop, LoopVariable, Vectors
 
 
 class LoopKind(NamedTuple):
-    """What a loop is made from. One that `updates` has a flux, a scale and perhaps a gain. It
-    writes the new state, and the gain one plane on. Any other writes each formula to a plane."""
+    """The specification of one loop.
+
+    If `updates` is true, `formulas` are the flux, the scale and optionally the gain (the source).
+    The loop writes the updated state to the first output array, or plane, and the gain to the
+    second. Otherwise it writes formula k to plane k.
+    """
 
     formulas: tuple[Node, ...]
     updates: bool
@@ -41,9 +46,12 @@ attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"=
 
 @lru_cache(maxsize=64)
 def source(kinds: Sequence[LoopKind], lanes: int) -> str:
-    """A function that serves the cells `start` to `stop` of a run, given the flux `left` on
-    the face before them, and returns the flux on their last face. It works on whole vectors, so
-    it reads and writes up to `lanes - 1` entries beyond `stop`."""
+    """The LLVM code of a function with one loop for each of `kinds`; `abi.SWEEP` has its arguments.
+
+    It processes the cells from `start` up to `stop`, given the flux `left` on the face before them,
+    and returns the flux on their last face. It works on whole vectors, so it reads and writes up to
+    `lanes - 1` entries beyond `stop`.
+    """
     code = Code()
     blocks = [code.fresh() for _ in kinds]
     cases = " ".join(f"i64 {index}, label {block}" for index, block in enumerate(blocks))
@@ -57,14 +65,19 @@ def source(kinds: Sequence[LoopKind], lanes: int) -> str:
 
 
 def _is_worth_carrying(node: Node) -> bool:
-    """One plain operation on leaves is done again sooner than it is handed on."""
+    """Whether reusing a value from the previous face is cheaper than recomputing it. It is not for
+    a condition, or for a single arithmetic operation on inputs."""
     if node.op == "root" or node.op in RECIPES:
         return True
     return node.op not in CONDITIONS and not all(map(is_leaf, node.args))
 
 
 def _carried(formulas: Sequence[Node]) -> dict[Node, Node]:
-    """Parts that the face before can hand on, such as q(u_j), each with what it is there."""
+    """The subexpressions whose values can be reused from the previous face.
+
+    Each maps to itself shifted one cell to the right. For example, q(u_j) maps to q(u_{j+1}), whose
+    value at the previous face is q(u_j).
+    """
     present = set(nodes := walk(*formulas, stop=is_leaf))
     moved = {leaf: cell(leaf.args[0], leaf.value + 1) for leaf in nodes if leaf.op == "cell"}
     for node in nodes:
@@ -76,7 +89,8 @@ def _carried(formulas: Sequence[Node]) -> dict[Node, Node]:
         return {node: ahead[node] for node in walk(*formulas, stop=test) if test(node)}
 
     shared = largest(lambda node: ahead.get(node) in present)
-    # Handing on all of the demand, and not just q(u_j) inside it, shares the test u_j < θ too.
+    # Prefer larger subexpressions, unless there are more of them. Reusing the whole demand
+    # q(min(u_j, θ)), and not just the q(u_j) in it, also saves the comparison u_j < θ.
     wider = largest(lambda node: node in ahead and present >= {*cells_in(ahead[node])})
     return wider if len(wider) <= len(shared) else shared
 
@@ -106,8 +120,13 @@ def _slots(vectors: Vectors, formulas: Sequence[Node]) -> dict[Node, str]:
 
 
 class _Values:
-    """Computes trees for the cells from `at` on. Each part in `carried` is not computed, but
-    taken from the cell before: it has the part's tree there, and its vector one round earlier."""
+    """Emits the code that evaluates trees for the vector of cells that starts at `at`.
+
+    known: the LLVM name of each value that is already available.
+    carried: the subexpressions that are taken from the previous cell instead of being computed.
+        Each has its tree shifted one cell to the right, and the LLVM name of that tree's vector in
+        the previous iteration.
+    """
 
     def __init__(self, vectors: Vectors, known: dict[Node, str], at: str) -> None:
         self.vectors, self.known, self.at = vectors, known, at
@@ -140,7 +159,8 @@ class _Values:
         return vectors.operation(node.op, args)
 
     def _root(self, node: Node, args: list[str]) -> str:
-        """A loop that ends when all lanes have finished. Each keeps the c that it finished on."""
+        """Emit the iteration for a `root` node, which runs until all lanes have converged. A lane
+        keeps the iterate at which it converged, so its result does not depend on the others."""
         vectors, code, search = self.vectors, self.vectors.code, search_for(node)
         inner = _Values(vectors, dict(zip(search.inputs, args)), self.at)
         first = [inner.of(tree) for tree in search.first]
@@ -157,6 +177,8 @@ class _Values:
         return following[0]
 
     def _first_that_holds(self, recipes: list[Recipe]) -> str:
+        """Emit code that gives each lane the value of the first recipe that is valid for it. Later
+        recipes are evaluated only if some lane needs them."""
         value, holds = self.of(recipes[0].value), recipes[0].holds
         if holds is None:
             return value
@@ -168,8 +190,9 @@ class _Values:
 
 
 def _loop(vectors: Vectors, kind: LoopKind) -> None:
-    """Each round takes one vector of cells. From the round before it has the flux on the face
-    before them, and the carried parts, which for the first round are computed for one cell."""
+    """Emit one loop. Each iteration handles one vector of cells, and takes the flux on its first
+    left face and the carried subexpressions from the previous iteration. Before the first
+    iteration, the carried values are computed for the single cell `start`."""
     code, formulas = vectors.code, kind.formulas
     carried = _carried(formulas) if kind.bulk else {}
     single = Vectors(code, 1)

@@ -1,4 +1,9 @@
-"""Stepping with machine code, on one thread or several."""
+"""Stepping with machine code, on one thread or several.
+
+The ring (the periodic array of cells) is cut into tiles. In one pass, each tile is advanced by up
+to `depth` steps. A job is the array of integers that describes the work to a compiled driver; `abi`
+gives its layout.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,8 @@ _DRIVER = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64)
 _JOB = ctypes.c_int64 * abi.JOB_LENGTH
 _CELLS_PER_THREAD = 4096  # with fewer, threads mostly wait for one another
 _OPERATIONS_PER_CALL = 5e7  # bounds the time that Ctrl-C waits, even for slow functions
-_NEWTON_COST = 10  # of an implicit stage, in explicit ones
+# The cost of an implicit stage, in units of an explicit one.
+_NEWTON_COST = 10
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,8 @@ class Kernel:
             tile = _whole_vectors(size / (threads * math.ceil(size / (threads * tuning.tile))))
             self.depth = max(1, min(tuning.depth, max(abi.VECTOR, size // 8)) // reach)
             planes = abi.TILE_PLANES + (len(Plane) if system.first_order else 0)
-            self._spare = np.ones(size)  # filled, so that no step waits for fresh pages
+            # The second buffer is written once here, so that stepping causes no page faults.
+            self._spare = np.ones(size)
         stride = _whole_vectors(tile + 2 * (self.depth * reach + abi.VECTOR) + abi.OVERRUN)
         self._scratch = [_planes(planes, stride) for _ in range(threads)]
         self._own_scratch = self._scratch[0].ctypes.data
@@ -151,19 +158,22 @@ class Kernel:
         return rings, all_sums
 
     def _ends_of_whole_passes(self, passes: int) -> StepCounts:
-        """At least `passes` of them, after a 0. The implicit driver has no passes."""
+        """The step counts 0, depth, 2 depth, ... at which passes end, for at least `passes` passes.
+        The implicit driver has no passes, and gets only the 0."""
         if len(self._even_ends) <= passes and not self._implicit:
             self._even_ends = self.depth * np.arange(2 * passes + 1, dtype=np.int64)
         return self._even_ends
 
     def _ends_of_passes_to(self, stops: StepCounts) -> StepCounts:
-        """A pass ends at each stop, and as often in between as its depth requires."""
+        """The step counts at which passes end, after an initial 0. A pass ends at each of `stops`,
+        and has at most `depth` steps."""
         if self._implicit:
             return self._even_ends
         ends = np.concatenate([[0], stops])
         gaps = stops - ends[:-1]
         if gaps.max() <= self.depth:
             return ends
+        # This is integer division, rounded up.
         passes = -(-gaps // self.depth)
         number_in_gap = np.arange(passes.sum()) - np.repeat(np.cumsum(passes) - passes, passes)
         return np.append(np.repeat(ends[:-1], passes) + self.depth * number_in_gap, stops[-1])
@@ -194,6 +204,7 @@ class Kernel:
             raise
 
     def _work(self, job: Any, scratch: int, arrays: list[Any]) -> None:
-        """After an interruption a helper may outlive the caller, so it holds the job's `arrays`."""
+        """Call the driver until the job is done. `arrays` is passed only to keep their memory
+        alive, since after an interruption a helper thread may outlive the caller."""
         while self._drive(job, scratch):
             pass

@@ -1,4 +1,4 @@
-"""Numba, from a driver's Python source to LLVM code. It runs in a process of its own."""
+"""Compiles a driver's Python source to LLVM code with Numba. This runs in a separate process."""
 
 from collections.abc import Callable
 from typing import Any

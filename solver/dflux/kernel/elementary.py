@@ -1,11 +1,12 @@
-"""exp, log, powers, sin, cos, tan and tanh as trees of operations that round alike everywhere.
+"""exp, log, powers, sin, cos, tan and tanh, built from basic floating-point operations.
 
-A library's versions differ between NumPy and C, and cannot be inlined in a vector loop. These
-give both the same bits, within a few units in the last place. They use no fused multiply-add,
-which NumPy lacks.
+Library versions differ between NumPy and C, and cannot be inlined in a vector loop. These versions
+give identical bits in NumPy and in compiled code, and are accurate to a few units in the last
+place. They use no fused multiply-add, which NumPy lacks.
 
-Each function is a list of recipes, and the first that holds for an argument serves it. The last
-may be the C library's, for arguments that a flux hardly ever meets.
+Each function is a list of recipes: a formula, and the condition under which it is valid. An
+argument takes the first valid one. The last may call the C library, for arguments that a flux
+hardly ever meets.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 from dflux.formula.tree import Node, Term, apply, as_node, minimum, where
 
-# Beside those of formulas, the recipes use these operations, and "C sin" for the library's.
+# The recipes use these operations besides the usual ones. "C sin" and the like call the C library.
 TWO_TO = "two to"  # 2^k, given k + _BIASED, for k from -1022 to 1023
 EXPONENT, SIGNIFICAND = "exponent", "significand"  # e and m of a normal 2^e m, √½ <= m < √2
 
@@ -22,7 +23,8 @@ _WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number, which then fills t
 _BIASED = _WHOLE + 1023
 _TINY = 2.0**-1022
 
-# Each constant in parts. All but the last end in zeros, so that their multiples are exact.
+# ln 2 and π/2 as sums of doubles, for Cody-Waite argument reduction. All terms but the last have
+# trailing zero bits, so that their products with moderate integers are exact.
 _LN2 = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI = 1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21
 
@@ -46,7 +48,8 @@ class Recipe(NamedTuple):
 
 
 def _polynomial(x: Node, coefficients: Sequence[Term]) -> Node:
-    """From the constant term up. Estrin's pairs wait for one another less than Horner's rule."""
+    """Evaluate a polynomial, with its coefficients given from the constant term up. Estrin's scheme
+    has a shorter chain of dependent operations than Horner's rule."""
     while len(coefficients) > 1:
         pairs = [low + high * x for low, high in zip(coefficients[::2], coefficients[1::2])]
         coefficients, x = [*pairs, *coefficients[2 * len(pairs) :]], x * x
@@ -54,6 +57,7 @@ def _polynomial(x: Node, coefficients: Sequence[Term]) -> Node:
 
 
 def _rounded(x: Node, unit: float = 1.0) -> Node:
+    """x rounded to the nearest multiple of `unit`, which is a power of 2."""
     return (x + unit * _WHOLE) - unit * _WHOLE
 
 
@@ -66,7 +70,8 @@ def _where(condition: Node, then: Term, otherwise: Term) -> Node:
 
 
 class _Exponential:
-    """exp(x) = 2^k (1 + excess). If x is known better than it is rounded, it is `high + low`."""
+    """The decomposition exp(x) = 2^k (1 + excess). If `high` and `low` are given, their sum is x to
+    more than double precision, and is used in the argument reduction."""
 
     def __init__(self, x: Node, high: Node | None = None, low: Node | None = None) -> None:
         self.x, biased = x, x * (1 / math.log(2)) + _BIASED
@@ -131,7 +136,8 @@ def _power(x: Node, y: Node) -> list[Recipe]:
     odd = integer & apply("!=", _rounded(y, 2.0), y)
     sign = _where(x < 0, _where(odd, -1.0, _where(integer, 1.0, math.nan)), 1.0)
     signed = _where(size > 0, sign * parts.extreme(), _where(odd, x, size))
-    special = _where(y > 0, _where(size > 0, size, 1.0), size)  # 0 and NaN pass only if y > 0
+    # A base of 0 or NaN is replaced by 1 if y > 0, so that it meets the second recipe's condition.
+    special = _where(y > 0, _where(size > 0, size, 1.0), size)
     return [
         Recipe(parts.moderate(), (x > 2.0**-42) & (x < _where(modest, 2.0**42, 0.0))),
         Recipe(signed, modest & (special >= _TINY) & (special < math.inf)),
@@ -148,7 +154,8 @@ def _tanh(x: Node) -> list[Recipe]:
 
 
 def _circular(x: Node) -> tuple[Node, Node, Node]:
-    """sin(x) and cos(x), from x = k π/2 + r; and whether the parts of π/2 suffice."""
+    """sin(x) and cos(x), by the reduction x = k π/2 + r; and the condition that |x| is small enough
+    for that reduction to be accurate."""
     k = _rounded(x * (2 / math.pi))
     r = ((x - k * _HALF_PI[0]) - k * _HALF_PI[1]) - k * _HALF_PI[2]
     z = r * r

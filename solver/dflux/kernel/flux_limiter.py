@@ -1,13 +1,14 @@
 """Keeping a high-order step within bounds, by limiting its flux towards the first-order one.
 
-Let h be the first-order flux at the start of the step, and H the mean of the stages' fluxes. The
-step takes h + θ (H - h) on each face, with the largest θ <= 1 that Zalesak's rule finds to keep
-both cells within their bounds (Xiong, Qiu and Xu). The first-order step keeps them by itself, so
-θ = 0 always would. As the stages are left alone, a smooth extremum on a bound is not clipped.
-A gain is limited in the same way.
+Let h be the first-order flux at the start of the step, and H the weighted mean of the Runge-Kutta
+stages' fluxes. The step takes h + θ (H - h) on each face, with the largest θ <= 1 that Zalesak's
+rule finds to keep both cells within their bounds (Xiong, Qiu and Xu). The first-order step keeps
+the bounds, so θ = 0 is always admissible. The stages themselves are not limited, so a smooth
+extremum that touches a bound is not clipped. A source term (a gain) is limited in the same way.
 
-The step is a series of updates. Each is a few trees, which read planes of values with an entry
-for each cell and write neighbouring planes. NumPy and machine code both follow those trees.
+The step is written as a sequence of updates. Each is a few symbolic formulas, which read arrays
+with one entry for each cell (planes) and write consecutively numbered planes. NumPy and the
+compiled code evaluate the same formulas.
 """
 
 from enum import IntEnum
@@ -29,7 +30,8 @@ from dflux.formula.tree import (
 from dflux.kernel import stages as runge_kutta
 from dflux.kernel.lowering import PLANE, RATIO
 
-REACH = 2  # how much further a cell's update looks than the stages do
+# The limiter widens a step's stencil by this many cells on each side.
+REACH = 2
 _SAFETY = 1 - 2.0**-40  # so that rounding carries no cell past a bound of 0
 
 
@@ -75,7 +77,8 @@ def _euler(state: Plane, flux: Plane, gain: Plane) -> Node:
 
 
 def _after_stage(stages: int, stage: int) -> Update:
-    """Adds to H - h, and finds the state for the next stage."""
+    """Add this stage's weighted part of H - h to the excess flux, and likewise for the gain. Unless
+    it is the last stage, also compute the state for the next."""
     weight = runge_kutta.weight(stages, stage)
     flux = weight * (_at(Plane.FLUX) - _at(Plane.FIRST_ORDER_FLUX))
     gain = weight * (_at(Plane.GAIN) - _at(Plane.FIRST_ORDER_GAIN))
@@ -90,8 +93,12 @@ def _after_stage(stages: int, stage: int) -> Update:
 
 
 def _shares() -> Update:
-    """The share of all that would raise a cell, and of all that would lower it, that it has room
-    for after the first-order step."""
+    """Zalesak's factors R⁺ and R⁻, in MAY_RISE and MAY_FALL.
+
+    R⁺ = min(1, Q⁺/P⁺), where Q⁺ is the distance from the first-order result to the upper bound, and
+    P⁺ is the sum of the corrections that raise the cell. R⁻ is the same for the lower bound. A
+    bound that the first-order step itself violates by more than SLACK is ignored.
+    """
     first_order = _euler(Plane.START, Plane.FIRST_ORDER_FLUX, Plane.FIRST_ORDER_GAIN)
     additions = [_at(Plane.EXCESS_FLUX, -1), -_at(Plane.EXCESS_FLUX), _at(Plane.EXCESS_GAIN)]
     rises = [maximum(addition, 0.0) for addition in additions]
@@ -108,6 +115,8 @@ def _shares() -> Update:
 
 
 def _thetas() -> Update:
+    """θ on each face: the smaller of R⁻ in the cell that H - h drains and R⁺ in the one it
+    fills."""
     rightwards = minimum(_at(Plane.MAY_FALL), _at(Plane.MAY_RISE, 1))
     leftwards = minimum(_at(Plane.MAY_RISE), _at(Plane.MAY_FALL, 1))
     excess = _at(Plane.EXCESS_FLUX)
@@ -116,7 +125,11 @@ def _thetas() -> Update:
 
 
 def _limited() -> Update:
-    """Both faces of a tied cell, and its gain, take the smaller of the two faces' θ."""
+    """The limited flux h + θ (H - h), and the limited gain.
+
+    A tied cell, such as a queue that a flow passes through, takes the smaller θ of its two faces
+    for both faces and for its gain.
+    """
     tied, next_tied = _at(Plane.TIED) > 0, _at(Plane.TIED, 1) > 0
     theta = minimum(
         _at(Plane.THETA),
@@ -150,8 +163,9 @@ CLOSING_UPDATES = 4
 
 @cache
 def updates(stages: int, faces_only: bool = False) -> tuple[Update, ...]:
-    """One to follow each stage's fluxes, and then CLOSING_UPDATES more. The last gives the state
-    at the end of the step. `faces_only` says that no cell has a gain or is tied."""
+    """The updates of one step: one after each stage's fluxes, and then CLOSING_UPDATES more. The
+    last gives the state at the end of the step. `faces_only` says that no cell has a gain or is
+    tied."""
     after_stages = [_after_stage(stages, stage) for stage in range(stages)]
     result = Update(Plane.STAGE, (_euler(Plane.START, Plane.FLUX, Plane.GAIN),))
     found = (*after_stages, _shares(), _thetas(), _limited(), result)

@@ -1,10 +1,11 @@
-"""The driver of steps that have a stiff flux, which Numba compiles. It uses one thread.
+"""The time loop for IMEX steps, in which a stiff (diffusive) flux is implicit. Numba compiles it,
+and it uses one thread.
 
-One stage is an explicit Euler step, and then backward Euler for the stiff flux: both monotone.
-With two stages, the explicit part is Heun's method, and each stage ends with backward Euler, which
-supplies half of what the stiff flux passes in the step. That keeps the bounds, but is only of first
-order in the stiff flux. A correction makes that the trapezoidal rule, and is
-limited, as Zalesak limits antidiffusion, so that it makes no new extremum.
+With one stage, a step is forward Euler for the explicit flux and then backward Euler for the stiff
+flux. Both are monotone. With two stages, the explicit part is Heun's method and each stage ends
+with a backward Euler solve, which contributes half of the step's stiff flux. That keeps the bounds,
+but is only of first order in the stiff flux. A correction flux turns it into the trapezoidal rule.
+The correction is limited, as Zalesak limits antidiffusion, so that it makes no new extremum.
 """
 
 from typing import Any
@@ -31,7 +32,7 @@ _STATE, _GUESS, _BETWEEN, _CORRECTION, _STAGE = range(newton.PLANES, newton.PLAN
 
 
 def drive(job: Any, scratch: int) -> float:
-    """Takes steps, up to its quota. Returns 1 if there are more, and else 0."""
+    """Take at most job[QUOTA] steps. Returns 1 if steps remain and none has failed, and else 0."""
     window = window_on(job, 0, job[abi.SIZE], abi.VECTOR)
     ring, u = reals_at(job[abi.EVEN]), plane(job, scratch, _STATE)
     load(job, window, ring, u)
@@ -73,6 +74,7 @@ def _step(job: Any, scratch: int, window: Window, step: int) -> bool:
         if is_second:
             for j in range(window.halo, window.halo + window.owned):
                 stage[j] = 0.5 * (u[j] + stage[j])
+                # The correction is the stiff flux at the old state minus that of the first stage.
                 correction[j] -= flux[j]
             _limit(job, scratch, window, ratio / 2)
             newton.exchange(job, scratch, window, stage, correction, ratio / 2, 1.0)
@@ -94,7 +96,8 @@ def _copy(window: Window, source: Any, target: Any) -> None:
 
 @inlined
 def _limit(job: Any, scratch: int, window: Window, ratio: float) -> None:
-    """Scales each face's correction down until no cell can pass its neighbours' values."""
+    """Scale each face's correction flux by Zalesak's rule, so that no cell leaves the interval
+    spanned by its own value and its neighbours' values."""
     u, correction = plane(job, scratch, _STAGE), plane(job, scratch, _CORRECTION)
     scale, coupled = plane(job, scratch, newton.SCALE), plane(job, scratch, abi.COUPLED_PLANE)
     may_gain, may_lose = plane(job, scratch, newton.VALUE), plane(job, scratch, newton.AHEAD)

@@ -22,7 +22,8 @@ from dflux.kernel.system import LeftBounds, StepCounts, System
 
 
 class _RunFormula:
-    """One formula of a stencil, from a ring padded by `padding` cells on each side."""
+    """Evaluates one formula of a stencil on its cells. It reads the ring (the periodic array of
+    cells), extended by `padding` ghost cells on each side."""
 
     def __init__(self, lowered: Lowered, formula: Node, first: int, padding: int) -> None:
         count = lowered.count
@@ -78,7 +79,7 @@ class _PlaneUpdate:
 
 
 class _Exchange(NamedTuple):
-    """Fluxes and gains that make up the share `weight` of a step."""
+    """The fluxes and the sources (gains) of one stage, with its `weight` in the whole step."""
 
     weight: float
     fluxes: Array
@@ -86,8 +87,8 @@ class _Exchange(NamedTuple):
 
 
 class Interpreter:
-    """It takes no implicit steps. `ring` and `signals` may have a row for each of many steps,
-    except in `advance` and `record`."""
+    """A `Stepper` for explicit steps, in NumPy. Except in `advance` and `record`, `ring` and
+    `signals` may have a leading axis, to evaluate many steps at once."""
 
     depth = 1
 
@@ -118,6 +119,8 @@ class Interpreter:
             }
 
     def _formulas(self, runs: list[Lowered], index: int) -> list[_RunFormula]:
+        """Formula number `index` of each stencil that has one. In `system.explicit`, 0 is the flux,
+        1 the scale and 2 the gain."""
         return [
             _RunFormula(lowered, lowered.formulas[index], stencil.first, self.system.reach)
             for stencil, lowered in zip(self.system.stencils, runs)

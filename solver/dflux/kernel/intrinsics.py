@@ -27,7 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def inlined(function: F) -> F:
-    """Marks a step of a driver, which is compiled into it."""
+    """Make a function callable from a driver that Numba compiles, and inline it there."""
     return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
@@ -46,7 +46,7 @@ integers_at, reals_at = _pointer_to("I"), _pointer_to("D")
 
 @intrinsic
 def moved(typing: Any, pointer: Any, entries: Any) -> Any:
-    """The pointer so many entries further on."""
+    """Pointer arithmetic: `pointer + entries`, for a pointer to doubles."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.gep(args[0], [args[1]])

@@ -1,5 +1,5 @@
-"""The driver of steps with the limiter of `flux_limiter`, in the tiles of `tiles`. Numba compiles
-it apart from that driver, so that runs of lower order need not wait for it."""
+"""The time loop for steps that use the limiter of `flux_limiter`. It shares the tiling of `tiles`,
+but Numba compiles it separately, so that runs of lower order do not pay for compiling it."""
 
 from typing import Any
 
@@ -26,8 +26,9 @@ def drive(job: Any, scratch: int) -> float:
 
 @inlined
 def _step(job: Any, scratch: int, window: Window, u: Any, new: Any, spent: int, now: int) -> None:
-    """Takes u to `new`. Earlier steps have spoilt `spent` entries at each end, and this step's
-    signals start at `now`."""
+    """Advance the window's cells by one step, from `u` into `new`. After the earlier steps, the
+    outer `spent` entries at each end of the halo are invalid. This step's signals start at
+    `now`."""
     entries = unspoilt(window, spent)
     stages, stage_width = job[abi.STAGES], job[abi.STAGE_WIDTH]
     middle = now + (stages - 1) * stage_width  # the last stage reads the time at the step's middle
@@ -49,7 +50,8 @@ def _step(job: Any, scratch: int, window: Window, u: Any, new: Any, spent: int, 
 
 @inlined
 def _update(job: Any, scratch: int, number: int, target: Any, entries: Any, now: int) -> None:
-    """The updates are the first kinds of loop. They read the planes and the ratio alone."""
+    """Run the limiter's update `number`, which is also its number among the generated loops. An
+    update reads only the scratch planes and λ, so the other arguments are null."""
     planes, signals = plane(job, scratch, abi.TILE_PLANES), reals_at(job[abi.SIGNALS])
     work = (number, planes, target, entries[0], entries[1], job[abi.STRIDE])
     no_slots = (reals_at(0), 0, reals_at(0), integers_at(0), 0, 0)

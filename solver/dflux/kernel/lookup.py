@@ -10,10 +10,11 @@ _MOST_BUCKETS = 2**22
 
 
 class _Rows:
-    """Finds how many breaks are at or below an argument.
+    """Builds an expression for the number of sorted `breaks` that are at or below an argument.
 
-    Even buckets narrow the choice to the breaks in one of them, and bisection does the rest.
-    There are enough buckets that one step of it serves all but very uneven tables.
+    The span of the breaks is cut into equal buckets. The argument's bucket is computed directly,
+    and a binary search finishes within it. There are enough buckets that a single comparison
+    suffices, except for very unevenly spaced tables.
     """
 
     def __init__(self, breaks: Array) -> None:
@@ -48,8 +49,9 @@ def has_tables(*trees: Node) -> bool:
 
 
 def with_picks(trees: tuple[Node, ...]) -> tuple[Node, ...]:
-    """The trees, with each `step` node written with "pick": a table's entry at an index that is
-    rounded towards 0. Each table has one set of nodes, so that a cell can hand on its entry."""
+    """Rewrite each `step` node (a piecewise constant table) as a computed row number and a "pick",
+    which reads an array at that index, rounded towards 0. All uses of a table share the same nodes,
+    so that the code generator can reuse a lookup from the previous face."""
     finders: dict[int, _Rows] = {}
     tables: dict[int, Node] = {}
     rows: dict[tuple[int, Node], Term] = {}  # the columns of a table share them

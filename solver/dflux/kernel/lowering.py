@@ -1,4 +1,5 @@
-"""Lowering a stencil's trees: all that the time step need not repeat is worked out beforehand."""
+"""Prepares a stencil's expression trees for stepping. Subexpressions that do not depend on u are
+moved out of the loop over the cells, and replaced by named slots for their values."""
 
 from __future__ import annotations
 
@@ -20,12 +21,16 @@ _TIME = frozenset({"t", "dt"})
 
 
 class Lowered:
-    """Trees for `count` cells whose `formulas` hold slots in place of numbers. So runs, levels
-    and cases that differ in numbers alone share their formulas, and one compiled loop.
+    """The trees of `count` cells, as `formulas` with slots in place of numbers. Stencils that
+    differ only in their numbers thus have equal formulas, and share one compiled loop.
 
-    The name `p3` is `scalars[3]`. The other slots are `places[3]`: `a3` an array with an entry
-    for each cell, `b3` a table, `s3` a column of the signals, and `f3` the first of a column
-    for each cell.
+    A slot's name is a letter and an index:
+
+        p3    the constant scalars[3]
+        a3    the array places[3], with an entry for each cell
+        b3    the lookup table places[3]
+        s3    a function of time, in column places[3] of the table of signals
+        f3    a function of time for each cell, in the columns from places[3] on
     """
 
     def __init__(self, trees: Sequence[Node], count: int, signals: Signals) -> None:
@@ -35,10 +40,11 @@ class Lowered:
         self.lower(trees)
 
     def lower(self, trees: Sequence[Node]) -> None:
-        """Sets `formulas` and their `leaves`, adding to the slots that there are."""
+        """Set `formulas` and their `leaves` from `trees`. New slots are added to the existing
+        ones."""
         lowered: dict[Node, Node] = {}
-        # The parts that vary from cell to cell, by what they are at offset 0, with their offsets.
-        # So F_j(θ_j) and F_{j+1}(θ_{j+1}) become one array.
+        # Group the subexpressions that vary from cell to cell by their form when shifted to offset
+        # 0, and record each one's offset. F_j(θ_j) and F_{j+1}(θ_{j+1}) then share one array.
         by_origin: dict[Node, list[tuple[Node, int]]] = {}
         nodes = walk(*trees, stop=_is_hoisted)
         for part in filter(_is_hoisted, nodes):
@@ -87,14 +93,16 @@ def slot_of(leaf: Node) -> tuple[str, int]:
 
 
 def _is_hoisted(node: Node) -> bool:
-    """Whether a part is the same for all steps, or for all cells, or has no formula."""
+    """Whether a subexpression is computed outside the loop. It must not depend on u, and must be
+    constant in time, or the same in all cells, or a `timed` leaf with a value for each cell."""
     if not node.names <= _TIME:
         return False
     return not node.names or node.op == "cell" or not cells_in(node)
 
 
 def _values(tree: Node, count: int) -> Array:
-    """Those of `count` cells, padded for a loop that reads whole vectors."""
+    """The values in `count` cells of a tree that is constant in time. The last value is repeated as
+    padding, since the loop reads whole vectors."""
     leaves = cells_in(tree)
     columns = [leaf.args[0].value[leaf.value :][:count] for leaf in leaves]
     values = np.empty(count + OVERRUN)

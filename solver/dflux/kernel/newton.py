@@ -1,7 +1,12 @@
 """Backward Euler for the stiff fluxes, by Newton's method. Numba compiles it.
 
-The window holds the whole ring. The generated loops fill four planes: each face's flux, its
-derivatives by the coupled cells on its left and right, and each cell's scale.
+With H the stiff flux and λ = `ratio`, it solves
+
+    u_j - start_j + λ scale_j (H_j(u) - H_{j-1}(u)) = 0
+
+for the *coupled* cells. The other cells, such as queues, only collect the flux that reaches them.
+The window holds the whole periodic array of cells, the ring. The generated loops fill four scratch
+arrays (planes): H_j, its derivatives by the coupled cells on its left and right, and scale_j.
 """
 
 from typing import Any
@@ -12,7 +17,9 @@ from dflux.kernel.window import Window, own_faces, plane, sweep
 
 FLUX, BY_LEFT, BY_RIGHT, SCALE, RESIDUAL, UPDATE, VALUE, AHEAD, CORNER, PLANES = range(10)
 
-_ITERATIONS = 60  # a front of degenerate diffusion moves one cell in each
+# Many iterations are allowed, because a front of degenerate diffusion moves only one cell in each.
+_ITERATIONS = 60
+# The solve fails once a substep has been halved to this fraction of the step.
 _SHORTEST = 2.0**-30
 
 
@@ -35,7 +42,8 @@ def evaluate(job: Any, scratch: int, window: Window, u: Any, step: int) -> None:
 def exchange(
     job: Any, scratch: int, window: Window, u: Any, fluxes: Any, ratio: float, weight: float
 ) -> None:
-    """Lets `fluxes` act on u, which conserves it to rounding error, and tallies them."""
+    """Apply the conservative update u_j -= ratio * scale_j * (fluxes_j - fluxes_{j-1}), and add
+    weight * ratio * flux to the running sum of each tallied face."""
     scale = plane(job, scratch, SCALE)
     for j in range(window.halo, window.halo + window.owned):
         u[j] -= ratio * scale[j] * (fluxes[j] - fluxes[j - 1])
@@ -58,9 +66,13 @@ def solve(
     step: int,
     evaluated: bool,
 ) -> bool:
-    """Takes u through a step of `ratio`, in parts if the whole does not converge. The tallies
-    count `weight` times. `guess` is left at Newton's last iterate, at which the planes then are
-    `evaluated`; the caller says whether they are so at the start."""
+    """Advance u by a backward Euler step with λ = `ratio`, and return whether that succeeded. If
+    Newton's method fails, the step is split into shorter ones.
+
+    guess: the first iterate. On success it holds the last, and the planes hold the fluxes there.
+    weight: the factor with which the fluxes enter the running sums.
+    evaluated: whether the planes already hold the fluxes and their derivatives at `guess`.
+    """
     left, part = 1.0, 1.0  # shares of the step
     while left > 0 and part > _SHORTEST:
         if _converges(job, scratch, window, u, guess, part * ratio, step, evaluated):
@@ -86,14 +98,16 @@ def _converges(
     step: int,
     evaluated: bool,
 ) -> bool:
-    """Iterates on u. An update after which the residual is no smaller is taken back by halves."""
+    """Run damped Newton iterations on u in place, and return whether they converged. An update that
+    does not reduce the residual's 1-norm is halved, up to four times."""
     flux, scale = plane(job, scratch, FLUX), plane(job, scratch, SCALE)
     residual, update = plane(job, scratch, RESIDUAL), plane(job, scratch, UPDATE)
     coupled, tolerance = plane(job, scratch, abi.COUPLED_PLANE), reals_at(job[abi.SCALARS])[0]
     first, stop = window.halo, window.halo + window.owned
     for j in range(first, stop):
         u[j] = u[j] if coupled[j] else start[j]
-    best, share = 0.0, 0.0  # the residual before the last update, and the share of it that stands
+    # `best` is the residual's norm before the last update, and `share` is that update's damping.
+    best, share = 0.0, 0.0
     for iteration in range(_ITERATIONS):
         # An earlier evaluation saw other values in the cells that are not coupled. It will do for
         # a first update, but not to show convergence.
@@ -124,7 +138,7 @@ def _converges(
 
 @inlined
 def _norm(values: Any, first: int, stop: int) -> float:
-    """The sum of sizes, in two parts that need not wait for each other."""
+    """The 1-norm of values[first:stop], in two partial sums that the processor can overlap."""
     half = (stop - first) // 2
     # If the count is odd, the two halves leave out the last value, so the sum starts with it.
     one, other = 0.0, abs(values[stop - 1]) * ((stop - first) % 2)
@@ -135,8 +149,11 @@ def _norm(values: Any, first: int, stop: int) -> float:
 
 @inlined
 def _solve_linear(job: Any, scratch: int, first: int, stop: int, ratio: float) -> None:
-    """The Thomas algorithm on a ring. Elimination leaves each unknown as its `value`, less
-    `ahead` times the next, less `corner` times the last, which is then found first."""
+    """Solve the cyclic tridiagonal Newton system into the plane UPDATE, by the Thomas algorithm.
+
+    Forward elimination gives x_j = value_j - ahead_j x_{j+1} - corner_j x_last. Back substitution
+    expresses each x_j in x_last alone, and the last row then determines x_last.
+    """
     by_left, by_right = plane(job, scratch, BY_LEFT), plane(job, scratch, BY_RIGHT)
     scale, coupled = plane(job, scratch, SCALE), plane(job, scratch, abi.COUPLED_PLANE)
     residual, update = plane(job, scratch, RESIDUAL), plane(job, scratch, UPDATE)
@@ -146,13 +163,15 @@ def _solve_linear(job: Any, scratch: int, first: int, stop: int, ratio: float) -
     while not coupled[last]:
         update[last] = 0.0
         last -= 1
-    for j in range(first, last + 1):  # Each row is divided by its diagonal, many at a time.
+    # Divide each row by its diagonal entry, in a loop of its own that can be vectorised.
+    for j in range(first, last + 1):
         rate = ratio * scale[j]
         inverse = 1 / (1 + rate * (by_left[j] - by_right[j - 1]))
         corners[j], aheads[j] = -rate * by_left[j - 1] * inverse, rate * by_right[j] * inverse
         values[j] = residual[j] * inverse
     value, ahead, corner = 0.0, 0.0, -1.0
-    pivot, upper = 1.0, 0.0  # ahead is upper / pivot; the next pivot need not wait for that
+    # ahead = upper / pivot. Keeping the two apart lets the next pivot be computed without `ahead`.
+    pivot, upper = 1.0, 0.0
     for j in range(first, last):
         lower = corners[j]
         if not coupled[j]:
@@ -166,6 +185,7 @@ def _solve_linear(job: Any, scratch: int, first: int, stop: int, ratio: float) -
             value, ahead = (values[j] - lower * value) * inverse, upper * inverse
             corner = -lower * corner * inverse
             values[j], aheads[j], corners[j] = value, ahead, corner
+    # Back substitution: x_j = own + of_last * x_last.
     own, of_last = 0.0, 1.0
     for j in range(last - 1, first - 1, -1):
         if aheads[j] == 0:

@@ -12,11 +12,12 @@ from typing import Any
 from dflux.errors import RunError
 from dflux.kernel import abi
 
-# What every process has. Python's `math` wraps the C library under the same names.
+# The C functions that the machine code may call. Python's `math` has the C library's names.
 _C_LIBRARY = {*dir(math), "fmax", "fmin", "memcpy", "memmove", "memset"}
 
-# Numba would import SciPy only to look for BLAS. Sparing that and most garbage collection, and
-# leaving at once, saves a third of the time.
+# The script of the process that runs Numba. It blocks the import of SciPy, which Numba wants only
+# for BLAS, makes garbage collection rare, and exits without cleaning up. Together these save a
+# third of the time.
 _CHILD = """
 import gc, os, sys
 gc.set_threshold(100_000)
@@ -37,7 +38,7 @@ def _llvm() -> Any:
 
 @cache
 def processor() -> tuple[str, str, str]:
-    """Its architecture, its name and its features."""
+    """The host's LLVM target triple, the name of its CPU, and the CPU's features."""
     llvm = _llvm()
     try:
         features = llvm.get_host_cpu_features().flatten()
@@ -48,7 +49,8 @@ def processor() -> tuple[str, str, str]:
 
 @cache
 def lanes() -> int:
-    """The cells that a loop takes at once: two registers' worth, to have work while one waits."""
+    """The number of cells in one iteration of a loop. They fill two vector registers, so that the
+    work on one hides the latency of the other."""
     features = processor()[2].split(",")
     return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
 
@@ -66,7 +68,8 @@ def driver_code(name: str) -> bytes:
     """The object code of a driver. Numba runs in a process of its own, since it holds on to
     much memory, and takes settings from the environment, the working folder and its importer."""
     environment = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
-    environment["NUMBA_OPT"] = "0"  # it would optimise each step again in each of its callers
+    # Numba would otherwise optimise each inlined function again in each of its callers.
+    environment["NUMBA_OPT"] = "0"
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     done = subprocess.run(
         [sys.executable, "-P", "-c", _CHILD, name],

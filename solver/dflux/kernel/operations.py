@@ -1,4 +1,4 @@
-"""The operations of compiled code, done by NumPy to the same bits."""
+"""NumPy versions of the operations of compiled code, which give bit-identical results."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,8 @@ def _exponent(x: Any) -> Any:
 
 
 def _of_library(function: Callable[..., float], special: Callable[..., Any]) -> Callable[..., Any]:
-    """Python's `math` is the C library, but raises where that gives NaN or infinity."""
+    """Vectorise a function of `math`, which calls the C library. Where `math` raises instead of
+    returning NaN or infinity, the NumPy function `special` gives the value."""
 
     def value(*args: float) -> float:
         try:
@@ -66,7 +67,7 @@ def _elementary(op: str, *args: Any, first: int = 0) -> Any:
 EXACT: dict[str, Callable[..., Any]] = {
     **OPERATIONS,
     **{op: partial(_elementary, op) for op in RECIPES},
-    # NumPy's own treat NaN and -0 otherwise than the processor does.
+    # np.minimum and np.maximum treat NaN and -0 differently from the compiled code.
     "min": lambda a, b: np.where(a < b, a, b),
     "max": lambda a, b: np.where(a > b, a, b),
     TWO_TO: lambda k: (_bits(k) << 52).view(float),

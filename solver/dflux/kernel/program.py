@@ -33,8 +33,12 @@ def _compilable(lowered: Lowered) -> Lowered:
 
 
 class Program:
-    """`explicit`, `implicit` and `first_order` are tables of runs, with the columns that `abi`
-    names. The drivers find each array by its distance from `base`."""
+    """The source of a system's loops, and the tables that tell a driver how to call them.
+
+    `explicit`, `implicit` and `first_order` have a row for each run (a block of cells with one
+    stencil), with the columns that `abi` names. An array is located by its offset, in doubles, from
+    the address of `base`.
+    """
 
     def __init__(self, system: System) -> None:
         self.base = np.zeros(1)
@@ -65,7 +69,7 @@ class Program:
 
     @property
     def has_driver(self) -> bool:
-        """Whether it can run without Numba, which takes seconds to compile a driver."""
+        """Whether the driver is cached. If not, Numba must compile it, which takes seconds."""
         return cache.holds(self.driver)
 
     @property
@@ -105,7 +109,8 @@ class Program:
 
 
 def _flux_and_gain(lowered: Lowered) -> Lowered:
-    """The loop of a limited stage, which leaves the update of the cells to the limiter."""
+    """The stencil reduced to its flux and its gain, for a step in which the flux limiter updates
+    the cells."""
     flux, _, *gain = lowered.formulas
     other = copy(lowered)
     other.formulas = (flux, gain[0] if gain else ZERO)

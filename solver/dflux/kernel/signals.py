@@ -1,4 +1,5 @@
-"""Signals: all that depends on time alone, worked out for many steps before they are taken."""
+"""Signals: the subexpressions that depend on time but not on u. They are tabulated for many steps
+before those steps are taken."""
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from dflux.kernel.stencil import DT
 
 
 class Signals:
-    """The layout of a table with a row for each step. Column 0 is the step's ratio.
+    """The layout of a table with a row for each step. Column 0 is the step's λ = dt/dx.
 
-    One or two stages read the time at the step's middle, which is of second order. Three stages
-    each have a time of their own, and a row then holds all the columns once for each.
+    Methods with one or two stages evaluate the signals at the midpoint of the step, which is of
+    second order. The three stages of SSP-RK3 each have their own time, so a row then holds all the
+    columns three times.
     """
 
     def __init__(self, stages: int = 1) -> None:
@@ -34,7 +36,7 @@ class Signals:
         return self._used + (self._stages - 1) * self.stage_width
 
     def column(self, tree: Node) -> int:
-        """Where the value of a tree in T and DT stands."""
+        """The column of an expression in T and DT. It is allotted on first use."""
         if tree not in self._scalars:
             self._scalars[tree] = self._used
             self._used += 1
@@ -42,7 +44,7 @@ class Signals:
         return self._scalars[tree]
 
     def columns(self, leaf: Node, count: int) -> int:
-        """Where the values of a `timed` leaf for `count` cells start."""
+        """The first of the columns that hold a `timed` leaf's values for `count` cells."""
         if (leaf, count) not in self._fields:
             self._fields[leaf, count] = self._used
             self._used += count + OVERRUN

@@ -10,8 +10,9 @@ These functions serve numbers, arrays and trees, and Numba compiles them into th
 
 from typing import Any
 
-# When the stages of SSP-RK3 read the time, in steps from the step's middle. The first two stay
-# just inside the step, which may begin or end on a jump. Being symmetric, that costs no accuracy.
+# The times of the stages of SSP-RK3, in units of dt from the midpoint of the step. The first two
+# lie just inside the step, since it may begin or end on a jump in time. The two shifts are equal
+# and opposite, so their first-order errors cancel.
 RK3_TIMES = (-0.5 + 1e-6, 0.5 - 1e-6, 0.0)
 
 

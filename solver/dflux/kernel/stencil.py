@@ -43,7 +43,7 @@ HIGH_ORDER = name("high order")
 
 
 def timed(function: Callable[[Array], Array]) -> Node:
-    """What varies in time and has no formula."""
+    """An expression for a function of time that is given as Python code instead of as a formula."""
     return Node("timed", (T,), function)
 
 
@@ -57,7 +57,8 @@ def shifted(tree: Node, by: int) -> Node:
 
 
 def sliced(term: Term, start: int) -> Node:
-    """The tree for a run that leaves out the first `start` cells of this one's."""
+    """The expression for the same run without its first `start` cells: every per-cell array in it
+    loses its first `start` entries."""
     tree = as_node(term)
     leaves = [leaf for leaf in cells_in(tree) if leaf.args[0] is not U] if start else []
 
@@ -71,8 +72,8 @@ def sliced(term: Term, start: int) -> Node:
 
 
 class KeptBounds(NamedTuple):
-    """Bounds for the flux limiter. It lets go of one that a first-order step passes by more than
-    `slack`, since that is then no bound of the solution."""
+    """Bounds for the flux limiter. It ignores a bound that the first-order step violates by more
+    than `slack`, since the solution then does not obey that bound."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -81,15 +82,17 @@ class KeptBounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Stencil:
-    """The rule for `count` cells from `first` on.
+    """The update of `count` cells, from cell `first` of the ring on.
 
     stiff: a further flux, which is stepped implicitly.
-    bounds: what the cells must stay within. The first cell is checked after every step, and
-        the others too if `watched`; else only now and then.
-    bulk: whether the count may be above 1. It shapes the code, which all grids then share.
-    tallied: whether what passes the last face is summed.
-    kept: bounds that the flux limiter keeps the cells within.
-    tied: whether the limiter must treat both faces of the cell alike, as it only passes a flow on.
+    bounds: stepping stops if a cell leaves this interval. The first cell is checked after every
+        step. So are the others if `watched`; else they may be checked only every few steps.
+    bulk: whether `count` may be above 1, so that the loop is vectorised. This is not read from
+        `count`, so that all grids share the same compiled code.
+    tallied: whether the flux through the last face is integrated in time.
+    kept: the bounds that the flux limiter enforces.
+    tied: whether the limiter must use one factor for both faces of the cell, as for a queue that a
+        flow only passes through.
     """
 
     first: int

@@ -1,4 +1,5 @@
-"""Stepping takes subnormal numbers for 0 on x86 processors, many of which are slow on them.
+"""Flushes subnormal numbers to zero while stepping on x86 processors, many of which are slow on
+them.
 
 NumPy steps in the same mode as compiled code, so that the two agree in a solution's tails.
 """
@@ -52,7 +53,8 @@ def flushing() -> Flushing:
 
 @cache
 def _updater() -> Callable[[int, int], int]:
-    """It sets the thread's mode to `mode & keep | add`, and returns the old one."""
+    """A function (keep, add) that sets the calling thread's MXCSR to `(MXCSR & keep) | add`, and
+    returns the old value. On other processors than x86 it does nothing."""
     if not _IS_X86:
         return lambda keep, add: 0
     signature = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_int32, ctypes.c_int32)
@@ -61,7 +63,7 @@ def _updater() -> Callable[[int, int], int]:
 
 @contextmanager
 def flushed() -> Iterator[None]:
-    """For the calling thread alone."""
+    """Flush subnormal numbers to zero within the `with` block, in the calling thread only."""
     update = _updater()
     mode = update(-1, 0)
     try:

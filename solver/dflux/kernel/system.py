@@ -37,7 +37,7 @@ class LeftBounds(StepFault):
 
 
 class NotConverged(StepFault):
-    """The implicit equations could not be solved, even in parts."""
+    """Newton's method did not converge, even after the step was split into shorter ones."""
 
     def __init__(self, steps: int) -> None:
         self.steps = steps
@@ -151,16 +151,18 @@ def _first_order(stencil: Stencil) -> list[Node]:
 
 
 class Stepper(Protocol):
-    depth: int  # it does best with a multiple of this many steps
+    # Stepping is most efficient if the number of steps is a multiple of this.
+    depth: int
 
     def advance(self, ring: Array, signals: Array, sums: Array) -> Array:
-        """The ring after a step for each row of `signals`. Uses `ring` up, and adds to `sums`."""
+        """Take a step for each row of `signals`, and return the new ring. `ring` may be overwritten
+        or kept as a buffer, so the caller must not use it again. `sums` is updated in place."""
 
     def record(
         self, ring: Array, signals: Array, sums: Array, stops: StepCounts
     ) -> tuple[Array, Array]:
-        """A row of the ring, and one of the sums, after each of the rising numbers of steps in
-        `stops`, which are at least 1. It changes none of its arguments."""
+        """Step, and return the ring and the sums after each number of steps in `stops`, as two
+        arrays with a row for each. `stops` is increasing and at least 1. No argument is changed."""
 
     def restrict(self, low: Array, high: Array) -> None:
         """Replaces the bounds of the stencils, with an entry for each."""

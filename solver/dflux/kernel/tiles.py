@@ -1,9 +1,10 @@
-"""The driver of explicit steps, which Numba compiles.
+"""The time loop for explicit steps, with temporal blocking. Numba compiles it.
 
-A pass takes the ring several steps forward, from one buffer into the other. It does so a tile
-at a time, in a window that fits the processor's fastest cache, with a halo as wide as those
-steps can reach. Each cell thus sees the same operations on the same numbers whatever the tiles
-and threads, and results do not depend on them.
+A pass advances the periodic array of cells (the ring) by several steps, from one buffer into the
+other. It does so one tile of cells at a time, in a copy (the window) that fits the processor's
+fastest cache. The window has a halo that covers the domain of dependence of those steps. Each cell
+thus sees the same operations on the same numbers whatever the tiles and threads, and results do not
+depend on them.
 """
 
 from typing import Any
@@ -36,8 +37,8 @@ def drive(job: Any, scratch: int) -> float:
 
 @inlined
 def take_tiles(job: Any, scratch: int, take_step: Any) -> float:
-    """Takes tickets for tiles, up to its quota. Returns 1 if there may be more, and else 0.
-    `take_step` has the arguments of `_step`."""
+    """Claim tiles from the threads' shared counter and advance each by one pass, at most job[QUOTA]
+    times. Returns 1 if work may remain, and else 0. `take_step` has the arguments of `_step`."""
     for _ in range(job[abi.QUOTA]):
         number, tile = divmod(fetch_add(job, abi.TICKET, 1), job[abi.TILES])
         if number >= job[abi.PASSES] or not _wait_for(job, number):
@@ -53,7 +54,8 @@ def take_tiles(job: Any, scratch: int, take_step: Any) -> float:
 
 @inlined
 def _wait_for(job: Any, passes: int) -> bool:
-    """Waits until other threads have finished so many passes. False if the work has ended."""
+    """Spin until all tiles have finished `passes` passes. Returns False if the job was cancelled,
+    or if one of those passes failed. Adding 0 with `fetch_add` is an atomic read."""
     while True:
         ready = fetch_add(job, abi.DONE, 0) >= passes * job[abi.TILES]
         if fetch_add(job, abi.CANCELLED, 0) or 0 < fetch_add(job, abi.FAILED, 0) <= passes:
@@ -82,7 +84,7 @@ def _pass_tile(job: Any, scratch: int, number: int, tile: int, take_step: Any) -
     for step in range(steps):
         take_step(job, scratch, window, u, new, step * reach, (first_step + step) * job[abi.WIDTH])
         u, new = new, u
-        rests = may_rest and step == 0 and _rests(job, window, u, new, first_step, steps)
+        rests = may_rest and step == 0 and _is_steady(job, window, u, new, first_step, steps)
         bad = first_outside(job, window, u, rests or step == steps - 1)
         if bad >= 0:
             record_fault(job, tile, number, first_step + step, first + bad - halo, u[bad])
@@ -93,8 +95,9 @@ def _pass_tile(job: Any, scratch: int, number: int, tile: int, take_step: Any) -
 
 @inlined
 def _prefetch(job: Any, window: Window, spare: Any) -> bool:
-    """Reads each cache line of the runs' arrays, as masked vector loads do not fill the cache.
-    Returns whether the window is free of signals and sums, which keep it from resting."""
+    """Read each cache line of the window's per-cell arrays, as masked vector loads do not fill the
+    cache. Returns True if no stencil in the window reads a signal or adds to the sums; only then
+    may its steps be skipped at a steady state."""
     runs, places = integers_at(job[abi.EXPLICIT]), integers_at(job[abi.PLACES])
     arrays = reals_at(job[abi.ARRAYS])
     run, begin, calm = window.run, window.begin, True
@@ -111,8 +114,9 @@ def _prefetch(job: Any, window: Window, spare: Any) -> bool:
 
 @inlined
 def _step(job: Any, scratch: int, window: Window, u: Any, new: Any, spent: int, now: int) -> None:
-    """Takes u to `new`. Earlier steps have spoilt `spent` entries at each end, and this step's
-    signals start at `now`."""
+    """Advance the window's cells by one step, from `u` into `new`. After the earlier steps, the
+    outer `spent` entries at each end of the halo are invalid. This step's signals start at
+    `now`."""
     count, spare = job[abi.STAGES], plane(job, scratch, _SPARE)
     for stage in range(count):
         entries = unspoilt(window, spent + stage * job[abi.REACH])
@@ -127,8 +131,9 @@ def _step(job: Any, scratch: int, window: Window, u: Any, new: Any, spent: int, 
 
 
 @inlined
-def _rests(job: Any, window: Window, u: Any, old: Any, first_step: int, steps: int) -> bool:
-    """What one step leaves unchanged, halo and all, further ones of its length leave so too."""
+def _is_steady(job: Any, window: Window, u: Any, old: Any, first_step: int, steps: int) -> bool:
+    """Whether the rest of the pass can be skipped. That is so if its first step changed no valid
+    cell of the window, halo included, and all its steps have the same λ."""
     reach = job[abi.STEP_REACH]
     for j in range(reach, window.length - reach):
         if u[j] != old[j]:

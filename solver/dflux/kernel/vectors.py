@@ -100,6 +100,7 @@ class Vectors:
         return self._each("double", f"0x{struct.pack('>d', value).hex()}")
 
     def spread(self, scalar: str, kind: str = "double") -> str:
+        """Broadcast a scalar to all lanes."""
         vector = f"<{self.lanes} x {kind}>"
         first = self.code.add(f"insertelement {vector} undef, {kind} {scalar}, i32 0")
         return self.code.add(
@@ -113,7 +114,7 @@ class Vectors:
         return self.code.add(f"insertelement {self.reals} {vector}, double {value}, i32 {lane}")
 
     def lagged(self, earlier: str, vector: str) -> str:
-        """Each lane takes the value of the one before it, and the first the last of `earlier`."""
+        """`vector` shifted by one lane: [earlier[-1], vector[0], ..., vector[-2]]."""
         order = ", ".join(f"i32 {self.lanes - 1 + lane}" for lane in range(self.lanes))
         return self.code.add(
             f"shufflevector {self.reals} {earlier}, {self.reals} {vector}, {self._ints} <{order}>"
@@ -152,7 +153,8 @@ class Vectors:
         values.append(code.add(f"phi {self.reals} {ways}"))
 
     def pick(self, array: str, start: str, rows: str) -> str:
-        """Entries of a table. Neighbouring cells mostly want the same, which saves a gather."""
+        """Load array[start + row] for each lane's row. Neighbouring cells usually have the same
+        row, and a single load then replaces the gather."""
         add, ints = self.code.add, self._ints
         table, rows = self.code.entry(array, start), add(f"fptosi {self.reals} {rows} to {ints}")
 
@@ -190,7 +192,8 @@ class Vectors:
         return self._on_bits(op, add(f"bitcast {reals} {a} to {self._longs}"))
 
     def _by_library(self, function: str, args: Sequence[str]) -> str:
-        """A lane at a time. Left to do that itself, LLVM fails on some processors."""
+        """Call a function of the C library on each lane in turn. LLVM's own splitting of a vector
+        call fails on some processors."""
         vector = "undef"
         for lane in range(self.lanes):
             value = self.code.call(function, "double", [self.lane(arg, lane) for arg in args])

@@ -1,5 +1,6 @@
-"""Steps that both drivers take on a window: a copy of some cells of the ring, with a halo on each
-side. Numba compiles them. Their arrays are bare pointers, and `abi` gives the layout."""
+"""Operations that the drivers share. They act on a window: a copy of some cells of the periodic
+array (the ring), with a halo on each side. Numba compiles them. Their arrays are bare pointers, and
+`abi` gives the layout."""
 
 from typing import Any, NamedTuple
 
@@ -147,7 +148,7 @@ def is_stop(job: Any, steps: int) -> bool:
 
 @inlined
 def keep(job: Any, ring: Any) -> None:
-    """Records the ring and the sums."""
+    """Copy the ring and the sums into the next rows of the job's output arrays."""
     row, size, count = job[abi.KEPT], job[abi.SIZE], job[abi.SUM_COUNT]
     rings, all_sums = reals_at(job[abi.KEPT_RINGS]), reals_at(job[abi.KEPT_SUMS])
     sums = reals_at(job[abi.SUMS])
@@ -188,7 +189,8 @@ def first_outside(job: Any, window: Window, u: Any, everywhere: bool) -> int:
 
 @inlined
 def record_fault(job: Any, tile: int, passes: int, step: int, cell: int, value: float) -> None:
-    """The other tiles finish this pass, so the earliest fault is found whatever the threads."""
+    """Record that `cell` left its bounds in this step, or that the solve failed if `cell` is -1.
+    The other tiles still finish the pass, so the earliest fault is found whatever the threads."""
     faults = reals_at(job[abi.FAULTS] + 8 * tile * abi.FAULT_LENGTH)
     faults[abi.BAD_STEP], faults[abi.BAD_CELL], faults[abi.BAD_VALUE] = step + 1, cell, value
     job[abi.FAILED] = passes + 1
