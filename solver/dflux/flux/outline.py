@@ -19,7 +19,8 @@ from dflux.flux.signs import Brackets
 from dflux.flux.stretch import FluxSamples
 from dflux.sides import Side
 
-# The samples extend to 2^60 typical states from the data, and to within 2^-60 of one from 0.
+# With s a typical state, the samples reach out to about 2^60 s from the data, and in to 2^-60 s
+# from 0.
 _OCTAVES = 60
 # The most turning points kept on each side of the data. Far out, the samples are too sparse to
 # resolve a periodic flux.

@@ -1,5 +1,6 @@
-"""Prepares a stencil's expression trees for stepping. Subexpressions that do not depend on u are
-moved out of the loop over the cells, and replaced by named slots for their values."""
+"""Prepares a stencil's expression trees for stepping. Subexpressions that depend only on the cell,
+only on time, or on neither are moved out of the loop over the cells, and replaced by named slots
+for their values."""
 
 from __future__ import annotations
 

@@ -1,5 +1,5 @@
-"""Signals: the subexpressions that depend on time but not on u. They are tabulated for many steps
-before those steps are taken."""
+"""Signals: the parts of a stencil that depend on time alone, or are given as functions of time for
+each cell. They are tabulated for many steps before those steps are taken."""
 
 import numpy as np
 
