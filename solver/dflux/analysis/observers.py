@@ -72,9 +72,10 @@ class GridObserver:
 
     def _fluxes(self, rings: Array, signals: Array) -> ObservedFluxes:
         fluxes = self._scheme.fluxes(rings, signals)
+        gains = self._scheme.gains(rings, signals, fluxes)
         if self._discrete.system.implicit:
             fluxes += self._scheme.stiff_fluxes(rings, signals)
-        return self._by_cell(fluxes, self._scheme.gains(rings, signals))
+        return self._by_cell(fluxes, gains)
 
     def __call__(self, steps: Steps) -> None:
         discrete, rings, signals = self._discrete, steps.rings[:-1], steps.signals
@@ -91,7 +92,8 @@ class GridObserver:
 
         def gains_of(states: Array, rows: Indices) -> Array:
             instant = discrete.signals(read_at[rows] / discrete.dt, np.full(len(rows), 1e-12))
-            return self._scheme.gains(with_states(states, rows), instant)[:, self._cells]
+            tried = with_states(states, rows)
+            return self._scheme.gains(tried, instant, np.zeros(tried.shape))[:, self._cells]
 
         mean_fluxes = None
         if not discrete.system.implicit:

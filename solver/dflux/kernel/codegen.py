@@ -20,7 +20,7 @@ from dflux.kernel.lowering import (
     is_leaf,
     slot_of,
 )
-from dflux.kernel.stencil import cells_in
+from dflux.kernel.stencil import NET_FLUX, cells_in
 from dflux.kernel.vectors import Code, Loop, LoopVariable, Vectors
 
 
@@ -83,7 +83,8 @@ def _carried(formulas: Sequence[Node]) -> dict[Node, Node]:
     for node in nodes:
         if node.op != "cell":
             moved[node] = with_args(node, tuple(moved[arg] for arg in node.args))
-    ahead = {node: moved[node] for node in nodes if "u" in node.names and _is_worth_carrying(node)}
+    of_states = [node for node in nodes if "u" in node.names and NET_FLUX.value not in node.names]
+    ahead = {node: moved[node] for node in of_states if _is_worth_carrying(node)}
 
     def largest(test: Callable[[Node], bool]) -> dict[Node, Node]:
         return {node: ahead[node] for node in walk(*formulas, stop=test) if test(node)}
@@ -99,7 +100,7 @@ def _slots(vectors: Vectors, formulas: Sequence[Node]) -> dict[Node, str]:
     """The value of each scalar and signal, and where each array starts."""
     code, found = vectors.code, {}
     for slot in walk(*formulas):
-        if slot.op != "name" or slot is U:
+        if slot.op != "name" or slot is U or slot is NET_FLUX:
             continue
         letter, number = slot_of(slot)
         if letter == SCALAR:
@@ -206,14 +207,16 @@ def _loop(vectors: Vectors, kind: LoopKind) -> None:
         rate = vectors.operation("*", [rate, values.of(formulas[1])])
 
     loop, earlier_flux = Loop(code), code.fresh()
+    flux = values.of(formulas[0])
+    if kind.updates or any(NET_FLUX.value in formula.names for formula in formulas):
+        values.known[NET_FLUX] = vectors.operation("-", [flux, vectors.lagged(earlier_flux, flux)])
     results = [values.of(formula) for formula in formulas]
     handed = [(name, starts[node], values.of(to)) for node, (to, name) in values.carried.items()]
-    flux = results[0]
     handed.append((earlier_flux, left, flux))
     if kind.updates:
         if not has_one_scale:
             rate = vectors.operation("*", [rate, results[1]])
-        loss = vectors.operation("-", [flux, vectors.lagged(earlier_flux, flux)])
+        loss = values.known[NET_FLUX]
         for gain in results[2:]:
             loss = vectors.operation("-", [loss, gain])
         change = vectors.operation("*", [rate, loss])

@@ -17,7 +17,7 @@ from dflux.kernel import flux_limiter, stages, subnormals
 from dflux.kernel.flux_limiter import Plane
 from dflux.kernel.lowering import ARRAY, FIELD, RATIO, SCALAR, SIGNAL, Lowered, slot_of
 from dflux.kernel.operations import EXACT
-from dflux.kernel.stencil import cells_in
+from dflux.kernel.stencil import NET_FLUX, cells_in
 from dflux.kernel.system import LeftBounds, StepCounts, System
 
 
@@ -32,6 +32,8 @@ class _RunFormula:
         signals: dict[Node, Any] = {}
         fixed: dict[Node, Any] = {}
         for leaf in lowered.leaves:
+            if leaf is NET_FLUX:
+                continue
             letter, number = slot_of(leaf)
             place: Any = None if letter in ("u", SCALAR) else lowered.places[number]
             if letter == SCALAR:
@@ -47,10 +49,11 @@ class _RunFormula:
                 states[leaf] = np.s_[..., start : start + count]
         self.states, self.signals = list(states.values()), list(signals.values())
         self.fixed = list(fixed.values())
-        self.function = Function(formula, [*states, *signals, *fixed], EXACT)
+        self.function = Function(formula, [NET_FLUX, *states, *signals, *fixed], EXACT)
 
-    def fill(self, values: Array, padded: Array, signals: Array) -> None:
+    def fill(self, values: Array, padded: Array, signals: Array, net: Array | None) -> None:
         values[self.target] = self.function.raw(
+            0.0 if net is None else net[self.target],
             *[padded[window] for window in self.states],
             *[signals[window] for window in self.signals],
             *self.fixed,
@@ -127,11 +130,14 @@ class Interpreter:
             if index < len(lowered.formulas)
         ]
 
-    def _evaluate(self, formulas: list[_RunFormula], ring: Array, signals: Array) -> Array:
+    def _evaluate(
+        self, formulas: list[_RunFormula], ring: Array, signals: Array, net: Array | None = None
+    ) -> Array:
+        """`net` holds the values of NET_FLUX, which the formulas of gains may need."""
         padded, values = ring.take(self._padding, axis=-1), np.zeros(ring.shape)
         with np.errstate(all="ignore"):
             for formula in formulas:
-                formula.fill(values, padded, signals)
+                formula.fill(values, padded, signals, net)
         return values
 
     def _constant(self, formulas: list[_RunFormula]) -> Array:
@@ -145,8 +151,9 @@ class Interpreter:
     def stiff_fluxes(self, ring: Array, signals: Array) -> Array:
         return self._evaluate(self._stiff, ring, signals)
 
-    def gains(self, ring: Array, signals: Array) -> Array:
-        return self._evaluate(self._gains, ring, signals)
+    def gains(self, ring: Array, signals: Array, fluxes: Array) -> Array:
+        """Each cell's gain in a step's first stage, whose explicit `fluxes` are given."""
+        return self._evaluate(self._gains, ring, signals, self.differences(fluxes))
 
     def differences(self, fluxes: Array) -> Array:
         """H_{j+1/2} - H_{j-1/2}."""
@@ -175,7 +182,7 @@ class Interpreter:
             fluxes, gains = self.fluxes(state, now), None
             losses = self.differences(fluxes)
             if self._gained:
-                gains = self.gains(state, now)
+                gains = self._evaluate(self._gains, state, now, losses)
                 losses -= gains
             stepped = state - rate * losses
             state = stages.combined(count, stage, ring, stepped) if stage else stepped
@@ -185,11 +192,15 @@ class Interpreter:
     def _limited_step(self, ring: Array, signals: Array) -> tuple[Array, list[_Exchange]]:
         ratio, by_stage = signals[..., :1], list(self._stage_signals(signals))
         planes = self._constant_planes | {Plane.START: ring, Plane.STAGE: ring}
-        for plane, formulas in self._first_order.items():
-            planes[plane] = self._evaluate(formulas, ring, by_stage[-1])  # at the step's middle
+        middle = by_stage[-1]  # The last stage reads the time at the middle of the step.
+        fluxes = self._evaluate(self._first_order[Plane.FIRST_ORDER_FLUX], ring, middle)
+        planes[Plane.FIRST_ORDER_FLUX] = fluxes
+        planes[Plane.FIRST_ORDER_GAIN] = self._evaluate(
+            self._first_order[Plane.FIRST_ORDER_GAIN], ring, middle, self.differences(fluxes)
+        )
         for now, update in zip(by_stage, self._updates):
             planes[Plane.FLUX] = self.fluxes(planes[Plane.STAGE], now)
-            planes[Plane.GAIN] = self.gains(planes[Plane.STAGE], now)
+            planes[Plane.GAIN] = self.gains(planes[Plane.STAGE], now, planes[Plane.FLUX])
             update.apply(planes, ratio)
         for update in self._updates[len(by_stage) :]:
             update.apply(planes, ratio)

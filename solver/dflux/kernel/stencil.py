@@ -12,6 +12,7 @@ A stencil's trees are made of numbers and these leaves, for its cell number i:
     timed(function)         function(times), with an entry for each step
     cell(timed(f), k)       f(times)[step, i + k]
     HIGH_ORDER              1 in a stage, and 0 in the first-order flux of a limited step
+    NET_FLUX                flux_j - flux_{j-1}, which only a gain may use
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ from dflux.formula.tree import (
 
 DT = name("dt")
 HIGH_ORDER = name("high order")
+NET_FLUX = name("n0")  # It has the form of a slot's name, so lowering leaves it as it is.
 
 
 def timed(function: Callable[[Array], Array]) -> Node:
