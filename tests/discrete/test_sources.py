@@ -104,3 +104,25 @@ def test_a_threshold_source_acts_when_the_faces_could_take_the_whole_step(scheme
     early, late = dflux.solve(config).u[-2:]
     assert early.mean() == pytest.approx(0.6, abs=2e-3)
     assert late == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", [{}, {"order": 2}, {"step": "adaptive"}, {"cfl": 0.9}], ids=str)
+def test_infiltration_dries_a_slope_on_time(scheme):
+    """Rain of 3 falls until t = 0.3, and wet ground takes 2. So u = 0.9 - 2t until it is 0."""
+    times = {"end": 0.6, "snapshots": [0.4, 0.5, 0.6]}
+    config = ring("3*(t < 0.3) - 2*(u > 0)", 0, scheme=scheme, time=times)
+    u = dflux.solve(config | {"flux": {"formula": "u^(5/3)"}}).u
+    assert u[-3:, 0] == pytest.approx([0.1, 0, 0], abs=1e-3)
+    assert u.min() >= 0
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_flow_rests_on_each_threshold_that_can_hold_it(order):
+    """The steady u falls with the slopes 4 and 2, and stays at 0.25 once it has reached that."""
+    config = ring("-2*(u > 0.25) - 2*(u > 0.6)", 1, speed=1, cells=100, scheme={"order": order})
+    config["grid"]["boundary"] = {"left": 1}
+    solution = dflux.solve(config | {"time": {"end": 2}})
+    exact = np.interp(solution.x, [0, 0.1, 0.275], [1, 0.6, 0.25])
+    assert solution.u[-1] == pytest.approx(exact, abs=0.021)
+    assert solution.u[-1, 30:] == pytest.approx(0.25, abs=1e-12)

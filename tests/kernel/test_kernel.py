@@ -39,6 +39,10 @@ PROBLEMS = {
         equation={"source": "-u/4"},
         probes={"at": [0.3]},
     ),
+    "threshold": tables(u=RIEMANN, scheme={"order": 2}, equation={"source": "-9*(u > 0.3)"}),
+    "threshold at fifth order": tables(
+        u=RIEMANN, scheme={"order": 5}, equation={"source": "-9*(u > 0.3)"}
+    ),
     "three stages": tables(
         scheme={"reconstruction": "u[0] + (u[1] - u[-1])/4"}, boundary={"left": "0.3 + t/9"}
     ),

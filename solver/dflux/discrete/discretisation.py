@@ -59,12 +59,7 @@ class Discrete:
         self.mesh = Mesh(problem, grid, self.grid_flux)
         self.terms = [term for kind in TERMS if (term := kind(self.mesh)).present]
         rates = np.sum([Rates(), *(term.rates(self.faces) for term in self.terms)], axis=0)
-        self.limit = StepLimit(
-            self.mesh,
-            Speeds(self.mesh, self._values),
-            Rates(*rates.tolist()),
-            keeps_spare=any(term.needs_spare_step for term in self.terms),
-        )
+        self.limit = StepLimit(self.mesh, Speeds(self.mesh, self._values), Rates(*rates.tolist()))
         self.adaptive = self.limit.adaptive
 
     @cached_property
@@ -237,10 +232,9 @@ def discretised(problem: Problem, grid: Grid) -> Discrete:
     """The problem on this grid. For a small grid the latest result is cached, so that a run reuses
     the work of its validation.
 
-    With adaptive steps, the stencils of a source or of a scheme that is not upwind read the step
-    limit's timetable. Each run writes to that timetable, so such a result is never cached.
+    With adaptive steps, the stencils of a scheme that is not upwind read the step limit's
+    timetable. Each run writes to that timetable, so such a result is never cached.
     """
-    reads_timetable = problem.equation.source or not problem.scheme.upwind
-    if grid.cells > _KEPT_CELLS or (is_adaptive(problem) and reads_timetable):
+    if grid.cells > _KEPT_CELLS or (is_adaptive(problem) and not problem.scheme.upwind):
         return Discrete(problem, grid)
     return _latest(problem, grid)

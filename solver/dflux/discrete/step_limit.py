@@ -23,7 +23,7 @@ from dflux.discrete.faces import Mesh
 from dflux.discrete.monotonicity import TOLERANCE, Monotonicity
 from dflux.discrete.speeds import Speeds
 from dflux.discrete.step_choices import LimitParts, past_the_limit, takes_implicit_steps
-from dflux.discrete.terms.term import Rates
+from dflux.discrete.terms.term import Emptying, Rates
 from dflux.discrete.timetable import Timetable
 from dflux.discrete.typed_states import check_consistent
 from dflux.errors import ConfigError
@@ -70,15 +70,12 @@ class StepLimit:
     dx: the width of the narrowest cell.
     monotonicity: the trials of a scheme that is not upwind, which may need a shorter step than the
         speeds alone ask for. It is None for an upwind scheme.
-    keeps_spare: whether the faces must leave a share of each step unused. A source with a
-        threshold acts only in that share, so neither the step nor a viscosity may take it.
 
     Adaptive steps get the limit for the states present from `within`, and record each such limit
     in the `timetable`.
     """
 
-    def __init__(self, mesh: Mesh, speeds: Speeds, rates: Rates, keeps_spare: bool) -> None:
-        self.keeps_spare = keeps_spare
+    def __init__(self, mesh: Mesh, speeds: Speeds, rates: Rates) -> None:
         self._mesh, self.problem, self.grid, self.method = (
             mesh,
             mesh.problem,
@@ -204,10 +201,7 @@ class StepLimit:
     @property
     def ratio(self) -> float:
         """The λ in force. Refuses one past the limit."""
-        ratio = self._adaptive_ratio if self.adaptive else self._fixed_ratio
-        if self.keeps_spare:
-            return min(ratio, _SAFE_SHARE * self._usual_lambda)
-        return ratio
+        return self._adaptive_ratio if self.adaptive else self._fixed_ratio
 
     @property
     def _fixed_ratio(self) -> float:
@@ -256,10 +250,7 @@ class StepLimit:
     @property
     def _courant(self) -> float:
         """The λ in force, as a share of the largest that is allowed."""
-        longest = self._usual_lambda
-        if self.keeps_spare:
-            longest *= _SAFE_SHARE
-        share = self.ratio / longest
+        share = self.ratio / self._usual_lambda
         if share == 0:  # Nothing moves, so any step is allowed.
             return 1.0
         return share
@@ -278,23 +269,21 @@ class StepLimit:
         assert self.monotonicity
         return self.monotonicity.speed
 
-    @property
-    def _emptying(self) -> float:
+    @cached_property
+    def emptying(self) -> Emptying | None:
+        """How fast the faces can empty a cell. None with adaptive steps, where that varies."""
+        if self.adaptive:
+            return None
         rate = self.monotonicity.at(self.ratio).rate if self.monotonicity else self._outflow
         if not math.isfinite(rate):
             rate = self._outflow
         if self.monotonicity and VISCOSITY.value in self.monotonicity.uses:
             rate /= self._courant
-        return (self.method.divisor * rate + self.diffusion) / self.dx
+        rate = self.method.divisor * rate + self.diffusion
+        return Emptying(rate / self.dx, rate * self.ratio)
 
     def _as_term(self, read: Callable[[StepLimit], float]) -> Term:
         return self.timetable.signal(read) if self.adaptive else read(self)
-
-    @cached_property
-    def emptying(self) -> Term:
-        """An upper bound on the fraction of a cell's content that its faces remove in unit time: (k
-        R + spread/dx) / dx."""
-        return self._as_term(lambda limit: limit._emptying)
 
     @cached_property
     def in_force(self) -> InForce:

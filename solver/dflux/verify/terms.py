@@ -101,10 +101,13 @@ class TermChecks:
 
     def _overshoot(self, steps: ObservedSteps) -> float:
         """Alone, a source never carries u past a state at which it vanishes or changes sign. So nor
-        may one stage of a step, or else the step is too long for the source."""
+        may one stage of a step, or else the step is too long for the source. A cell may rest on
+        such a state, so the part of the source that only balances the faces does not count."""
         if not any("u" in stretch.source.names for stretch, _ in self._stretches):
             return 0.0
-        before, pushes = steps.before, steps.durations[:, None] * steps.fluxes.gains
+        before, (left, right, gains) = steps.before, steps.fluxes
+        balancing = (right - left).clip(np.minimum(gains, 0), np.maximum(gains, 0))
+        pushes = steps.durations[:, None] * (gains - balancing)
         scale = max(np.ptp(self.problem.data), np.ptp(before)) or self.problem.state_scale
         margin, signs = _OVERSHOOT * scale, np.sign(pushes)
 
@@ -115,6 +118,8 @@ class TermChecks:
         moves = np.abs(pushes) * margin / mass_up_to(before + signs * margin)
         almost = before + signs * (moves - margin)
         suspect = (moves > margin) & (mass_up_to(almost) <= np.abs(pushes))
+        if self.grid.implicit:  # The source may have balanced the explicit part of the flux alone.
+            suspect &= signs * (steps.after - almost) > 0
         worst = 0.0
         for stretch, cells in self._stretches:
             rows, columns = np.nonzero(suspect[:, cells])

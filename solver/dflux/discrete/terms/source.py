@@ -1,13 +1,5 @@
-"""S(x,t,u): each cell gains its mean of S, at its state at the start of the stage.
-
-At a threshold θ, where S jumps or has no finite slope, that would overshoot. So a cell's S is cut
-to what just takes it there in one step:
-
-    S ≥ S* - (b(u) - b(θ))/dt  if u > θ,      S ≤ S* - (b(u) - b(θ))/dt  if u < θ.
-
-S* is the value of S at θ, or within a downward jump the value that is nearest to 0. The faces can
-also empty a cell, so 1/dt in these bounds is reduced by the rate at which they can do that.
-"""
+"""S(x,t,u): each cell gains its mean of S, at its state at the start of the stage. Beside a state
+at which S jumps or has no finite slope, that is corrected as `source_thresholds.py` describes."""
 
 from __future__ import annotations
 
@@ -17,11 +9,11 @@ from functools import cache
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.discrete.faces import LEFT, Faces, Mesh, for_cells
+from dflux.discrete.faces import Faces, Mesh, for_cells
 from dflux.discrete.terms.source_means import SourceSummand
-from dflux.discrete.terms.source_slopes import SourceSlopes, Threshold
-from dflux.discrete.terms.storage import stored_between
-from dflux.discrete.terms.term import EquationTerm, Rates
+from dflux.discrete.terms.source_slopes import SourceSlopes
+from dflux.discrete.terms.source_thresholds import CellsWithSource
+from dflux.discrete.terms.term import Emptying, EquationTerm, Rates
 from dflux.errors import RunError
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import factors, summands
@@ -32,15 +24,11 @@ from dflux.formula.tree import (
     Term,
     U,
     X,
-    apply,
-    as_node,
     data,
     maximum,
     minimum,
     substitute,
-    where,
 )
-from dflux.kernel.stencil import DT
 
 _SOON = 0.02  # a blow-up within this share of the time so far is taken for certain
 
@@ -54,10 +42,6 @@ class Source(EquationTerm):
     @property
     def present(self) -> bool:
         return bool(self.equation.source)
-
-    @property
-    def needs_spare_step(self) -> bool:
-        return any(self._slopes(index).thresholds for index in range(len(self.equation.source)))
 
     def _find_slopes(self, index: int) -> SourceSlopes:
         return SourceSlopes(self.mesh.problem, index, lambda u: self._least_slopes(index, u))
@@ -92,45 +76,29 @@ class Source(EquationTerm):
         half = grid.widths[after] / 2
         yield after, grid.knots[after] + np.array([0, half]), half
 
-    def gain(self, faces: Faces, emptying: Term) -> Node:
-        spare = 1 / DT - (emptying if isinstance(emptying, Node) else data(emptying))
+    def gain(self, faces: Faces, emptying: Emptying | None) -> Node:
         parts = [
-            data(width) * self._rate(index, edges, faces, spare)
+            data(width) * self._rate(index, edges, faces, emptying)
             for index, edges, width in self._parts(faces)
             if self.equation.source[index] is not ZERO
         ]
         return sum(parts[1:], parts[0]) if parts else ZERO
 
-    def _rate(self, index: int, edges: Array, faces: Faces, spare: Node) -> Term:
-        """S in these cells. `spare` is what is left of 1/dt after their faces have had theirs."""
+    def _rate(self, index: int, edges: Array, faces: Faces, emptying: Emptying | None) -> Term:
+        """S in the cells of a stretch that lie between these edges."""
         slopes = self._slopes(index)
         means = [summand.mean(edges) for summand in self._summands(index)]
         mean, (lo, hi) = sum(means[1:], means[0]), map(data, slopes.span)
 
-        def at(u: Term) -> Node:
+        def source_at(u: Term) -> Node:
             return substitute(mean, {U: minimum(maximum(u, lo), hi)})
 
-        def stopped_at(threshold: Threshold, rate: Term) -> Term:
-            state = substitute(threshold.state, {X: for_cells(0.5 * (edges[:-1] + edges[1:]))})
-            there: Term = at(state)
-            if threshold.jumps:
-                nearness = data(slopes.nearness)
-                below, above = at(state - nearness), at(state + nearness)
-                there = where(below > above, maximum(above, minimum(below, 0.0)), there)
-                rate = where((below > above) & (apply("abs", LEFT - state) < nearness), there, rate)
-            to_threshold = stored_between(self.mesh, faces, LEFT, state) * spare
-            least = most = there + to_threshold
-            if threshold.jumps:
-                # S may have several jumps. The bound from a distant one may slow the cell's
-                # approach to it, but must not stop the cell or push it the other way.
-                least, most = minimum(there, 0.0) + to_threshold, maximum(there, 0.0) + to_threshold
-            rate = where((state < LEFT) & (least > rate), least, rate)
-            return where((state > LEFT) & (most < rate), most, rate)
-
-        rate: Term = at(LEFT)
-        for threshold in slopes.thresholds:
-            rate = stopped_at(threshold, rate)
-        return as_node(rate)
+        centres = for_cells(0.5 * (edges[:-1] + edges[1:]))
+        thresholds = [
+            each._replace(state=substitute(each.state, {X: centres})) for each in slopes.thresholds
+        ]
+        cells = CellsWithSource(self.mesh, faces, source_at, data(slopes.nearness), emptying)
+        return cells.rate(thresholds)
 
     def rates(self, faces: list[Faces]) -> Rates:
         """The pace makes the number of steps grow with the number of cells even if no wave moves.

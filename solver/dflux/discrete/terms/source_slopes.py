@@ -30,12 +30,14 @@ _MOST_THRESHOLDS = 16  # If S has more, those at which it is nearest to 0 are ke
 
 class Threshold(NamedTuple):
     """state: a tree in x and t. jumps: whether S jumps there. weight: by how much S changes across
-    it, relative to the size of S there. is_end: whether it is an end of the states."""
+    it, relative to the size of S there. is_end: whether it is an end of the states.
+    mean_state: the mean of `state` over x and t."""
 
     state: Node
     jumps: bool
     weight: float
     is_end: bool
+    mean_state: float
 
 
 class SourceSlopes:
@@ -109,7 +111,8 @@ class SourceSlopes:
             return None
         jumps = (change(self.nearness) > 0.5 * near)[steep].any()
         weights = far / (far + np.abs(self._on(self.tree, at)) + 1e-300)
-        return Threshold(state, bool(jumps), float(weights[steep].max()), is_end)
+        weight = float(weights[steep].max())
+        return Threshold(state, bool(jumps), weight, is_end, float(np.mean(at)))
 
     def _slopes(self, u: Array, x: Array, t: Array) -> Array:
         """S_u/b_u for each state and each point, leaving out what thresholds take care of."""

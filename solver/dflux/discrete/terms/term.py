@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dflux.arrays import Array
 from dflux.discrete.faces import Faces, Gap, Mesh
-from dflux.formula.tree import ZERO, Node, Term
+from dflux.formula.tree import ZERO, Node
 from dflux.problem.storage import cell_storage
 from dflux.ranges.range import Span
 
@@ -23,6 +23,14 @@ class Rates(NamedTuple):
     pace: float = 0.0
 
 
+class Emptying(NamedTuple):
+    """The largest share of what a cell holds that its faces can take, in unit time and in one
+    step."""
+
+    in_unit_time: float
+    in_one_step: float
+
+
 class EquationTerm:
     """A term beside F_x. Subclasses override what they have."""
 
@@ -35,18 +43,13 @@ class EquationTerm:
         """Whether the problem has this term."""
         raise NotImplementedError
 
-    @property
-    def needs_spare_step(self) -> bool:
-        """Whether its gain works only with a share of each step that the faces leave unused."""
-        return False
-
     def diffused(self, gap: Gap, count: int) -> Node:
         """What it takes off the flux through `count` faces, where it may be stepped implicitly."""
         return ZERO
 
-    def gain(self, faces: Faces, emptying: Term) -> Node:
-        """What these faces' cells receive in unit time, in which they may also lose the share
-        `emptying` of what they hold through their faces."""
+    def gain(self, faces: Faces, emptying: Emptying | None) -> Node:
+        """What these faces' cells receive in unit time. `emptying` is None if it is not known
+        beforehand."""
         return ZERO
 
     def scaled(self, scale: Node, faces: Faces) -> Node:
