@@ -199,3 +199,16 @@ def test_a_forced_inlet_in_a_staggered_cell():
 
 def test_waves_that_enter_under_rusanovs_flux():
     assert violated(tables(flux={"formula": "x*u*(1 - u)"}, scheme="rusanov", cells=16)) == set()
+
+
+def test_a_door_with_diffusion_at_an_empty_state_that_is_a_double_root():
+    config = tables(
+        flux={"formula": "(u + 3)^2/((u + 3)^2 + (1 + u)^2/2)"},
+        equation={"diffusion": 0.01},
+        scheme={"diffusion": "explicit"},
+        u="-1 - 2*H(x)",
+        boundary={"right": {"flux": 1.2}},
+        cells=24,
+        end=1,
+    )
+    assert violated(config) == set()

@@ -122,7 +122,12 @@ def _room(end: TypedEnd, u: Array, entering: bool) -> Band:
         return room
     if not bounded:  # the formula may end, or flux.range may say where the states do
         stop = end.likely_states[1] if entering else max(end.likely_states[0], min(0.0, u.min()))
-    driven = _diffused_from(end, u, stop).times(sign)
+    driven = _diffused_from(end, u, stop)
+    if bounded:
+        # Rounding hides a multiple root of F, which may lie a little beyond the state found.
+        blur = 5e-4 * (end.likely_states[1] - end.likely_states[0])
+        driven = Band.around([driven, _diffused_from(end, u, stop + (blur if entering else -blur))])
+    driven = driven.times(sign)
     if not end.problem.first_order:
         room = Band(np.zeros(u.shape), room.high)
     total = room + driven
