@@ -128,7 +128,7 @@ class Monotonicity:
             if not ratio:
                 flaw = self.at(self._top / 2).flaw
                 return Verdict(
-                    np.inf, flaw or "at every lambda, some cell loses more than it holds"
+                    np.inf, flaw or "at every lambda tried, some cell loses more than it holds"
                 )
         return Verdict(self._rounded(1 / ratio) if self._outflow else 0.0)
 

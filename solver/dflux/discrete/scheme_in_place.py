@@ -121,9 +121,11 @@ def _intended_orientation(
     places = dict.fromkeys(typed.PLACES, x)
     a, b = np.linspace(g.lo, g.hi, 9)[:, None], np.linspace(f.lo, f.hi, 9)
 
-    def miss(orientation: Orientation) -> float:
+    def miss(orientation: Orientation) -> tuple[int, float]:
+        """At how many pairs the formula is undefined, and its distance at the others."""
         tree = substitute(as_node(formula(orientation)) - exact, places)
-        return float(np.nansum(np.abs(sampled(tree, speed, 0.0)(a, b, 0.5 / speed))))
+        distances = np.abs(sampled(tree, speed, 0.0)(a, b, 0.5 / speed))
+        return int(np.isnan(distances).sum()), float(np.nansum(distances))
 
     return min(Orientation, key=miss)
 
