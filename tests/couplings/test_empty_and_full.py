@@ -261,3 +261,38 @@ def test_a_shifted_channel_with_such_a_hump_is_questioned_and_its_range_decides(
 def test_a_road_whose_jam_is_at_zero_takes_nothing_in(way):
     frame = Frame(-1, way=way)
     assert frame.passed(frame.config("v*(1 - v)", 1, 0.2, first={"flux": 0.1}))[0] == 0
+
+
+def test_a_pump_that_overdraws_an_aquifer_gets_a_warning():
+    def notes(flow):
+        config = tables(
+            flux={"formula": "0*u"},
+            equation={"diffusion": "max(u, 0)"},
+            inlet=[{"at": 0, "flux": -flow}],
+            boundary="closed",
+            cells=20,
+            u=0.1,
+            end=1,
+        )
+        return " ".join(dflux.solve(config).notes)
+
+    assert "below the empty state 0" in notes(0.5)
+    assert "empty" not in notes(0.001)
+
+
+@pytest.mark.parametrize(
+    ("flux", "source", "warning"),
+    [
+        ("(u - 2)*(3 - u)", "-1", "below the empty state 2"),
+        ("(u - 2)*(3 - u)", "1", "above the full state 3"),
+        ("max(u - 2, 0)^(5/3)", "-1", "below the empty state 2"),
+        ("(u - 2)^2/((u - 2)^2 + (3 - u)^2)", "1", "above the full state 3"),
+        ("(u - 2)*(3 - u)", "-(u > 2)", None),
+        ("(u - 2)*(3 - u)", "-0.4", None),
+        ("(u - 2)^2/2", "-1", None),
+    ],
+)
+def test_a_source_that_passes_the_empty_or_the_full_state_gets_a_warning(flux, source, warning):
+    changes = {"equation": {"source": source}, "boundary": "periodic", "cells": 10}
+    notes = dflux.solve(tables(flux={"formula": flux}, u=2.5, end=1, **changes)).notes
+    assert [warning in note for note in notes] == ([True] if warning else [])

@@ -118,6 +118,10 @@ class StretchEnds:
 
     def _find_outermost(self, port: PortId) -> tuple[float | None, float | None]:
         moments = self.physical_states_in_time(port)
+        if not moments[0].physical:
+            # F is 0 throughout, as in an aquifer, and so shows neither state.
+            has_negative_data = any(lo < 0 for lo, _ in self.extents)
+            return None if has_negative_data else 0.0, None
         carriers = [states.carriers(way) for states in moments for way in Direction]
         empties = [each.empty for each in carriers if each.empty is not None]
         jams = [each.jam for each in carriers if each.jam is not None]

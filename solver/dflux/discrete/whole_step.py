@@ -46,12 +46,12 @@ def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
     if outermost is not None and bound.outermost(outermost, extreme) == outermost:
         candidates.append(outermost)
     for state in candidates:
-        if states.lo <= state <= states.hi and not _source_drives_past(problem, state, bound):
+        if states.lo <= state <= states.hi and not source_drives_past(problem, state, bound):
             return state
     return bound.sign * math.inf if states.can_widen(bound) else states.end(bound)
 
 
-def _source_drives_past(problem: Problem, state: float, bound: Bound) -> bool:
+def source_drives_past(problem: Problem, state: float, bound: Bound) -> bool:
     equation = problem.equation
     for index, source in enumerate(equation.source):
         values = Function(source, [U, X, T])(state, *equation.source_samples(index))

@@ -1,0 +1,58 @@
+"""The warning for a source that takes u below the empty state, or above the full one."""
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.couplings.stretch_ends import PortId
+from dflux.discrete.whole_step import source_drives_past
+from dflux.problem.grid import Grid
+from dflux.problem.problem import Problem
+from dflux.ranges.range import Bound
+from dflux.sides import Side
+
+_NOTICEABLE = 1e-6  # of the width of the range
+_OPENING = "equation.source has taken u"
+
+
+def warn_of_unphysical_source(
+    problem: Problem, grid: Grid, u: Array, t: float, notes: list[str]
+) -> None:
+    """Adds a note on the cells' states u at the time t, unless `notes` has one already."""
+    if not problem.equation.source or any(note.startswith(_OPENING) for note in notes):
+        return
+    slack = problem.slack + _NOTICEABLE * problem.states.width
+    for stretch, first in enumerate(grid.starts[:-1]):
+        own = u[first : grid.starts[stretch + 1]]
+        for bound in Bound:
+            cell = int(np.argmax(bound.sign * own))
+            if bound.sign * (own[cell] - bound.pick(*problem.extents[stretch])) <= slack:
+                continue  # The states of the data are physical.
+            last = _last_physical_state(problem, stretch, bound)
+            if last is None or bound.sign * (own[cell] - last) <= slack:
+                continue
+            if source_drives_past(problem, last, bound):
+                beyond = bound.pick("below the empty state", "above the full state")
+                factor = f"(u {bound.pick('>', '<')} {last + 0:.6g})"
+                notes.append(
+                    f"{_OPENING} {beyond} {last + 0:.6g}: it is {own[cell]:.6g} at t = {t:.6g} and "
+                    f"x = {grid.centres()[first + cell]:.6g}. If the source should stop there, "
+                    f"multiply it by {factor}."
+                )
+                return
+
+
+def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float | None:
+    """The empty or the full state of a stretch, if it has the same one at both ends and all times.
+
+    A flux such as u or u²/2 has no full state, and goes on below its zero. u may then be a
+    temperature or a velocity, so that zero is not taken as empty here.
+    """
+    found = set()
+    for side in Side:
+        for states in problem.stretch_ends.physical_states_in_time(PortId(stretch, side)):
+            if not states.physical:
+                return None
+            if states.full is None and states.physical[0] != states.lobes[0]:
+                return None
+            found.add(bound.pick(states.empty, states.full))
+    return found.pop() if len(found) == 1 else None
