@@ -8,10 +8,14 @@ ROADS = ["{v}*(1 - {v})", "1.7*{v}**2*(1 - {v})", "1.7*{v}*(1 - {v})**2", "min({
 # With v**2 the second would have a hump below empty. Once u is shifted, nothing in the config
 # could then tell the empty channel from a jammed road.
 CHANNELS = ["0.6*{v}", "0.4*{v} + 0.2*{v}*abs({v})", "0.6*{v}**(5/3)"]
+CHANNELS += ["0.9*{v}/(1 + 0.3*abs({v}))"]  # This one levels off.
 STORAGES = ["0.5*{v} + 0.4*{v}**2", "0.5*{v} + {v}/(1 + {v})"]
 SOURCES = [
     "-0.8*{v}",
     "-2*({v} > 0.3)",
+    "1.5*({v} < 0.7)",
+    "({t} < 0.2)*(1 - {v}) - 0.8*({v} > 0)",
+    "-1.5*sqrt(max({v}, 0))",
     "-3*{v}*(abs({x} - 0.3 - 0.2*{t}) < 0.1)",
     "2*{v}*(1 - {v})",
     "20*(1 - {v})*exp(-(({x} - 0.35)/0.002)**2 - {t})",
@@ -20,12 +24,11 @@ FACTORS = ["(1 + 0.3*sin(2*pi*{x}))", "(1 + 0.3*sin(9*{t}))", "where({t} < 0.2, 
 
 
 class Generator:
-    """With `released`, it keeps to what dflux 0.2 took."""
-
-    def __init__(self, seed, released=False):
-        self.rng, self.released = random.Random(seed), released
+    def __init__(self, seed):
+        self.rng = random.Random(seed)
         self.family = self.rng.choices(["road", "flood", "channel", "still"], [5, 2, 2, 1])[0]
         self.diffuses = self.family == "still" or self.chance(0.25)
+        self.has_gravity = self.family == "flood" and self.chance(0.4)
 
     def chance(self, share):
         return self.rng.random() < share
@@ -42,7 +45,8 @@ class Generator:
         if self.family == "road":
             return f"{self.number(0.6, 1.4)}*{self.rng.choice(ROADS)}"
         if self.family == "flood":
-            return f"0.4*{{v}}**2/({{v}}**2 + {self.number(0.4, 2.5)}*(1 - {{v}})**2)"
+            flow = f"0.4*{{v}}**2/({{v}}**2 + {self.number(0.4, 2.5)}*(1 - {{v}})**2)"
+            return f"{flow}*(1 + {self.number(1, 6)}*(1 - {{v}})**2)" if self.has_gravity else flow
         if self.family == "channel":
             return f"{self.number(0.8, 1.2)}*{self.rng.choice(CHANNELS)}"
         return "0*{v}"
@@ -53,30 +57,34 @@ class Generator:
             size *= 10.0 ** -self.rng.randint(1, 6)
         shapes = ["1", "(0.5 + {v}/2)"]
         if self.family in ("road", "flood"):
-            shapes += ["4*{v}*(1 - {v})", "where({v} < 0.4, 0, 1)"]
+            shapes += ["4*{v}*(1 - {v})", "where({v} < 0.4, 0, 1)", "0.2*abs({v})**(-0.25)"]
         return f"{size:.3g}*{self.rng.choice(shapes)}"
 
     def layers(self, count):
         layers = [Layer(self.flux()) for _ in range(count)]
         holds = self.rng.choices(["plain", "capacity", "storage"], [6, 2, 2])[0]
         for layer in layers:
-            if holds == "storage" and not self.released:
+            if holds == "storage":
                 layer.storage = self.rng.choice(STORAGES)
             elif holds != "plain":
                 layer.capacity = self.number(0.5, 1.5)
             if self.diffuses and (self.family == "still" or self.chance(0.85)):
                 layer.diffusion = self.diffusion()
+        if layers[0].diffusion and self.chance(0.2):
+            layers[0].membrane = self.rng.choice([1e-2, 1e-4])
         return layers
 
     def junction(self, at):
         kinds = ["default", "vanishing-viscosity"]
+        if self.has_gravity:  # The formula has further humps, which leave the default open.
+            kinds.remove("default")
         if self.family == "road":
             kinds += ["on-ramp", "off-ramp"]
             if not self.diffuses:
                 kinds += ["optimal", "gate"]
         if self.family == "channel":
             kinds += ["feed", "off-ramp"]
-        if self.family in ("road", "still") and not (self.released and self.diffuses):
+        if self.family in ("road", "still"):
             kinds += ["continuous"]
         kind = self.rng.choice(kinds)
         if kind in ("off-ramp", "continuous"):
@@ -84,7 +92,7 @@ class Generator:
         return Junction(at, kind, self.signal(0.02, 0.1), self.number(0.1, 0.9))
 
     def boundary(self, kinds):
-        if not self.released and "state" in kinds:
+        if "state" in kinds:
             kinds = [*kinds, "bounded"]
         kind = self.rng.choice(kinds)
         if kind in ("state", "bounded"):
@@ -118,9 +126,9 @@ class Generator:
         types = ["godunov", "engquist-osher", "godunov-mixed", "rusanov", "lax-friedrichs"]
         scheme = {"type": self.rng.choices(types, [8, 3, 1, 1, 1])[0]}
         scheme["order"] = self.rng.choices([1, 2, 5], [6, 3, 1])[0]
-        if self.released or scheme["type"] == "lax-friedrichs":
+        if scheme["type"] == "lax-friedrichs":
             scheme["order"] = min(scheme["order"], 2)
-        if self.chance(0.3) and not self.released:
+        if self.chance(0.3):
             scheme["step"] = "adaptive"
         if model.diffuses and self.chance(0.6):
             scheme["diffusion"] = self.rng.choice(["explicit", "explicit", "implicit"])

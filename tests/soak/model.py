@@ -8,15 +8,19 @@ that both Python and dflux can read, in `{v}`, `{x}` and `{t}`.
 
 from dataclasses import dataclass, field
 
+MEMBRANE_AT, MEMBRANE_WIDTH = 0.125, 2e-4  # On every grid it lies around a face of the first layer.
+
 
 @dataclass
 class Layer:
-    """The part of the domain between two junctions. `storage` is b(v), if it is not linear."""
+    """The part of the domain between two junctions. `storage` is b(v), if it is not linear.
+    `membrane` is the factor on the diffusion in a thin sheet at MEMBRANE_AT, if there is one."""
 
     flux: str
     capacity: float = 1.0
     storage: str | None = None
     diffusion: str | None = None
+    membrane: float | None = None
 
 
 @dataclass

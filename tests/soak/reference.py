@@ -9,10 +9,12 @@ import itertools
 
 import numpy as np
 
+from soak.model import MEMBRANE_AT, MEMBRANE_WIDTH
+
 NAMES = {
     "min": np.minimum,
     "max": np.maximum,
-    **{name: getattr(np, name) for name in ("where", "exp", "sin", "abs", "pi")},
+    **{name: getattr(np, name) for name in ("where", "exp", "sqrt", "sin", "abs", "pi")},
 }
 
 
@@ -58,6 +60,10 @@ class Reference:
         self.cuts = [0, *(round(junction.at * cells) for junction in model.junctions), cells]
         self.parts = [slice(*ends) for ends in itertools.pairwise(self.cuts)]
         self.tables = [Tables(layer, model.fills) for layer in model.layers]
+        # A membrane resists as much as a longer way between the two cells would.
+        self.distances = np.full(cells + 1, self.dx)
+        if share := model.layers[0].membrane:
+            self.distances[round(MEMBRANE_AT * cells)] += MEMBRANE_WIDTH * (1 / share - 1)
         self.factor = function(model.factor)
         self.source = function(model.source) if model.source else None
         self.values = [function(junction.value) for junction in model.junctions]
@@ -94,7 +100,7 @@ class Reference:
         into, out_of = np.empty((2, len(v)))
         for part, tables in zip(self.parts, self.tables):
             inner = slice(part.start + 1, part.stop)
-            into[inner] = tables.total(v[part][:-1], v[part][1:], k[inner], self.dx)
+            into[inner] = tables.total(v[part][:-1], v[part][1:], k[inner], self.distances[inner])
             out_of[part.start : part.stop - 1] = into[inner]
         for index, face in enumerate(self.cuts[1:-1]):
             out_of[face - 1], into[face] = self.junction(index, v[face - 1], v[face], k[face], t)

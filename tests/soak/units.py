@@ -3,6 +3,8 @@
 import random
 from dataclasses import dataclass
 
+from soak.model import MEMBRANE_AT, MEMBRANE_WIDTH
+
 
 @dataclass
 class Units:
@@ -79,6 +81,13 @@ class Units:
             return "connection", at | {"continuous": {"left": left, "right": right}}
         return "connection", at | {"type": junction.kind}
 
+    def diffusion(self, layer):
+        formula = layer.diffusion or "0"
+        if layer.membrane:
+            inside = f"abs({{x}} - {MEMBRANE_AT}) < {MEMBRANE_WIDTH / 2}"
+            formula = f"where({inside}, {layer.membrane}*{formula}, {formula})"
+        return self.text(formula, self.length**2 / self.time)
+
     def equation(self, model):
         layers, table = self.in_order(model.layers), {}
         if layers[0].storage:
@@ -86,8 +95,7 @@ class Units:
         elif any(layer.capacity != 1 for layer in layers):
             table["capacity"] = [layer.capacity for layer in layers]
         if model.diffuses:
-            scale = self.length**2 / self.time
-            table["diffusion"] = [self.text(layer.diffusion or "0", scale) for layer in layers]
+            table["diffusion"] = [self.diffusion(layer) for layer in layers]
         if model.source:
             table["source"] = self.text(model.source, self.size / self.time)
         return table
