@@ -1,4 +1,4 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 BIN := .venv/bin
 READY := .venv/.ready
 
@@ -37,7 +37,7 @@ docs: $(READY)-dev
 pictures: $(READY)
 	$(BIN)/python docs/pictures.py
 
-$(READY): pyproject.toml
+$(READY): pyproject.toml .python-version
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@

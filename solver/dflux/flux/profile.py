@@ -168,7 +168,8 @@ class Profile:
         return max(map(abs, self.extent))
 
     def _find_extent(self) -> tuple[float, float]:
-        least, greatest = [], []
+        least: list[float] = []
+        greatest: list[float] = []
         for points in self._every_sample():
             values = self(points)
             if self.piecewise_constant:

@@ -24,7 +24,8 @@ def spreadsheet(raw: bytes, request: FileRequest) -> DataSheet:
     from python_calamine import CalamineError, CalamineWorkbook
 
     def sheet_called(name: str) -> DataSheet | None:
-        return _data_sheet(name, book.get_sheet_by_name(name).to_python(False), request)
+        cells = book.get_sheet_by_name(name, load_merged_cells=False).to_python(False)
+        return _data_sheet(name, cells, request)
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))

@@ -45,7 +45,11 @@ class Diffusion(EquationTerm):
         return list(half_cells(self.mesh.problem, self.mesh.grid).values())
 
     def _slopes(self, *stretches: int) -> Slopes:
-        return lambda u: np.min([self.storage.relative_slopes(i, u) for i in {*stretches}], axis=0)
+        def least_slopes(u: Array) -> Array:
+            slopes = [self.storage.relative_slopes(stretch, u) for stretch in set(stretches)]
+            return np.array(slopes).min(axis=0)
+
+        return least_slopes
 
     def _conductances(self, faces: Faces) -> Array:
         """The largest d/h of each face, and its mean over the range."""
