@@ -10,7 +10,7 @@ import traceback
 from contextlib import suppress
 
 
-def _keep_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+def _keep_interrupt(lost: sys.UnraisableHookArgs) -> None:
     """Python drops a Ctrl-C that lands in a finaliser or a callback from C: send it again."""
     if lost.exc_type is KeyboardInterrupt:
         threading.Timer(0.01, _thread.interrupt_main).start()

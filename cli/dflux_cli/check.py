@@ -87,7 +87,7 @@ def check(
             raise typer.Exit(FAILED)
 
 
-def _show(verdict: "BaselineVerdict", success: str) -> None:
+def _show(verdict: BaselineVerdict, success: str) -> None:
     from dflux.report.sheet import Sheet
 
     if verdict.passed:
@@ -114,7 +114,7 @@ def _show(verdict: "BaselineVerdict", success: str) -> None:
         show(f"  and {hidden} more; --junit FILE lists all")
 
 
-def _junit(verdicts: "list[BaselineVerdict]") -> str:
+def _junit(verdicts: list[BaselineVerdict]) -> str:
     from xml.etree import ElementTree
 
     counts = {"tests": str(len(verdicts)), "failures": str(sum(not v.passed for v in verdicts))}

@@ -80,10 +80,10 @@ def fit(
             raise typer.Exit(FAILED)
 
 
-def _progress_lines() -> "Callable[[BestSoFar], None]":
+def _progress_lines() -> Callable[[BestSoFar], None]:
     last = -math.inf
 
-    def tell_best(best: "BestSoFar") -> None:
+    def tell_best(best: BestSoFar) -> None:
         nonlocal last
         if time.monotonic() - last > _BETWEEN_LINES:
             last = time.monotonic()
@@ -97,7 +97,7 @@ def _listed(misfit: list[float]) -> str:
     return ", ".join(f"{each:.4g}" for each in misfit)
 
 
-def _show_report(report: "FitReport") -> None:
+def _show_report(report: FitReport) -> None:
     from dflux.report.sheet import Sheet, number
 
     names, values = list(report["parameters"]), report["parameters"].values()

@@ -42,9 +42,7 @@ def check_output(flag: str, path: Path | None, *suffixes: str) -> None:
         raise fault(flag, f"{path} is something else; name a new file, or a {suffixes[0]} file")
 
 
-def load_configs(
-    paths: list[Path], settings: list[str] | None, study: bool = True
-) -> "list[Config]":
+def load_configs(paths: list[Path], settings: list[str] | None, study: bool = True) -> list[Config]:
     """Validated in this process."""
     from dflux.api import Config, validate_configs
     from dflux.execution.runner import Runner
@@ -54,7 +52,7 @@ def load_configs(
     return [Config(each.name, each) for each in studies]
 
 
-def readers(paths: list[Path], settings: list[str] | None, study: bool = True) -> "list[Reader]":
+def readers(paths: list[Path], settings: list[str] | None, study: bool = True) -> list[Reader]:
     """A reader for each config that the paths name. A path that names none has one that raises,
     so that its fault is reported together with those of the configs."""
     from dflux.config.keys import parse_setting

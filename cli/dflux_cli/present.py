@@ -32,7 +32,7 @@ class Format(StrEnum):
     SVG = "svg"
 
 
-def _results(folders: list[Path]) -> "list[Result]":
+def _results(folders: list[Path]) -> list[Result]:
     results = []
     for folder in folders:
         if folder.suffix.lower() == ".toml" and folder.is_file():

@@ -1,7 +1,5 @@
 """The results of one config on the terminal: a case's tables, or those of a sweep."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 

@@ -66,7 +66,7 @@ def run(
 ) -> None:
     """Solve, write the files and print the tables."""
 
-    def watch(studies: "Sequence[Study]") -> AbstractContextManager[Callable[[float], None]]:
+    def watch(studies: Sequence[Study]) -> AbstractContextManager[Callable[[float], None]]:
         return progress_bar(quiet, warned=quiet or announce(studies, verify))
 
     with exit_statuses("Interrupted. Add --resume to the same command to go on."):
@@ -97,20 +97,20 @@ def run(
             raise typer.Exit(FAILED)
 
 
-def _show_summaries(outcome: "RunOutcome") -> None:
+def _show_summaries(outcome: RunOutcome) -> None:
     """One summary for a single case, and otherwise a list of them."""
     summaries = [result.summary for result in outcome.results]
     single = len(outcome.studies) == 1 and not outcome.studies[0].is_sweep
     show_json(summaries[0] if single and summaries else summaries)
 
 
-def _tell_where(first: "StoredResult", folder: Path) -> None:
+def _tell_where(first: StoredResult, folder: Path) -> None:
     files = [name for name in ("curves.csv", "probes.csv") if (first.path / name).exists()]
     curves = f"; the curves are in {' and '.join(files)}" if files else ""
     tell(f"Results are in {folder}{curves}")
 
 
-def _draw(results: "Sequence[StoredResult]", folder: Path, vertical: bool, quiet: bool) -> None:
+def _draw(results: Sequence[StoredResult], folder: Path, vertical: bool, quiet: bool) -> None:
     from dflux.report.present import draw
 
     notify = (lambda _: None) if quiet else note
@@ -119,7 +119,7 @@ def _draw(results: "Sequence[StoredResult]", folder: Path, vertical: bool, quiet
             tell(f"Figure: {path}")
 
 
-def _tell_failures(outcome: "RunOutcome") -> None:
+def _tell_failures(outcome: RunOutcome) -> None:
     total = sum(len(study.plans) if study.is_sweep else 1 for study in outcome.studies)
     tell(f"{min(len(outcome.failures), total)} of {total} failed:", "bold red")
     for name, failure in outcome.failures.items():

@@ -1,8 +1,6 @@
 """Output. Results go to standard output and messages to standard error, always as plain text:
 nothing that a user wrote is read as markup, and no number is cut to fit."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

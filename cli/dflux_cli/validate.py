@@ -1,7 +1,5 @@
 """`dflux validate`, and what `dflux run` says before it solves: its notes, and a dry run."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

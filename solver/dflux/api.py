@@ -1,7 +1,5 @@
 """The public functions. The command line is built on them."""
 
-from __future__ import annotations
-
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The two errors that dflux raises, and the wording that their messages share."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator

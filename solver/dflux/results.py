@@ -1,7 +1,5 @@
 """The public results: what is stored, together with the ways to look at it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

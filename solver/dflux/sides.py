@@ -1,11 +1,6 @@
 """The two sides of an interface or ends of a stretch, and the two ways that a flow can run."""
 
-from __future__ import annotations
-
 from enum import Enum
-from typing import TypeVar
-
-Item = TypeVar("Item")
 
 
 class Side(Enum):
@@ -33,7 +28,7 @@ class Side(Enum):
         """The direction that enters a stretch through this end."""
         return self.outwards.opposite
 
-    def pick(self, left: Item, right: Item) -> Item:
+    def pick[Item](self, left: Item, right: Item) -> Item:
         """The one of two things that is on this side."""
         return left if self is Side.LEFT else right
 

@@ -67,6 +67,6 @@ def fault_with_narrow_range(seed):
         return None
     try:
         distances = disagreement(seed, narrow=True)
-    except (dflux.ConfigError, dflux.RunError):
+    except dflux.ConfigError, dflux.RunError:
         return None
     return distances and f"wrong with a narrow range: {distances}"

@@ -4,8 +4,6 @@ The summary, the CSV files, the baselines, the tables for people and the ensembl
 these declarations. A new column is one entry in `MEASURED`, and its key in `store/summary.py`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

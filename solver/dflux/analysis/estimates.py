@@ -6,8 +6,6 @@ the ratio of their widths. That holds only if the differences keep their sign an
 where they do not, there is no estimate.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple

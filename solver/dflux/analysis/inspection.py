@@ -1,7 +1,5 @@
 """What `dflux inspect` tells of a problem, as data that JSON can hold."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The total variation, and observed orders of convergence."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

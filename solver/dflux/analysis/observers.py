@@ -3,8 +3,6 @@
 Nothing here judges, or says what to expect.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array

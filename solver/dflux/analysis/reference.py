@@ -1,7 +1,5 @@
 """What errors are taken against."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The runs for the check "convergence": a scheme and a monotone one, on ever finer grids."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -89,7 +87,7 @@ def _grid_pairs(
             if cost * max(4, cost / earlier) > budget:
                 return
             earlier = cost
-    except (ConfigError, RunError):
+    except ConfigError, RunError:
         return
 
 

@@ -1,7 +1,5 @@
 """What can be said of a grid scheme before it runs: whether it is monotone, and what it selects."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

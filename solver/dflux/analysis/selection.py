@@ -5,8 +5,6 @@ between any tighter pair, and less between any looser one. If it keeps no such p
 optimal connection.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

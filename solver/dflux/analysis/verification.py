@@ -1,7 +1,5 @@
 """What a verified run says in its summary: the checks, the traces, and which solution it is."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

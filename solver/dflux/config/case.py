@@ -1,7 +1,5 @@
 """One case of a config: its tables as written, and the settings that they come to."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Callable
@@ -105,7 +103,7 @@ class Case:
                 for part in path:
                     parent = parent[part]
                 del parent[word]
-            except (LookupError, TypeError):
+            except LookupError, TypeError:
                 return None
         return Case(self.name, tables, self.folder, self.label, self.varied, self.files)
 

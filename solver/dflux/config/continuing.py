@@ -87,7 +87,7 @@ def _level_file(path: Path) -> Path:
     try:
         levels = json.loads((path / "summary.json").read_text("utf-8"))["levels"]
         return path / str(max(reversed(levels), key=lambda level: level["cells"])["file"])
-    except (OSError, ValueError, LookupError, TypeError):
+    except OSError, ValueError, LookupError, TypeError:
         raise BadKey(
             "from", f"{path} is no finished result of one run; run its config, or name a level file"
         ) from None
@@ -108,7 +108,7 @@ def _read(name: str, path: Path, t: float | None, domain: tuple[float, float]) -
             row = _row(times, t, name)
             edges, centres, u = file["x_edges"][:], file["x"][:], file["u"][row]
             queues, notes = _queues(file, row), _notes(file, name)
-    except (OSError, KeyError, TypeError):
+    except OSError, KeyError, TypeError:
         raise BadKey(
             "from",
             f"{path} is no level file of dflux, or is damaged; name the folder of a result, or "

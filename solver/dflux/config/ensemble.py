@@ -1,7 +1,5 @@
 """Reading `[ensemble]`, and drawing its samples."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

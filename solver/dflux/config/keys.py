@@ -171,7 +171,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
         raise fault("--set", f"{quoted(text)} is not key=value; type it as in grid.cells=800")
     try:
         return key, tomli.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         if value[0] in "[{":
             raise fault(
                 key, f'{quoted(value)} is not TOML; put formulas in quotes, as in {{dx="1/40"}}'

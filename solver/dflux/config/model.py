@@ -1,11 +1,9 @@
 """A whole config: its tables, each of which has its file in `tables/`."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self
 
 from pydantic import (
     Field,
@@ -38,8 +36,6 @@ from dflux.config.tables.time import TimeTable
 from dflux.errors import fault
 
 __all__ = ["OPTIMAL", "VANISHING_VISCOSITY", "ConnectionTable", "ReferenceTable", "Settings"]
-
-Item = TypeVar("Item")
 
 
 class Settings(Table):
@@ -173,7 +169,7 @@ class Settings(Table):
         """The number of the interface at x."""
         return bisect_left(self.interfaces, x - self._nearness)
 
-    def each_stretch(self, items: Sequence[Item], key: str) -> list[Item]:
+    def each_stretch[Item](self, items: Sequence[Item], key: str) -> list[Item]:
         """An item for each stretch: from one for all, or from a list that may or may not count
         the stretches that only an inlet or an outlet makes."""
         listed, interfaces = self.flux.positions, self.interfaces

@@ -1,7 +1,5 @@
 """A config as the user gave it: a file or a dict, with overrides, cut into its cases."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress

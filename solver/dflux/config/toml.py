@@ -25,7 +25,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
             return tomli.loads(attempt)
         except tomli.TOMLDecodeError as failure:
             error = failure
-        except (RecursionError, ValueError):
+        except RecursionError, ValueError:
             raise ConfigError(
                 Issue(
                     "",
@@ -54,7 +54,7 @@ def _outside_strings(text: str) -> str:
 def _is_toml(line: str) -> bool:
     try:
         tomli.loads(line)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return False
     return True
 

@@ -1,7 +1,5 @@
 """A connection that the config gives by its flux F̄, or by its states A and B."""
 
-from __future__ import annotations
-
 from dflux.connections.flux_pair import LEVEL_TOLERANCE, FluxPair
 from dflux.connections.interface import ConnectionKind, Interface
 from dflux.connections.request import Request

@@ -5,8 +5,6 @@ maximum of g and B at or below that of f (AMG Definition 2.3). The optimal one h
 which is the smaller of the two capacities.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """An interface, the connection in force there, and the flux that passes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property

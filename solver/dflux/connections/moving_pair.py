@@ -1,8 +1,6 @@
 """The two fluxes at an interface, where at least one varies in time: their shapes and their
 crossings at any times."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 from functools import cached_property
 

@@ -4,8 +4,6 @@ Each step takes the connection of the fluxes at its middle. A given flux, A or B
 and the rest of the connection follows from it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

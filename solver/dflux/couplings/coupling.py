@@ -4,8 +4,6 @@ A coupling is a rule that turns the states at some ends of stretches, its ports,
 there. An end of the domain has one port, and an interface or a ramp has two.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

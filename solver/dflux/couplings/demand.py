@@ -6,8 +6,6 @@ G(jam, u). For a flow to the left, -F takes the place of F. All of it is read fr
 so no range can cap a flow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 A lobe between two zeros is a hump, and one that runs on without end is a branch.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """A forced flow does not stop at the empty state or the jam. These are the limits that it could
 pass, which the run watches so that it can warn."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -13,8 +13,6 @@ yet the first is a jam and the second an empty rock. The first of these rules th
 Rules 3 and 4 are guesses.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum

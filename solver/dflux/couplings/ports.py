@@ -4,8 +4,6 @@ Each value is a `Term`: a float in front tracking, and a tree on a grid. So a ru
 with `minimum`, `maximum` and `where` from `formula/tree.py` serves both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """What the formulas and the data say of the ends of the stretches, before any range is chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -5,8 +5,6 @@ reconstruction, or of a flux that reads uLL and uRR, is measured: on the exact c
 sine wave, by how much does the mean error at the faces fall when the cells are halved?
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -11,8 +11,6 @@ that stands for the outside, and the offered flow is the flux on its outer face.
     last cell | store | first cell            last cell | store | outside | store | first cell
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from dflux.couplings.coupling import Boundary, Coupling, Exchange, PortFlux, Store

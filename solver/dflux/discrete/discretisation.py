@@ -6,8 +6,6 @@ neighbouring cells that share one stencil. The kernel also accumulates `sums`, t
 the flux through selected ("tallied") faces and of the sources, divided by dx.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property, lru_cache

@@ -1,7 +1,5 @@
 """Bounds on the solution in each cell: the range of its stretch, or tighter ones if known."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,8 +1,6 @@
 """A numerical flux H(a, b) tabulated on many pairs of states, to test that it is monotone:
 nondecreasing in a and nonincreasing in b."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple

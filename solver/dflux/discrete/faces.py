@@ -6,8 +6,6 @@ as a whole conserves mass. A run is a block of neighbouring cells, or of their f
 formula. A stretch is the part of the domain between two neighbouring interfaces or ends.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The flux F of a stretch where a grid samples it, in the form that the schemes take."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -4,8 +4,6 @@ They are λ = dt/dx, the largest wave speed L, the viscosity of a central flux, 
 which coefficients are read, and the outer states uLL and uRR of a four-point flux.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array

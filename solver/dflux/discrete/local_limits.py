@@ -9,8 +9,6 @@ The *rate* of a state is k R + spread/dx + decay dx, so that the condition is λ
 `step_limit`. The ring is the array of cell values that the kernel steps.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from typing import NamedTuple

@@ -8,8 +8,6 @@ The tabulated wave speeds are maxima over all times. In a lull,
 with a *share* s < 1, so the CFL condition allows adaptive steps 1/s times as long.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array, blocks

@@ -6,8 +6,6 @@ It is monotone if each numerical flux H(a, b) is nondecreasing in a and nonincre
     rate = max (∂H_{j+1/2}/∂a - ∂H_{j-1/2}/∂b) / capacity.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """Demand and supply at an end of a stretch (a port), for a flux that depends on t. The states at
 which the flow is largest then move, and are found anew for each step."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from dflux.couplings.demand import FlowLimit, flow_limit

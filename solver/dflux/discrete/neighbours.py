@@ -4,8 +4,6 @@ It does read across the seam of a periodic domain if F does not jump there, and 
 that `viscosity.delta` has smoothed.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

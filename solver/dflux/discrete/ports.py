@@ -4,8 +4,6 @@ A port is an end of a stretch that the coupling touches. The states and fluxes g
 symbolic expressions in the cell values, which become part of the kernel's stencils.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The cells and faces of a grid that stand for a point, or for an interval."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

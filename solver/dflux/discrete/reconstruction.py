@@ -11,8 +11,6 @@ the width of the interval of states that the solution can reach, the bound is W/
 and W/(6.5 ∛N) at order 5.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -9,8 +9,6 @@ interface. a and b are the states on the left and on the right of a face. A flux
 a single maximum, and of convex type if it has a single minimum; θ is the state at that extremum.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -9,8 +9,6 @@ which enters the CFL condition of an upwind scheme. It is |F_u|/b_u if F⁻ = F�
 F(x_j, ·) at one position of the grid.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial, reduce

@@ -1,7 +1,5 @@
 """What follows from a step limit: whether diffusion is implicit, and why a step is refused."""
 
-from __future__ import annotations
-
 from decimal import ROUND_DOWN, Context
 from typing import NamedTuple
 

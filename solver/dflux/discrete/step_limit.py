@@ -10,8 +10,6 @@ diffusivity, and counts only if diffusion is explicit. `decay` is the rate at wh
 u. The code calls λ `ratio`.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable

@@ -1,10 +1,7 @@
 """A value that is piecewise constant in time, such as the step limit of adaptive steps."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -12,10 +9,8 @@ from dflux.arrays import Array
 from dflux.formula.tree import Node
 from dflux.kernel.stencil import timed
 
-Entry = TypeVar("Entry")
 
-
-class Timetable(Generic[Entry]):
+class Timetable[Entry]:
     """Each entry is valid from its start until the start of the next. The first entry is also valid
     at all earlier times."""
 

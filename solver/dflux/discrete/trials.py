@@ -2,8 +2,6 @@
 beside each interface whose flux the user wrote. A user's flux that is not consistent, so that H(u,
 u) ≠ F(u), raises a config error while the cells are built."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """The job that takes several small cases to a worker at once: those of a sweep, or the samples
 of an ensemble."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Workers on a Dask cluster, which runs a task again elsewhere if its worker dies."""
 
-from __future__ import annotations
-
 import logging
 import pickle
 import platform
@@ -91,7 +89,7 @@ class DaskWorkers(Workers):
                 f"the Dask cluster at {self._address} does not answer; check that all of it "
                 f"runs {self._ours}"
             ) from None
-        except (OSError, RuntimeError):
+        except OSError, RuntimeError:
             raise RunError(_GONE) from None
 
     def _compare(self, role: str, address: str, versions: dict[str, Any]) -> None:

@@ -1,7 +1,5 @@
 """The folder of one config while it runs: what is staged there, and when it is published."""
 
-from __future__ import annotations
-
 import hashlib
 import shutil
 import time

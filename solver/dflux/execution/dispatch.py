@@ -1,7 +1,5 @@
 """Handing jobs to workers as they fall idle, and what happens when a worker is lost."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence

@@ -1,8 +1,6 @@
 """The jobs of a config. Small cases go to workers whole, in batches. A long case goes level by
 level, a second or so at a time, with a checkpoint after each."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial

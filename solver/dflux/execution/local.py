@@ -1,7 +1,5 @@
 """Workers on this machine: a process for each slot, so that one that dies takes no other's task."""
 
-from __future__ import annotations
-
 import gc
 import multiprocessing
 import os
@@ -118,7 +116,7 @@ class LocalWorkers(Workers):
         process, pipe = self._workers[slot]
         try:
             return pipe.recv()
-        except (EOFError, OSError):
+        except EOFError, OSError:
             process.join(5)
             status = process.exitcode
             self._stop(slot)

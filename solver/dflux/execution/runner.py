@@ -1,7 +1,5 @@
 """Validating and running configs: which workers to start, and what comes of it all."""
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """The jobs of an ensemble: its samples go to workers in batches, and come back to a journal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 

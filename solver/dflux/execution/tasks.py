@@ -1,8 +1,6 @@
 """What workers do. No task touches a config's or a result's folder, so each runs alike in this
 process, in a local worker, and on a cluster with no shared disk."""
 
-from __future__ import annotations
-
 import io
 import math
 import time
@@ -10,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from dflux.analysis.verification import checks, violations
 from dflux.arrays import Array
@@ -32,7 +30,6 @@ from dflux.study.study import Checked, Planner
 TASK_BYTES = 2**24  # of snapshots in an answer, so that memory does not grow with their number
 
 Records = dict[Level, Record]
-_T = TypeVar("_T")
 
 # Solvers of unfinished levels, by where they stopped, in case the next task comes here too.
 _paused: dict[tuple[object, ...], Solver[Any]] = {}
@@ -110,7 +107,7 @@ def forget() -> None:
     _paused.clear()
 
 
-def _in_time(tasks: Iterator[Callable[[], _T]], options: TaskOptions) -> list[_T | Failure]:
+def _in_time[T](tasks: Iterator[Callable[[], T]], options: TaskOptions) -> list[T | Failure]:
     """The answers of as many as there is time for; at least one."""
     answers, deadline = [], time.perf_counter() + options.seconds
     for task in tasks:

@@ -1,7 +1,5 @@
 """Validating the cases of a config on workers."""
 
-from __future__ import annotations
-
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence

@@ -1,14 +1,12 @@
 """Where tasks run. A task is a function of no arguments that can be pickled."""
 
-from __future__ import annotations
-
 import hashlib
 import traceback
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from dflux import version
 from dflux.errors import ConfigError, RunError
@@ -16,8 +14,6 @@ from dflux.resources import cores
 
 Task = Callable[[], Any]
 Slot = Hashable  # room for one task at a time
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -31,7 +27,7 @@ class Failure:
     trace: str = ""
 
 
-def attempt(task: Callable[[], _T]) -> _T | Failure:
+def attempt[T](task: Callable[[], T]) -> T | Failure:
     """Whatever goes wrong with one case, the others go on."""
     try:
         return task()

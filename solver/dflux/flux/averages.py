@@ -4,8 +4,6 @@ Each cell is cut at the function's breaks. A constant piece is then exact, and a
 Gauss's five-point rule, halved until the three-point rule agrees with it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A flux in u alone as a chain of monotone branches, which its turning points separate."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 
 from dflux.arrays import EPS

@@ -6,8 +6,6 @@ arithmetic can then cut it into intervals on which it is monotone or crosses not
 of a monotone interval tell which thresholds it crosses. So no break is missed, however narrow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -1,8 +1,6 @@
 """The states around the data on which the formula of a flux can be trusted. They end at a pole,
 where the formula is undefined, and where rounding error takes over."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -7,8 +7,6 @@ of convex type on [0, 1] too. What a formula does beyond a jam state, as u(1 - u
 ignored.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

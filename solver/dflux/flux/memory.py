@@ -7,7 +7,7 @@ or a sweep in which the formula is unchanged.
 
 from collections.abc import Callable, Hashable
 from copy import copy
-from typing import Any, TypeVar
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from dflux.arrays import BLOCK
@@ -18,10 +18,8 @@ _FINDINGS = 32
 
 _found: WeakKeyDictionary[Node, dict[Hashable, Any]] = WeakKeyDictionary()
 
-V = TypeVar("V")
 
-
-def recalled(tree: Node, question: Hashable, find: Callable[[], V]) -> V:
+def recalled[V](tree: Node, question: Hashable, find: Callable[[], V]) -> V:
     """The cached result for `tree` under the key `question`, computed by `find` if it is missing.
     The result must not refer to the tree, or the tree would never be freed. Long arrays are not
     cached."""

@@ -5,8 +5,6 @@ solution. The samples are equally spaced across the data, and spread out geometr
 and from 0.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 

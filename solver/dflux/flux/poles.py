@@ -1,7 +1,5 @@
 """States towards which a formula in u grows without bound."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array

@@ -5,11 +5,8 @@ breaks, on which the function is smooth. Breaks are located to rounding error; a
 are found by sampling each piece. A formula in t is treated in the same way.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
-from typing import TypeVar
 
 import numpy as np
 
@@ -29,8 +26,6 @@ _MANY_BREAKS = 2**17
 _THINNING = 16
 # Cell averages are cached for grids of up to about this many cells.
 _FEW_CELLS = 2**12
-
-Answer = TypeVar("Answer")
 
 
 def resolution(lo: float, hi: float) -> float:
@@ -94,7 +89,7 @@ class Profile:
     def __call__(self, x: float | Array) -> Array:
         return self._function(x)
 
-    def _recalled(self, find: Callable[[], Answer], *question: object) -> Answer:
+    def _recalled[Answer](self, find: Callable[[], Answer], *question: object) -> Answer:
         """The result of `find()`, cached for this formula and interval under the key `question`."""
         return recalled(self.tree, (self.lo, self.hi, self._every, *question), find)
 

@@ -7,8 +7,6 @@ values of one side's p, that side stays at its empty or its full state. The curv
 cL + cR, so neither formula has to be inverted.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property

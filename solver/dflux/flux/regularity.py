@@ -1,8 +1,6 @@
 """Checks that a flux is finite, continuous and Lipschitz in u, as the theory and the CFL condition
 require."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux import limits

@@ -1,7 +1,5 @@
 """Formulas that are right on paper and fail in floating point, rewritten so that they work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """The shape of a flux q(u) on an interval, found from its formula: its turning points, kinks,
 inflections and flat parts, and its largest speed."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

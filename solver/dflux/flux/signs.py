@@ -6,8 +6,6 @@ narrowed down between the two samples that bracket it. One curve is bisected to 
 Many curves, such as the fluxes of all cells of a grid, take the faster secant method.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

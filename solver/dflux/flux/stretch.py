@@ -5,8 +5,6 @@ alone. In k(x) u (1 - u), the template is c0 u (1 - u) and its coefficient c0 is
 terms of the equation, such as the diffusion, are held in the same way.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

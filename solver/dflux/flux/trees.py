@@ -5,12 +5,10 @@ If the flux depends on t, its turning points (its extrema in u) become signals: 
 that are tabulated for a whole batch of steps before the steps are taken.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from dflux.flux.turning import FoundTurns, TurningPoints
 from dflux.formula.tree import Node, Term, U, as_node, cell, data, maximum, minimum, substitute
 from dflux.kernel.stencil import shifted, timed
 from dflux.schemes.flux import Flux, Orientation
-
-Found = TypeVar("Found")
 
 
 class TurnTerms(NamedTuple):
@@ -101,7 +97,7 @@ class ReversingFlux(Flux):
     is_bell: Term
 
 
-class LastAnswer(Generic[Found]):
+class LastAnswer[Found]:
     """A function of the times of a batch of steps. It keeps its last answer, since several
     signals ask for the same batch in a row."""
 

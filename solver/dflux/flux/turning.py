@@ -1,7 +1,5 @@
 """The turning points of a flux that varies in x or t, as tables over positions and times."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

@@ -1,10 +1,7 @@
 """What users' own names stand for in a formula, and what a bracket after each means."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 from dflux import limits
 from dflux.formula.functions import power
@@ -107,8 +104,8 @@ class Form:
     build: Callable[..., Node]
 
 
-Meaning: TypeAlias = Node | Coefficient | Abbreviation | Definition | Form
-Scope: TypeAlias = Mapping[str, Meaning]
+type Meaning = Node | Coefficient | Abbreviation | Definition | Form
+type Scope = Mapping[str, Meaning]
 
 
 def variable_of(meaning: Meaning | None) -> str | None:

@@ -9,8 +9,6 @@ One iteration is itself a set of trees. NumPy and machine code both repeat those
 until that cell has finished, and so agree bit for bit.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable

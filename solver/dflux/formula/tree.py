@@ -5,12 +5,10 @@ nodes builds larger trees, and `minimum`, `maximum` and `where` take nodes or pl
 a formula written with them serves NumPy, the compiled kernel and scalar code alike.
 """
 
-from __future__ import annotations
-
 import functools
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -117,7 +115,7 @@ class Node:
         raise TypeError("a tree has no truth value; use where()")
 
 
-Term: TypeAlias = Node | float
+type Term = Node | float
 
 # A WeakValueDictionary would do, but takes as long as all the rest of building a node.
 _interned: dict[tuple[Any, ...], weakref.ref[Node]] = {}

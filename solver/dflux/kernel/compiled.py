@@ -5,8 +5,6 @@ to `depth` steps. A job is the array of integers that describes the work to a co
 gives its layout.
 """
 
-from __future__ import annotations
-
 import ctypes
 import math
 import threading

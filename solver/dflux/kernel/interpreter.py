@@ -3,8 +3,6 @@
 Its steps are those of compiled code, bit for bit.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,7 @@
 """The few machine operations that the kernel needs and Numba does not offer."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -23,10 +23,8 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-F = TypeVar("F", bound=Callable[..., Any])
 
-
-def inlined(function: F) -> F:
+def inlined[F: Callable[..., Any]](function: F) -> F:
     """Make a function callable from a driver that Numba compiles, and inline it there."""
     return register_jitable(forceinline=True, **OPTIONS)(function)
 

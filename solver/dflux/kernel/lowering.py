@@ -2,8 +2,6 @@
 only on time, or on neither are moved out of the loop over the cells, and replaced by named slots
 for their values."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -32,7 +32,7 @@ def _of_library(function: Callable[..., float], special: Callable[..., Any]) -> 
     def value(*args: float) -> float:
         try:
             return function(*args)
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             return float(special(*args))
 
     return np.vectorize(value, otypes=[float])

@@ -15,8 +15,6 @@ A stencil's trees are made of numbers and these leaves, for its cell number i:
     NET_FLUX                flux_j - flux_{j-1}, which only a gain may use
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace

@@ -1,8 +1,6 @@
 """`System` holds the stencils of all the cells, lowered to operations that can be run.
 `Stepper` is the protocol of the classes that step it. The cells form a ring: see `stencil`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """The fluxes of a problem on their ranges, and the connections between them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """From the `[connection]` tables to a checked connection for each interface."""
 
-from __future__ import annotations
-
 from dflux.config.model import ConnectionTable, Settings
 from dflux.connections.chosen import chosen_connection
 from dflux.connections.flux_pair import FluxPair

@@ -1,7 +1,5 @@
 """`connection.continuous`: the quantity at an interface, and the connection that it comes to."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import cast

@@ -12,8 +12,6 @@ decide the solution, and cannot be the states that the data happen to reach. Eac
 A side may have none, as a solute has no full state.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Protocol

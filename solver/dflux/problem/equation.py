@@ -3,8 +3,6 @@
 b is c(x) u where the config gives a capacity c, and u where it gives neither that nor a storage.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 

@@ -3,8 +3,6 @@
 On a plain grid the divisions are the cells. A staggered grid centres its cells on their ends.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Callable, Sequence

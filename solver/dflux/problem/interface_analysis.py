@@ -4,8 +4,6 @@ That belongs to the formulas and the data, and not to the ranges. As a rule the 
 ranges show enough. Where they may not, as when one is monotone on its range, the traces decide.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

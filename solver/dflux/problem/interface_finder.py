@@ -4,8 +4,6 @@ Fluxes that vary in time are analysed as the steady problems that they are at a 
 which the formulas in t are extreme, and one for each pair of shapes that the two fluxes take.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace

@@ -1,8 +1,6 @@
 """The parts of a case that need no formula analysed: its domain, its scheme, its data and its
 two ends."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A case as a mathematical problem, checked as far as it can be without a grid."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace

@@ -1,8 +1,6 @@
 """The states through which a storage b rises with u. Where it stops, it is *saturated*: the
 equation turns elliptic there, and no explicit step can follow it."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

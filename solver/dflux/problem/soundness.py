@@ -1,8 +1,6 @@
 """The states at which the terms make sense: c > 0, d ≥ 0, and S is finite. For the storage, see
 `saturation.py`."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The grids of Karlsen and Towers, whose cells are centred on the interfaces."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a case states, checked as far as it can be without knowing the shapes of its fluxes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 

@@ -4,8 +4,6 @@ b is `equation.storage`, or c(x) u with a capacity, or else u. The state of a ce
 u that gives it its mean of b. Arrays of states have the cells along their last axis.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from itertools import pairwise

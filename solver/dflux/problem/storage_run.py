@@ -9,8 +9,6 @@ Then b_t = c v_t. So to the kernel a storage is a capacity c, and the bounds and
 hold for u hold for v too. The fluxes take u, which is found from v by Newton's method.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """All that varies in time in a config: when it jumps, and whether a step can follow it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 

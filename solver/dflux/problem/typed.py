@@ -1,7 +1,5 @@
 """Which of a custom scheme's formulas serves each stretch, and each interface."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from dflux.errors import fault

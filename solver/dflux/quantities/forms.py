@@ -5,8 +5,6 @@ the next: `integral(u)` is a curve, and `total(integral(u))` a number. In a form
 use of a form is a variable, whose `Reduction` says how to find its value.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 

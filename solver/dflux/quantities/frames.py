@@ -1,7 +1,5 @@
 """What a solver shows of its solution, so that one code reads grids and fronts alike."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 

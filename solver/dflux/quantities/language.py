@@ -1,7 +1,5 @@
 """Reading the formulas of `[quantities]`, `[[measured]]` and `time.until`."""
 
-from __future__ import annotations
-
 import graphlib
 import re
 from collections.abc import Iterator

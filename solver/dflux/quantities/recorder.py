@@ -1,7 +1,5 @@
 """All that is recorded of one level beside its snapshots, for any solver."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 

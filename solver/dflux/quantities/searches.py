@@ -5,8 +5,6 @@ they leave its number in doubt, a dozen times closer in each round, down to sing
 happens wholly between two of the first samples can be missed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Following the curves through a run: the numbers, the stored curves, and the time to stop."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from functools import partial

@@ -4,8 +4,6 @@
 and `lowest` run over the same midpoints. `at` takes the formula at the state that a probe reads.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import pairwise

@@ -5,8 +5,6 @@ that value must be 0. Solutions keep their order, so two such states bound all t
 them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -7,8 +7,6 @@
 5. the nearest states beyond the data at which all fluxes agree. At a wall this goes before 4.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

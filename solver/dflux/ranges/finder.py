@@ -5,8 +5,6 @@ around its traces. If a formula fails somewhere among those traces, the range st
 instead, because the solution may never get there.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """All that brings states into a stretch, beside its initial data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

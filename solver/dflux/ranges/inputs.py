@@ -1,7 +1,5 @@
 """What the search for the ranges reads of a problem."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 

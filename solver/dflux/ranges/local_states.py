@@ -1,7 +1,5 @@
 """The extreme states at one position, and the traces that a boundary or a jump adds to them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property

@@ -6,8 +6,6 @@ way at each *critical state*: 0, a root of the flux or a turning point. The phys
 end at one of those.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass

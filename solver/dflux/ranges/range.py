@@ -1,14 +1,10 @@
 """An interval of states, with what is known of how it bounds the solution."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
-from typing import TypeVar
 
 Span = tuple[float, float]  # the least and the greatest of some states
-Item = TypeVar("Item")
 
 
 class Bound(Enum):
@@ -22,7 +18,7 @@ class Bound(Enum):
         """The sign of a step that leaves the range through this end."""
         return -1 if self is Bound.LOWER else 1
 
-    def pick(self, lower: Item, upper: Item) -> Item:
+    def pick[Item](self, lower: Item, upper: Item) -> Item:
         return lower if self is Bound.LOWER else upper
 
     def outermost(self, *states: float) -> float:

@@ -4,8 +4,6 @@ Under vanishing viscosity a layer joins the two traces, and both fluxes act all 
 stretches that meet in that way, or that have the same flux, take the hull of their ranges.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from dflux.connections.moving_pair import are_identical

@@ -5,8 +5,6 @@ of the interval, every flux is rising and exceeds all the values that occur; or 
 falling and is below them all. The same goes for the bottom of the interval.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The flux of one stretch, analysed on the states that the solution can take there."""
 
-from __future__ import annotations
-
 from copy import copy
 from functools import cached_property, lru_cache
 

@@ -5,8 +5,6 @@ makes the highest traces there, and likewise the lowest. Those traces join the s
 repeated until none is new. A flux that varies in x is treated as a dozen stretches in a row.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

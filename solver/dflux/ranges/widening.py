@@ -1,7 +1,5 @@
 """A solution that leaves its range, and the record of how the ranges were widened for it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from dflux.ranges.range import Bound

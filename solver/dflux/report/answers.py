@@ -1,7 +1,5 @@
 """The tables of the numbers that a config asks for: its quantities, stopping time and misfits."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """The look that all figures share. They need no display, and leave Matplotlib as it was."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

@@ -1,8 +1,6 @@
 """Which figures a result has, and which several results have together. A new figure gets its name
 here. Each is drawn only when it is asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -1,8 +1,6 @@
 """The tables of a sweep: the numbers of each case, and then errors and orders as a paper would
 print them, with the cases side by side."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The error against the width of the cells, for one result or several."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding what a picture of the whole domain would hide."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

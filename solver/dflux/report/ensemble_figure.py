@@ -1,7 +1,5 @@
 """An ensemble's mean, in the band that most of its samples lie in."""
 
-from __future__ import annotations
-
 from matplotlib.figure import Figure
 
 from dflux.report.canvas import BLUE, VERMILION, spread, thinned

@@ -1,7 +1,5 @@
 """Snapshots as a table for a spreadsheet or a plotting program."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 

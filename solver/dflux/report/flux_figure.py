@@ -1,7 +1,5 @@
 """The fluxes, with the states that occur on them and the connections."""
 
-from __future__ import annotations
-
 from functools import cached_property, partial
 from typing import Any
 

@@ -1,8 +1,6 @@
 """The states over which a flux is drawn. The range is only a bound, and may be far wider or
 narrower than the part of the curve that a reader expects, which runs from empty to full."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Fonts for users' text. A character that the chosen typeface lacks would be drawn as a box."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import cache
 

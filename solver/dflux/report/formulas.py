@@ -1,7 +1,5 @@
 """The terms of a problem's equation, as functions of arrays."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

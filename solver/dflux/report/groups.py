@@ -1,7 +1,5 @@
 """Which results can share the axes of a figure, and what tells them apart there."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple

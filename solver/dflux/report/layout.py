@@ -1,11 +1,9 @@
 """Which way x runs in a figure: across the page, or up and down it, as in a tank or a soil."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from enum import Enum
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +13,6 @@ from matplotlib.ticker import FixedLocator
 from dflux.arrays import Array
 from dflux.report.canvas import GREY, MOST_POINTS
 from dflux.report.labels import Labels
-
-Item = TypeVar("Item")
 
 _MARKED_INTERFACES = 100
 
@@ -41,7 +37,7 @@ class PageLayout(Enum):
     def vertical(self) -> bool:
         return self is not PageLayout.ACROSS
 
-    def on_page(self, x: Item, value: Item) -> tuple[Item, Item]:
+    def on_page[Item](self, x: Item, value: Item) -> tuple[Item, Item]:
         """The one that runs across the page, and then the one that runs up it."""
         return (value, x) if self.vertical else (x, value)
 

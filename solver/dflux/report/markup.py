@@ -1,7 +1,5 @@
 """A table in Markdown, LaTeX and HTML. Users' text stays text in each."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from html import escape

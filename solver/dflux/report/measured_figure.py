@@ -1,7 +1,5 @@
 """Measurements as points over the solution."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

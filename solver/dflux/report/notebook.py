@@ -1,7 +1,5 @@
 """What `Solution` and `Result` do in a notebook."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import groupby

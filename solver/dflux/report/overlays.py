@@ -1,7 +1,5 @@
 """Figures that lay several results over one another."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

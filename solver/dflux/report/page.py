@@ -1,8 +1,6 @@
 """The report: one HTML page that needs no other file, no script and no network. Its markup is in
 page.html, which escapes all text."""
 
-from __future__ import annotations
-
 from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby

@@ -5,8 +5,6 @@ the left end, at a ramp or by a source. Paths are followed in that mass, which n
 shock or on an empty road, and suits any scheme.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Drawing and reporting stored results. It imports Matplotlib, so import it only when needed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial

@@ -1,7 +1,5 @@
 """What the probes recorded, against time."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The solution against x, at a few times."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The curves of [quantities] against time, and a sweep's numbers against what is swept."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any

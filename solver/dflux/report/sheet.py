@@ -1,7 +1,5 @@
 """A table for people, whose cells are text, and the rounding of its numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """The problem of a result in a few lines, for the report: its equation, and its formulas as they
 were typed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

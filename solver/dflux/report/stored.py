@@ -1,7 +1,5 @@
 """A stored result, with all that its figures need to know of it."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The tables of one result, rounded for people."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

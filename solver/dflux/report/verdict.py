@@ -1,7 +1,5 @@
 """The verdict of `--verify` for people: for one case, or for all the cases of a sweep."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The solution over time: the x-t plane, and an animation."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Sequence
 

@@ -6,8 +6,6 @@ demand is q(a) and its supply is unlimited; if it falls, its demand is unlimited
 q(b).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Numerical fluxes that users type: the names in them, and how a face fills those in."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 

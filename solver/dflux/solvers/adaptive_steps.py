@@ -1,7 +1,5 @@
 """Legs of steps that follow the solution."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array
@@ -49,7 +47,7 @@ class AdaptiveSteps:
                 control, kept = batch.control, kept + batch.needed
                 if now.steps - state.steps >= self._most_steps or kept >= self._room:
                     break
-        except (StepFailed, TooFast, RunError):
+        except StepFailed, TooFast, RunError:
             if not batches:  # Otherwise the next leg meets it, unless the run stops before.
                 raise
         finally:

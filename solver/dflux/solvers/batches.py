@@ -5,8 +5,6 @@ what the states present allow, and where accuracy matters what the error in time
 is checked after it has been taken, and the steps from the first faulty one on are taken back.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ long one could miss a flood altogether. Wherever steps would be too long to foll
 also end on times between which it is nearly straight.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

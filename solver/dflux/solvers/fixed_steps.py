@@ -1,7 +1,5 @@
 """Legs of steps that all have the length that was fixed beforehand."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The states of a grid at some times, as the frame that quantities and probes read."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array

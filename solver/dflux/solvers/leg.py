@@ -5,8 +5,6 @@ time within a step is reached by a shorter step aside, on a copy. So nothing tha
 solution can change it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

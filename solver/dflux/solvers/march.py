@@ -1,7 +1,5 @@
 """Taking given steps on a grid, and what can go wrong in them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A grid scheme as a solver."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from typing import Protocol

@@ -4,8 +4,6 @@ The connection gives the flux through the interface. Each side then has the trac
 that flux and is reached by waves which all leave the interface.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast

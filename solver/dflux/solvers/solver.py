@@ -4,14 +4,12 @@ A solver computes the run in parts, called legs. Each leg is first surveyed for 
 which may find that the run stops within it. Then come its readings and snapshots, in order.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.quantities.frames import Frame, Trajectory
 from dflux.quantities.recorder import Recorder
-
-LegT = TypeVar("LegT", bound=Trajectory)
 
 
 @dataclass
@@ -63,7 +59,7 @@ class StartAgain(Exception):
         self.problem, self.arrays = problem, arrays or {}
 
 
-class Solver(ABC, Generic[LegT]):
+class Solver[LegT: Trajectory](ABC):
     """One level of one problem. `problem` changes when the solution needs a wider range."""
 
     readings_at_once: int  # between two pauses

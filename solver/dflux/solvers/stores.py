@@ -1,7 +1,5 @@
 """What the couplings have stored by the end of a run: totals for the summary, and notes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from dflux.arrays import Array

@@ -10,8 +10,6 @@ tolerance shrinks like dx², so that dt shrinks like dx. It also grants the erro
 scheme makes in space at this step, since a moving shock would otherwise set the step.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

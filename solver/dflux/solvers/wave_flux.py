@@ -4,8 +4,6 @@ It is followed along u, so b need not be inverted. A state moves at the speed F'
 jump at [F]/[b].
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.arrays import Array

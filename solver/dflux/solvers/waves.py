@@ -5,8 +5,6 @@ So the solution follows the convex (or concave) envelope of q: a fan where the e
 and a jump where it is a chord.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import compress, pairwise

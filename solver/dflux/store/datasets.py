@@ -4,8 +4,6 @@ Level files, ensembles, `Solution` and its xarray all loop over these declaratio
 is one entry in `DATASETS`, and a field of `LevelArrays` if programs are to get it by that name.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields

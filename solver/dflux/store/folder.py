@@ -4,8 +4,6 @@ All that is unfinished lives in `.dflux/`: the lock, the work of each config tha
 finished, and the list of files that dflux wrote, which are the only ones that it deletes.
 """
 
-from __future__ import annotations
-
 import copy
 import errno
 import json

@@ -6,8 +6,6 @@ and has their checksum. So no kill can damage either file beyond its end, and wh
 damages an entry is found when the journal is next read.
 """
 
-from __future__ import annotations
-
 import json
 import zlib
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """A level's snapshots so far, and the progress that says how many of them count."""
 
-from __future__ import annotations
-
 import json
 import zipfile
 import zlib

@@ -1,7 +1,5 @@
 """Stored results, read back."""
 
-from __future__ import annotations
-
 import csv
 import json
 import re
@@ -89,7 +87,7 @@ def read_index(folder: Path) -> dict[str, Any]:
         return {"cases": dict(index["cases"]), "failed": dict(index["failed"])}
     except OSError as error:
         raise RunError(f"{path} cannot be read: {error.strerror}") from None
-    except (ValueError, LookupError, TypeError):
+    except ValueError, LookupError, TypeError:
         raise RunError(f"{path} is damaged or not dflux's; remove it, and run again") from None
 
 

@@ -178,7 +178,7 @@ def read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY
     try:
         contents = json.loads(path.read_text(encoding="utf-8-sig"))
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError, NotADirectoryError:
         inside = [str(found.parent) for found in sorted(folder.glob(f"*/{SUMMARY}"))[:5]]
         raise RunError(
             f"{folder} holds no finished result; name a folder that dflux run wrote, "

@@ -1,7 +1,5 @@
 """What the solved levels of a case come to: their files, errors and orders, and the summary."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property

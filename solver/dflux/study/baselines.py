@@ -1,7 +1,5 @@
 """Comparing a config's tables with the ones stored for it."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """What each level will take, found from its time step, and what the user should know of that."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

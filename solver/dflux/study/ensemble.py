@@ -1,7 +1,5 @@
 """The statistics of an ensemble's samples, its file and its summary."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections import Counter

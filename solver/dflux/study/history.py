@@ -1,8 +1,6 @@
 """A stored result at enough times to show its waves. A result seldom has that many snapshots, so
 its config is solved again, on a grid no finer than a picture needs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field

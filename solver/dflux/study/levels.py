@@ -1,7 +1,5 @@
 """The grids that a study asks for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from dflux import limits

@@ -1,7 +1,5 @@
 """The numbers of a run as a whole: its quantities, its stopping time and its misfits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A validated case: its levels, its reference, and what it will cost."""
 
-from __future__ import annotations
-
 from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache

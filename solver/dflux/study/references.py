@@ -4,8 +4,6 @@ Unless the config says, that is the solution in `[exact]`, or else the exact Rie
 the problem is one, or else the finest level.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from enum import StrEnum
 

@@ -1,7 +1,5 @@
 """One sample of an ensemble, in the form in which it can be pooled with the others."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Solving one level, a little at a time, by a grid scheme or by front tracking."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dflux.analysis.observers import FrontObserver, GridObserver

@@ -1,7 +1,5 @@
 """All that one config asks for: its cases, each validated."""
 
-from __future__ import annotations
-
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence

@@ -5,8 +5,6 @@
 where m_j is the mass in cell j, and the fluxes and gains are means over the step's stages.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

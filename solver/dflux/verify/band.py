@@ -1,7 +1,5 @@
 """An expected value with its uncertainty: the interval that an observed one must lie in."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce

@@ -1,7 +1,5 @@
 """The typed problem laid over the observed cells: which stretch, end and flux each cell has."""
 
-from __future__ import annotations
-
 from functools import cached_property, lru_cache
 
 import numpy as np

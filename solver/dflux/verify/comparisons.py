@@ -3,8 +3,6 @@
 Each is stationary by the formulas as typed, so a right scheme leaves it as it is.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 

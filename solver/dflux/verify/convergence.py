@@ -6,8 +6,6 @@ stopped changing somewhere and still lie apart there, or if on the finest grids 
 off. Grids that show none of this give no verdict, so that an unresolved solution raises no alarm.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 Godunov's flux is G(a, b) = min F on [a, b] if a <= b, and max F on [b, a] otherwise (KT 2.2).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -5,8 +5,6 @@ Where d varies between the two places, a scheme may take it anywhere within a sm
 the pieces must act in series. So the result is a band, between a least and a greatest Φ.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

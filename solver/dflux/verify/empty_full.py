@@ -10,8 +10,6 @@ The zeros of F cut the states into branches. A branch with a zero at both ends i
 4. Failing that, the root is a jam if it closes a hump that starts at u = 0, and else it is empty.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,8 +1,6 @@
 """What each kind of boundary lets through. A new kind needs a function here, and a line in
 `flux_through`. Each gives the total flux, diffusion included, with the sign of F."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

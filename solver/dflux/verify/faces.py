@@ -1,8 +1,6 @@
 """The checks "connection" and "boundary" on a grid: at each step, what passes the interfaces, the
 ramps and the ends is what the config says."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple

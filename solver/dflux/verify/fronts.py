@@ -5,8 +5,6 @@ solve the problem exactly, with the typed flux joined by lines between those nod
 times the traces must carry the flux of their connection, ramp or boundary.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -4,8 +4,6 @@ They form a chain. The states follow from the numerical fluxes and the clock. Th
 the config says. And the theorems for monotone schemes hold.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -3,8 +3,6 @@
 A dictionary of obstacles has each reason why a theorem might not apply, and whether it holds.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -7,8 +7,6 @@ If the scheme keeps the state k, then in each cell
 where m is the mass in the cell, and Q = H(max(u, k)) - H(min(u, k)) (Crandall and Majda).
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

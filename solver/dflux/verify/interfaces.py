@@ -8,8 +8,6 @@ With vanishing viscosity or a continuous quantity, a layer joins two states cL a
 is what passes. That is the half-cell rule; without diffusion, Φ is 0.
 """
 
-from __future__ import annotations
-
 from enum import Enum
 from functools import cached_property
 

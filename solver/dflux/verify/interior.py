@@ -5,8 +5,6 @@ any scheme must give F. Where each cell is an extremum, no limiter gives a slope
 Engquist and Osher's schemes must give their own flux between two cells, and the typed diffusion.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 

@@ -3,8 +3,6 @@
 In an array of two dimensions, each row is a step or a trial, and each column is a cell.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

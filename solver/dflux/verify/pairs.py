@@ -4,8 +4,6 @@ Vanishing viscosity joins equal states. A continuous quantity joins those with p
 Beyond all the values that p has on one side, that side stays at its empty or full state.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ A queue gains what is offered and loses what enters. Its backlog is the flow tha
 one step, which it may send on top of the offered flow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -5,8 +5,6 @@ road sends median(D, S - R, (1 - p) S) (Daganzo's merge).
 Off-ramp, with the share s: min(D, S/(1 - s)) arrives, and the share 1 - s of it goes on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Brute force on a formula: bisection, the points where it changes branch, and cell means."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

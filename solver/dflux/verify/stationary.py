@@ -4,8 +4,6 @@ They exist on each branch of F, if all fluxes have one maximum or all have one m
 counted with the sign that makes that extremum a maximum.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One stretch as it was typed: its formulas, evaluated as they stand."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

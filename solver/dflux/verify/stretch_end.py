@@ -4,8 +4,6 @@ For a flow of the sign s, the demand of a state u is the largest sF between u an
 and its supply is the largest sF between u and the full state. Neither is below 0.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

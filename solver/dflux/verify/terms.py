@@ -4,8 +4,6 @@ A scheme may take a smooth formula anywhere in a cell, or its mean. So each cell
 among those that the formula has there, and the source of a whole stretch must be its integral.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

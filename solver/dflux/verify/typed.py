@@ -1,7 +1,5 @@
 """The problem as it was typed: its stretches, and what joins and ends them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 

@@ -25,7 +25,7 @@ class CellColumn:
     """The cells of a column, and their line numbers. A block of cells is one text, with a cell on
     each line, which takes a tenth of the memory of a list."""
 
-    lines: "array[int]"
+    lines: array[int]
     blocks: list[str] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[str]:

@@ -97,7 +97,7 @@ def _seconds(fields: list[str], order: str) -> float | None:
 def _by_format(text: str, form: str, index: int, place: Callable[[int], str]) -> float:
     try:
         return (datetime.strptime(text, form) - EPOCH).total_seconds()
-    except (ValueError, re.error):
+    except ValueError, re.error:
         raise BadKey(
             "dates", f"{place(index)}, which does not fit {quoted(form)}; correct one of the two"
         ) from None

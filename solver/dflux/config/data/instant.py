@@ -1,7 +1,5 @@
 """A point in time, as much of it as a file gives."""
 
-from __future__ import annotations
-
 from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 

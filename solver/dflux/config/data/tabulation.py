@@ -1,7 +1,5 @@
 """Two columns of data, held once however many cases use them, and the function that they give."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Sequence

@@ -4,8 +4,6 @@
 its layers. So nothing diffuses into a place where d = 0.
 """
 
-from __future__ import annotations
-
 from functools import cache, lru_cache
 from typing import NamedTuple
 

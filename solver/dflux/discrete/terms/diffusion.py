@@ -4,8 +4,6 @@
 At an interface the half-cell rule takes its place; see `half_cells.py`.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

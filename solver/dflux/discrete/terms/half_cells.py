@@ -13,8 +13,6 @@ solution, and that flux is monotone in a and b.
 With no diffusion this is the connection's own flux. With no flow it is two resistances in series.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 

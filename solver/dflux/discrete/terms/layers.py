@@ -5,8 +5,6 @@
 In that way a membrane resists in full on a grid that is far too coarse to resolve it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,8 +1,6 @@
 """S(x,t,u): each cell gains its mean of S, at its state at the start of the stage. Beside a state
 at which S jumps or has no finite slope, that is corrected as `source_thresholds.py` describes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 

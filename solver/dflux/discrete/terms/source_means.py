@@ -5,8 +5,6 @@ the cell, unless that is more than 1% wrong, as it is for a source that is narro
 edge. Then r is averaged by the midpoint rule, on as many parts of the cell as it needs.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple

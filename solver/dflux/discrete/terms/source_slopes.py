@@ -5,8 +5,6 @@ An explicit step of u_t = S is monotone while dt (-S_u) ≤ b_u, which limits th
 enough there, so thresholds are set apart, and the source term stops each cell at them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple

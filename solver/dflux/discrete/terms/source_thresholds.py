@@ -13,8 +13,6 @@ Where S is only steep, as -sqrt(u) is at 0, it is cut to no less than S(θ) + mi
 to no more than S(θ) + max(L, 0) below.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

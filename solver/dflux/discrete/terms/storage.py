@@ -4,8 +4,6 @@ All faces and terms are written in the states u. With a storage, the ring holds 
 rescaled as `problem/storage_run.py` describes, and `on_ring` rewrites the stencils to read that.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise

@@ -1,8 +1,6 @@
 """Couplings in front tracking. Their values are floats, which hold until a front arrives, a signal
 jumps or a queue empties."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cached_property

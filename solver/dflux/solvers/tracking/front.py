@@ -1,7 +1,5 @@
 """Fronts, and the ends of a stretch, between which its fronts form a linked list."""
 
-from __future__ import annotations
-
 from array import array
 
 from dflux.solvers.tracking.polyline import Polyline

@@ -4,8 +4,6 @@ A forced inlet of flow r makes it an interface between g + r and f, whose connec
 analysed for each value that r takes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache

@@ -5,8 +5,6 @@ of its concave envelope if they fall. A storage b is piecewise linear on the sam
 envelope is then that of F over b.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from copy import copy
 

@@ -4,8 +4,6 @@ A tracker cannot go back in time, and a search for a number has to. So further t
 scouts, follow the first one, and each sample is taken by the one that is nearest before it.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Front tracking as a solver."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -5,8 +5,6 @@ once, the fronts that come out meet the others after no time at all, which settl
 A jump in time of a coupling's data, or a queue that empties, is one more event on it.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
