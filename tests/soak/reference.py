@@ -69,8 +69,9 @@ class Reference:
         self.values = [function(junction.value) for junction in model.junctions]
         self.ends = [(function(end.value), function(end.most)) for end in (model.left, model.right)]
         self.queues = np.zeros(len(model.layers))  # At the left end, and then at each junction.
+        # Even in still water the steps must shrink with the cells, or a source would not converge.
         rate = max(
-            (1.5 * each.speed / self.dx + 3 * each.most_diffusion / self.dx**2 + 10)
+            (1.5 * max(each.speed, 0.5) / self.dx + 3 * each.most_diffusion / self.dx**2 + 10)
             / each.least_capacity
             for each in self.tables
         )
