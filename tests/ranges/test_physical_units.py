@@ -251,3 +251,9 @@ def test_a_flood_of_an_empty_rock_whose_formula_cancels_far_out(power):
     assert final(config)[0] == pytest.approx(odds / (1 + odds), abs=1e-6)
     lo, hi = problem(config).range
     assert 0 == lo < hi <= 1
+
+
+def test_a_gate_that_can_hold_no_queue_does_not_blame_a_range_that_was_not_given():
+    config = tables(flux={"g": "u", "f": "u*(1 - u)"}, connection={"flux": 0.1}, u=0.3)
+    assert "connection.flux" in refusal(config)
+    assert "give that flux a jam" in refusal(config)

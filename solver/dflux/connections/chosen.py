@@ -1,5 +1,6 @@
 """A connection that the config gives by its flux F̄, or by its states A and B."""
 
+from dflux.config.model import Settings
 from dflux.connections.flux_pair import LEVEL_TOLERANCE, FluxPair
 from dflux.connections.interface import ConnectionKind, Interface
 from dflux.connections.request import Request
@@ -11,12 +12,11 @@ from dflux.schemes.flux import Orientation
 from dflux.sides import Side
 
 
-def chosen_connection(at: float, pair: FluxPair, request: Request, end: float) -> Interface:
-    """The interface at `at`, for a run up to the time `end`. Raises ConfigError if the two fluxes
-    have no such connection."""
+def chosen_connection(at: float, pair: FluxPair, request: Request, settings: Settings) -> Interface:
+    """The interface at `at`. Raises ConfigError if the two fluxes have no such connection."""
     if request.table.flux is None:
-        return _by_states(at, pair, request)
-    return _by_flux(at, pair, request, request.table.flux, end)
+        return _by_states(at, pair, request, settings)
+    return _by_flux(at, pair, request, request.table.flux, settings)
 
 
 def _excess(pair: FluxPair, level: float, other: float) -> float:
@@ -25,23 +25,32 @@ def _excess(pair: FluxPair, level: float, other: float) -> float:
     return pair.orientation.sign * (level - other)
 
 
-def _admissible_levels(at: float, pair: FluxPair) -> tuple[float, float]:
+def _admissible_levels(
+    at: float, pair: FluxPair, request: Request, settings: Settings
+) -> tuple[float, float]:
     """The least and the greatest F̄ of a connection."""
-    if _excess(pair, pair.tightest, pair.optimal) > pair.slack:
+    if _excess(pair, pair.tightest, pair.optimal) <= pair.slack:
+        return min(pair.tightest, pair.optimal), max(pair.tightest, pair.optimal)
+    if settings.flux.range is not None:
         raise fault(
             "flux.range", f"no (A,B) pair at x = {at:g} lies inside it; widen it, or leave it out"
         )
-    return min(pair.tightest, pair.optimal), max(pair.tightest, pair.optimal)
+    raise request.fault(
+        f"the fluxes at x = {at:g} have no (A,B) pair, since one of them never falls back far "
+        "enough to hold a queue; remove the connection, or give that flux a jam"
+    )
 
 
-def _by_flux(at: float, pair: FluxPair, request: Request, cap: Node, end: float) -> Interface:
+def _by_flux(
+    at: float, pair: FluxPair, request: Request, cap: Node, settings: Settings
+) -> Interface:
     """A cap above what the interface can carry does not bind."""
     assert pair.orientation
-    extremes = Profile.in_time(cap, end).extent if cap.names else (constant(cap),)
+    extremes = Profile.in_time(cap, settings.time.end).extent if cap.names else (constant(cap),)
     binds = [_excess(pair, level, pair.optimal) <= pair.slack for level in extremes]
     if not any(binds):
         return Interface(at, pair, ConnectionKind.CHOSEN, pair.optimal, pair.pair(pair.optimal))
-    low, high = _admissible_levels(at, pair)
+    low, high = _admissible_levels(at, pair, request, settings)
     for level in extremes:
         if _excess(pair, pair.tightest, level) > pair.slack:
             cure = f"keep it in [{low:.12g}, {high:.12g}]"
@@ -62,9 +71,9 @@ def _by_flux(at: float, pair: FluxPair, request: Request, cap: Node, end: float)
     return Interface(at, pair, ConnectionKind.CHOSEN, level, pair.pair(level))
 
 
-def _by_states(at: float, pair: FluxPair, request: Request) -> Interface:
+def _by_states(at: float, pair: FluxPair, request: Request, settings: Settings) -> Interface:
     """A state that is left out is solved for."""
-    low, high = _admissible_levels(at, pair)
+    low, high = _admissible_levels(at, pair, request, settings)
     given = {Side.LEFT: request.table.A, Side.RIGHT: request.table.B}
     levels = []
     for side, state in given.items():

@@ -94,7 +94,7 @@ def connect(
     elif flux_pair.orientation is None:
         return _without_pairs(at, flux_pair, request)
     elif request.chosen:
-        interface = chosen_connection(at, flux_pair, request, settings.time.end)
+        interface = chosen_connection(at, flux_pair, request, settings)
     else:
         default = VANISHING_VISCOSITY if must_be_viscous else OPTIMAL
         interface = named(at, flux_pair, ConnectionKind(request.table.type or default))
