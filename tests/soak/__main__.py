@@ -1,42 +1,14 @@
 """Judges many random problems: `python -m soak COUNT`, with `tests` on the path."""
 
 import argparse
-import logging
 import random
-import signal
 import sys
-import traceback
 from concurrent.futures import ProcessPoolExecutor
 
 import tomli_w
 
-from soak.judge import GRIDS, config_of, fault_in
-
-PATIENCE = 120  # The seconds of processor time after which a problem counts as hung.
-VERIFIED = 4  # One problem in so many is also run with --verify.
-
-
-class Hung(BaseException):
-    pass
-
-
-def give_up(number, frame):
-    raise Hung
-
-
-def judged(seed):
-    logging.disable(logging.WARNING)
-    signal.signal(signal.SIGVTALRM, give_up)
-    signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
-    try:
-        return fault_in(seed, verify=seed % VERIFIED == 0)
-    except Hung:
-        return "hung"
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return f"crashed: {error!r} at {place.filename}:{place.lineno}"
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+from soak.judge import GRIDS, config_of
+from soak.worker import judged
 
 
 def main():
