@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import tomli_w
 
-from soak.judge import GRIDS, config_of
+from soak.judge import GRIDS, Trial
 from soak.worker import judged
 
 
@@ -19,7 +19,7 @@ def main():
     parser.add_argument("--show", type=int, metavar="SEED", help="print one problem's config")
     arguments = parser.parse_args()
     if arguments.show is not None:
-        print(tomli_w.dumps(config_of(arguments.show, GRIDS[0])))
+        print(tomli_w.dumps(Trial(arguments.show).config(GRIDS[0])))
         return 0
 
     seeds, faults = range(arguments.first, arguments.first + arguments.count), 0

@@ -2,7 +2,7 @@
 
 import random
 
-from soak.model import Boundary, Junction, Layer, Model
+from soak.model import Boundary, Junction, Layer, Model, Table
 
 ROADS = ["{v}*(1 - {v})", "1.7*{v}**2*(1 - {v})", "1.7*{v}*(1 - {v})**2", "min({v}, (1 - {v})/2)"]
 # With v**2 the second would have a hump below empty. Once u is shifted, nothing in the config
@@ -20,6 +20,10 @@ SOURCES = [
     "2*{v}*(1 - {v})",
     "20*(1 - {v})*exp(-(({x} - 0.35)/0.002)**2 - {t})",
 ]
+TYPED_FLUX = "(F(uL) + F(uR))/2 - L*(uR - uL)/2"
+TYPED_MINMOD = (
+    "u[0] + (max(0, min(u[1] - u[0], u[0] - u[-1])) + min(0, max(u[1] - u[0], u[0] - u[-1])))/2"
+)
 FACTORS = ["(1 + 0.3*sin(2*pi*{x}))", "(1 + 0.3*sin(9*{t}))", "where({t} < 0.2, 1, 0.6)"]
 
 
@@ -29,6 +33,7 @@ class Generator:
         self.family = self.rng.choices(["road", "flood", "channel", "still"], [5, 2, 2, 1])[0]
         self.diffuses = self.family == "still" or self.chance(0.25)
         self.has_gravity = self.family == "flood" and self.chance(0.4)
+        self.tables = {}
 
     def chance(self, share):
         return self.rng.random() < share
@@ -36,12 +41,38 @@ class Generator:
     def number(self, low, high):
         return round(self.rng.uniform(low, high), 3)
 
+    def tabulated(self, table, variable):
+        """The formula that reads a new table."""
+        name = f"table{len(self.tables)}"
+        self.tables[name] = table
+        return f"{name}({{{variable}}})"
+
     def signal(self, low, high):
-        """A number, or one that jumps to another in time."""
-        first, second = self.number(low, high), self.number(low, high)
-        return f"where({{t}} < 0.25, {first}, {second})" if self.chance(0.25) else str(first)
+        """A number; one that jumps to another in time; or a record."""
+        first, second, third = (self.number(low, high) for _ in range(3))
+        if self.chance(0.08):
+            interpolate = self.rng.choice(["linear", "constant"])
+            return self.tabulated(Table([0, 0.15, 0.35], [first, second, third], interpolate), "t")
+        return f"where({{t}} < 0.25, {first}, {second})" if self.chance(0.2) else str(first)
+
+    def measured_flux(self):
+        """A table of a road's flow, or of a fractional flow."""
+        states = [0, self.number(0.1, 0.3), self.number(0.4, 0.6), self.number(0.7, 0.9), 1]
+        if self.family == "road":
+            flows = [0, self.number(0.08, 0.16), self.number(0.18, 0.25), self.number(0.03, 0.1), 0]
+        else:
+            flows = [
+                0,
+                self.number(0.01, 0.05),
+                self.number(0.1, 0.3),
+                self.number(0.33, 0.39),
+                0.4,
+            ]
+        return self.tabulated(Table(states, flows), "v")
 
     def flux(self):
+        if self.family in ("road", "flood") and not self.has_gravity and self.chance(0.15):
+            return self.measured_flux()
         if self.family == "road":
             return f"{self.number(0.6, 1.4)}*{self.rng.choice(ROADS)}"
         if self.family == "flood":
@@ -89,7 +120,8 @@ class Generator:
         kind = self.rng.choice(kinds)
         if kind in ("off-ramp", "continuous"):
             return Junction(at, kind, str(self.number(0.1, 0.7)))
-        return Junction(at, kind, self.signal(0.02, 0.1), self.number(0.1, 0.9))
+        most = self.number(0.03, 0.12) if self.chance(0.3) else None
+        return Junction(at, kind, self.signal(0.02, 0.1), self.number(0.1, 0.9), most)
 
     def boundary(self, kinds):
         if "state" in kinds:
@@ -105,8 +137,11 @@ class Generator:
             return Boundary("periodic"), Boundary("periodic")
         if self.family == "still":
             return self.boundary(["closed", "state"]), self.boundary(["closed", "state"])
-        # What an outflow end lets in depends on the grid, so the left end is never one.
-        left = self.boundary(["closed", "state", "flow", "queue"])
+        kinds = ["closed", "state", "flow", "queue"]
+        # If waves can reach an outflow end from inside, what it then lets in depends on the grid.
+        if self.family != "road" and not (self.diffuses or self.has_gravity):
+            kinds += ["outflow"]
+        left = self.boundary(kinds)
         if self.family == "road":
             return left, self.boundary(["closed", "state", "flow"])
         right = self.boundary(["outflow", "outflow", "state"])
@@ -120,14 +155,24 @@ class Generator:
         return self.rng.choice(["0", "0", "1", str(a), wave, wave, *jumps])
 
     def scheme(self, model):
-        steady = not (model.diffuses or model.source or model.factor != "1")
-        if steady and self.chance(0.25):
+        is_uniform = model.factor == model.porosity == "1"
+        if is_uniform and not (model.diffuses or model.source) and self.chance(0.25):
             return {"type": "front-tracking"}
-        types = ["godunov", "engquist-osher", "godunov-mixed", "rusanov", "lax-friedrichs"]
-        scheme = {"type": self.rng.choices(types, [8, 3, 1, 1, 1])[0]}
+        weights = {"godunov": 8, "engquist-osher": 3, "godunov-mixed": 1}
+        weights |= {"rusanov": 1, "lax-friedrichs": 1, "custom": 1}
+        if suits_staggering(model):
+            weights["godunov-staggered"] = 3
+        scheme = {"type": self.rng.choices(list(weights), list(weights.values()))[0]}
         scheme["order"] = self.rng.choices([1, 2, 5], [6, 3, 1])[0]
-        if scheme["type"] == "lax-friedrichs":
+        if scheme["type"] == "custom":
+            scheme["flux"] = TYPED_FLUX
+        if scheme["type"] in ("lax-friedrichs", "godunov-staggered"):
             scheme["order"] = min(scheme["order"], 2)
+        if scheme["order"] == 2 and scheme["type"] != "godunov-staggered" and self.chance(0.15):
+            del scheme["order"]
+            scheme |= {"reconstruction": TYPED_MINMOD, "integrator": "heun"}
+        elif scheme["order"] == 2:
+            scheme["limiter"] = self.rng.choice(["mc", "minmod", "van-leer"])
         if self.chance(0.3):
             scheme["step"] = "adaptive"
         if model.diffuses and self.chance(0.6):
@@ -141,6 +186,7 @@ class Generator:
         left, right = self.boundaries(len(layers))
         fills = self.family != "channel"
         model = Model(layers, junctions, left, right, self.initial(), 0.5, fills)
+        model.tables = self.tables
         continuous = any(junction.kind == "continuous" for junction in junctions)
         if self.family in ("road", "channel") and self.chance(0.2):
             model.factor = self.rng.choice(FACTORS)
@@ -149,11 +195,42 @@ class Generator:
                 model.factor = FACTORS[0]
         if self.chance(0.2):
             model.source = self.rng.choice(SOURCES)
+        if self.chance(0.08):
+            model.porosity = "(1 + 0.4*sin(2*pi*{x} + 1))"
         # The formulas alone do not tell a jam at a double root from an empty road, and a flux
         # that is 0 throughout shows neither state.
         double_root = any("(1 - {v})**2" in layer.flux for layer in layers)
         model.needs_range = (self.family == "road" and double_root and model.initial == "1") or (
             self.family == "still" and continuous
         )
+        self.choose_how_it_is_typed(model)
         model.scheme = self.scheme(model)
         return model
+
+    def choose_how_it_is_typed(self, model):
+        kinds = {junction.kind for junction in model.junctions}
+        if model.diffuses and kinds <= {"default", "vanishing-viscosity", "feed"}:
+            model.as_viscosity = self.chance(0.15)
+        if model.as_viscosity:
+            epsilon = str(self.number(0.002, 0.006))
+            for layer in model.layers:
+                layer.diffusion, layer.membrane = epsilon, None
+        if model.junctions and not (model.needs_range or keeps_u_continuous(model)):
+            model.own_scales = self.chance(0.4)
+        model.tables_in_files = self.chance(0.5)
+        model.counts = self.chance(0.4)
+        model.run = self.rng.choices(["whole", "until", "continued"], [8, 1, 1])[0]
+
+
+def keeps_u_continuous(model):
+    """Whether some junction compares the states on its two sides."""
+    kinds = {junction.kind for junction in model.junctions}
+    return "vanishing-viscosity" in kinds or (model.diffuses and bool(kinds & {"default", "feed"}))
+
+
+def suits_staggering(model):
+    """That scheme always gives vanishing viscosity, and takes no flow or bound at an end."""
+    kinds = {junction.kind for junction in model.junctions}
+    ends = {model.left.kind, model.right.kind}
+    is_viscous = kinds <= {"vanishing-viscosity", "feed"} and not model.own_scales
+    return is_viscous and not ends & {"flow", "queue", "bounded"}

@@ -1,14 +1,24 @@
 """A random problem in scaled variables, as the reference solver reads it.
 
-    b(v)_t + (k(x,t) q(v))_x = (d(v) v_x)_x + S(x,t,v)    on 0 < x < 1
+    (φ(x) b(v))_t + (k(x,t) q(v))_x = (d(v) v_x)_x + S(x,t,v)    on 0 < x < 1
 
 The state v is 0 when empty and 1 when full, and everything flows to the right. A formula is text
-that both Python and dflux can read, in `{v}`, `{x}` and `{t}`.
+that both Python and dflux can read, in `{v}`, `{x}` and `{t}`. It may call the model's tables.
 """
 
 from dataclasses import dataclass, field
 
 MEMBRANE_AT, MEMBRANE_WIDTH = 0.125, 2e-4  # On every grid it lies around a face of the first layer.
+COUNTED_AT = (0.0, 0.75)  # What has passed these places is compared too.
+
+
+@dataclass
+class Table:
+    """A function that is given by rows. `interpolate` is "linear" or "constant"."""
+
+    x: list[float]
+    values: list[float]
+    interpolate: str = "linear"
 
 
 @dataclass
@@ -31,12 +41,14 @@ class Junction:
         or "off-ramp".
     value: the gate's flux, the flow of the feed or the on-ramp, the share that leaves, or the
         entry pressure e of the right layer, whose pressure is e + (1 - e) v beside v on the left.
+    most: the capacity of an on-ramp, if it has one.
     """
 
     at: float
     kind: str
     value: str = "0"
     priority: float = 0.5
+    most: float | None = None
 
 
 @dataclass
@@ -51,7 +63,17 @@ class Boundary:
 
 @dataclass
 class Model:
-    """`fills` is whether the flux has a full state, beyond which v cannot go."""
+    """`factor` is k, and `porosity` is φ. `fills` is whether the flux has a full state, beyond
+    which v cannot go. The fields from `needs_range` on say how the problem is put to dflux, and
+    the reference solver does not read them.
+
+    needs_range: only flux.range can tell empty from full.
+    as_viscosity: the diffusion is one constant, which is given as [viscosity].
+    own_scales: each layer has an empty state and a scale of u of its own.
+    tables_in_files: the tables are read from files.
+    counts: what passes and what waits are asked for as quantities.
+    run: "whole"; "until", for a longer run that a condition stops; or "continued", for two runs.
+    """
 
     layers: list[Layer]
     junctions: list[Junction]
@@ -62,7 +84,14 @@ class Model:
     fills: bool
     factor: str = "1"
     source: str | None = None
+    porosity: str = "1"
+    tables: dict[str, Table] = field(default_factory=dict)
     needs_range: bool = False
+    as_viscosity: bool = False
+    own_scales: bool = False
+    tables_in_files: bool = False
+    counts: bool = False
+    run: str = "whole"
     scheme: dict = field(default_factory=dict)
 
     @property

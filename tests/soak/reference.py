@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from soak.model import MEMBRANE_AT, MEMBRANE_WIDTH
+from soak.model import COUNTED_AT, MEMBRANE_AT, MEMBRANE_WIDTH
 
 NAMES = {
     "min": np.minimum,
@@ -18,21 +18,28 @@ NAMES = {
 }
 
 
-def function(formula):
-    return eval("lambda v=0.0, x=0.0, t=0.0: " + formula.format(v="v", x="x", t="t"), dict(NAMES))
+def interpolant(table):
+    if table.interpolate == "constant":
+        return lambda at: table.values[np.searchsorted(table.x, at, side="right") - 1]
+    return lambda at: np.interp(at, table.x, table.values)
+
+
+def function(formula, model):
+    names = NAMES | {name: interpolant(table) for name, table in model.tables.items()}
+    return eval("lambda v=0.0, x=0.0, t=0.0: " + formula.format(v="v", x="x", t="t"), names)
 
 
 class Tables:
     """The functions of v in one layer."""
 
-    def __init__(self, layer, fills):
-        self.v = v = np.linspace(0, 1 if fills else 4, 2001)
-        self.flux = function(layer.flux)(v) + 0 * v
+    def __init__(self, layer, model):
+        self.v = v = np.linspace(0, 1 if model.fills else 4, 2001)
+        self.flux = function(layer.flux, model)(v) + 0 * v
         self.demands = np.maximum.accumulate(self.flux)
         self.supplies = np.maximum.accumulate(self.flux[::-1])[::-1]
-        self.stored = function(layer.storage)(v) if layer.storage else layer.capacity * v
+        self.stored = function(layer.storage, model)(v) if layer.storage else layer.capacity * v
         middles = (v[1:] + v[:-1]) / 2
-        diffusion = function(layer.diffusion or "0")(middles) + 0 * middles
+        diffusion = function(layer.diffusion or "0", model)(middles) + 0 * middles
         self.primitive = np.append(0, np.cumsum(diffusion * np.diff(v)))
         self.least_capacity = (np.diff(self.stored) / np.diff(v)).min()
         self.speed = np.abs(np.diff(self.flux) / np.diff(v)).max()
@@ -59,20 +66,25 @@ class Reference:
         self.edges = np.linspace(0, 1, cells + 1)
         self.cuts = [0, *(round(junction.at * cells) for junction in model.junctions), cells]
         self.parts = [slice(*ends) for ends in itertools.pairwise(self.cuts)]
-        self.tables = [Tables(layer, model.fills) for layer in model.layers]
+        self.tables = [Tables(layer, model) for layer in model.layers]
         # A membrane resists as much as a longer way between the two cells would.
         self.distances = np.full(cells + 1, self.dx)
         if share := model.layers[0].membrane:
             self.distances[round(MEMBRANE_AT * cells)] += MEMBRANE_WIDTH * (1 / share - 1)
-        self.factor = function(model.factor)
-        self.source = function(model.source) if model.source else None
-        self.values = [function(junction.value) for junction in model.junctions]
-        self.ends = [(function(end.value), function(end.most)) for end in (model.left, model.right)]
+        self.factor = function(model.factor, model)
+        self.source = function(model.source, model) if model.source else None
+        self.values = [function(junction.value, model) for junction in model.junctions]
+        self.ends = [
+            (function(end.value, model), function(end.most, model))
+            for end in (model.left, model.right)
+        ]
         self.queues = np.zeros(len(model.layers))  # At the left end, and then at each junction.
+        self.passed = np.zeros(len(COUNTED_AT))
+        self.porosity = function(model.porosity, model)(x=self.edges[:-1] + self.dx / 2)
         # Even in still water the steps must shrink with the cells, or a source would not converge.
         rate = max(
             (1.5 * max(each.speed, 0.5) / self.dx + 3 * each.most_diffusion / self.dx**2 + 10)
-            / each.least_capacity
+            / (each.least_capacity * np.min(self.porosity))
             for each in self.tables
         )
         self.steps = 10 * int(np.ceil(model.end * rate / 9))
@@ -81,16 +93,19 @@ class Reference:
     def solve(self):
         """The cell values of v at the final time."""
         points = self.edges[:-1] + self.dx * (np.arange(16)[:, None] + 0.5) / 16
-        v = (function(self.model.initial)(x=points) + 0 * points).mean(axis=0)
+        v = (function(self.model.initial, self.model)(x=points) + 0 * points).mean(axis=0)
         w = np.empty_like(v)
         for part, tables in zip(self.parts, self.tables):
             w[part] = np.interp(v[part], tables.v, tables.stored)
+        counted = [round(x / self.dx) for x in COUNTED_AT]
         for step in range(self.steps):
             t = (step + 0.5) * self.dt
             into, out_of = self.fluxes(v, t)
-            w += self.dt / self.dx * (into - out_of)
+            self.passed += self.dt * into[counted]
+            gain = (into - out_of) / self.dx
             if self.source:
-                w += self.dt * (self.source(v, points, t) + 0 * points).mean(axis=0)
+                gain += (self.source(v, points, t) + 0 * points).mean(axis=0)
+            w += self.dt * gain / self.porosity
             for part, tables in zip(self.parts, self.tables):
                 v[part] = np.interp(w[part], tables.stored, tables.v)
         return v
@@ -108,16 +123,17 @@ class Reference:
         if self.model.left.kind == "periodic":
             into[0] = out_of[-1] = self.tables[0].total(v[-1], v[0], k[0], self.dx)
         else:
-            into[0], out_of[-1] = self.inflow(v[0], k[0], t), self.outflow(v[-1], k[-1], t)
+            into[0], out_of[-1] = self.inflow(v[0], k, t), self.outflow(v[-1], k[-1], t)
         return into, out_of
 
-    def inflow(self, v, k, t):
-        kind, tables = self.model.left.kind, self.tables[0]
+    def inflow(self, v, factors, t):
+        kind, tables, k = self.model.left.kind, self.tables[0], factors[0]
         value, most = (each(t=t) for each in self.ends[0])
         if kind == "closed":
             return 0.0
         if kind == "outflow":
-            return tables.total(v, v, k, 1)
+            # Waves enter here, so the first cell gets what it passes on, and keeps its state.
+            return tables.total(v, v, factors[1], 1)
         if kind in ("state", "bounded"):
             flux = tables.total(value, v, k, self.dx / 2)
             return flux if kind == "state" else np.clip(flux, 0, most)
@@ -149,8 +165,9 @@ class Reference:
             return arrives, (1 - value) * arrives
         if junction.kind == "on-ramp":
             offered = value + self.queues[index + 1] / self.dt
-            arrives = min(demand, max(supply - offered, (1 - junction.priority) * supply))
-            joins = min(offered, supply - arrives)
+            ready = min(offered, junction.most or offered)
+            arrives = min(demand, max(supply - ready, (1 - junction.priority) * supply))
+            joins = min(ready, supply - arrives)
             self.queues[index + 1] = (offered - joins) * self.dt
             return arrives, arrives + joins
         if junction.kind == "gate":
