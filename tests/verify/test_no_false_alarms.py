@@ -212,3 +212,15 @@ def test_a_door_with_diffusion_at_an_empty_state_that_is_a_double_root():
         end=1,
     )
     assert violated(config) == set()
+
+
+def test_the_thin_tail_of_a_front_at_a_weak_pole_of_the_diffusion():
+    config = tables(
+        flux={"formula": "u*(1 - u)"},
+        equation={"diffusion": "0.001*abs(u)^(-0.25)"},
+        scheme={"diffusion": "explicit"},
+        u=0,
+        boundary={"left": 0.26, "right": 1},
+        cells=32,
+    )
+    assert violated(config) == set()

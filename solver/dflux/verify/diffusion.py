@@ -102,7 +102,10 @@ class Conductor:
             rises = np.diff(np.interp(around, self._nodes, self._most), axis=0)
             bend = np.minimum(2 * np.ptp(rises, axis=0), rises.sum(axis=0))
             rough = bend > 0.25 * rises.sum(axis=0)
-            least = np.where(rough & (apart < 1), 0.0, least)
+            # Between two close states, a table has a mean of d. Even at a weak pole, that is far
+            # below d itself.
+            smoothed = np.where(rough, 0.0, rises.min(axis=0) * len(rises) / 2 * apart)
+            least = np.where(apart < 1, np.minimum(least, smoothed), least)
             margin = bend * np.minimum(np.where(rough, 1000, 4) * apart, 1)
             least, most = least - margin, most + margin
         sizes = Band(least.clip(0, None) * (1 - TABLE_ERROR), most * (1 + TABLE_ERROR))
