@@ -24,6 +24,7 @@ TYPED_FLUX = "(F(uL) + F(uR))/2 - L*(uR - uL)/2"
 TYPED_MINMOD = (
     "u[0] + (max(0, min(u[1] - u[0], u[0] - u[-1])) + min(0, max(u[1] - u[0], u[0] - u[-1])))/2"
 )
+RECORDED_AT = [0, 0.15, 0.35]  # The times of the rows of a record.
 FACTORS = ["(1 + 0.3*sin(2*pi*{x}))", "(1 + 0.3*sin(9*{t}))", "where({t} < 0.2, 1, 0.6)"]
 
 
@@ -52,7 +53,7 @@ class Generator:
         first, second, third = (self.number(low, high) for _ in range(3))
         if self.chance(0.08):
             interpolate = self.rng.choice(["linear", "constant"])
-            return self.tabulated(Table([0, 0.15, 0.35], [first, second, third], interpolate), "t")
+            return self.tabulated(Table(RECORDED_AT, [first, second, third], interpolate), "t")
         return f"where({{t}} < 0.25, {first}, {second})" if self.chance(0.2) else str(first)
 
     def measured_flux(self):
@@ -156,7 +157,9 @@ class Generator:
 
     def scheme(self, model):
         is_uniform = model.factor == model.porosity == "1"
-        if is_uniform and not (model.diffuses or model.source) and self.chance(0.25):
+        signals = [table for table in model.tables.values() if table.x == RECORDED_AT]
+        only_jumps = all(table.interpolate == "constant" for table in signals)
+        if is_uniform and only_jumps and not (model.diffuses or model.source) and self.chance(0.25):
             return {"type": "front-tracking"}
         weights = {"godunov": 8, "engquist-osher": 3, "godunov-mixed": 1}
         weights |= {"rusanov": 1, "lax-friedrichs": 1, "custom": 1}
