@@ -228,6 +228,20 @@ def test_nothing_diffuses_past_an_off_ramp(way, order, share):
     assert frame.final_flows(config)[1:3] == pytest.approx([0.16, 0.16 * (1 - share)], abs=1e-5)
 
 
+def test_viscosity_acts_across_a_ramp_and_the_run_says_so():
+    """A jam on the right lets nothing pass by convection, so one step moves just ε (b - a)/dx."""
+    config = tables(
+        flux={"formula": "u*(1-u)"},
+        u="where(x < 0, 0, 1)",
+        outlet={"at": 0, "share": 0.5},
+        viscosity={"epsilon": 0.05},
+        end=1e-4,
+    )
+    solution = dflux.solve(config)
+    assert solution.u[-1, 49] == pytest.approx(1e-4 * 0.05 / 0.02**2)
+    assert any("[viscosity] acts across" in note for note in solution.notes)
+
+
 def test_nothing_diffuses_into_a_jam_past_an_on_ramp():
     inlet = {"at": 0, "flux": 0.1, "priority": 0.5}
     config = tables(

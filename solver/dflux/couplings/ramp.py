@@ -1,5 +1,9 @@
 """What on-ramps and off-ramps share: the demand of the road before them and the supply of the
-road after them decide what passes, whichever way the road runs. Nothing diffuses past them."""
+road after them decide what passes, whichever way the road runs.
+
+`equation.diffusion` does not pass them. `[viscosity]` alone does, since it is defined as ε u_xx on
+the whole domain. That changes the shares, and the run warns of it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,10 +38,11 @@ class RampCoupling(InterfaceCoupling):
         if (cap := self._cap(around)) is not None:
             supply = minimum(supply, direction.sign * cap)
         arrives, goes_on = self.flows(around, before.demand(), supply)
+        states = (left.mean, right.mean) if self.diffuses_across(around.ends) else None
         if direction is Direction.RIGHT:
-            fluxes = PortFlux(arrives), PortFlux(goes_on)
+            fluxes = PortFlux(arrives, states), PortFlux(goes_on, states)
         else:
-            fluxes = PortFlux(-goes_on), PortFlux(-arrives)
+            fluxes = PortFlux(-goes_on, states), PortFlux(-arrives, states)
         return Exchange(fluxes, self.offered(around))
 
     def _cap(self, around: Surroundings) -> Term | None:
@@ -49,7 +54,7 @@ class RampCoupling(InterfaceCoupling):
         return None if self.connection.flux is None else around.now(self.connection.flux)
 
     def diffuses_across(self, ends: StretchEnds) -> bool:
-        return False
+        return ends.only_viscosity
 
     def is_unforeseeable(self, ends: StretchEnds) -> bool:
         return True
@@ -66,4 +71,11 @@ class RampCoupling(InterfaceCoupling):
         ends.road_direction(self.ports)  # which refuses a road that reverses
 
     def notes(self, ends: StretchEnds) -> list[str]:
-        return ends.guesses(self.ports)
+        notes = ends.guesses(self.ports)
+        if self.diffuses_across(ends):
+            notes.append(
+                "[viscosity] acts across on-ramps and off-ramps too, so the flows there are not "
+                "those that `share` or `priority` asks for. To keep those, give epsilon as "
+                "equation.diffusion in its place."
+            )
+        return notes

@@ -34,6 +34,7 @@ class StretchEnds:
     times: gives a few that show a flux which varies in time at its extremes.
     diffuses: whether any state diffuses at a port.
     mixing: whether states pass all interfaces by viscosity, or in a cell that lies across them.
+    only_viscosity: whether `[viscosity]` is all that diffuses.
     """
 
     stretches: Sequence[Stretch]
@@ -45,6 +46,7 @@ class StretchEnds:
     times: Callable[[], Sequence[float]]
     diffuses: Callable[[PortId], bool]
     mixing: bool
+    only_viscosity: bool
 
     # What has been found so far.
     _outlines: dict[tuple[object, ...], Outline] = field(default_factory=dict)

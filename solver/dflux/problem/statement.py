@@ -180,6 +180,7 @@ class Statement(CaseLayout):
             times=lambda: self.moments,
             diffuses=lambda port: self.diffuses_at(*port),
             mixing=self.scheme.staggered or self.epsilon > 0,
+            only_viscosity=self.epsilon > 0 and not self.equation.diffusion,
         )
 
     def physical_states(self, stretch: int, side: Side = Side.LEFT) -> PhysicalStates:
