@@ -28,12 +28,25 @@ def ring(source, u, speed=0.001, cells=40, **changes):
         ("where(u^2 < 0.25, 100, 0)", 0, 0.5),
         ("-100*sqrt(max(u - 0.3, 0))", 1, 0.3),
         ("-1000*floor(4u)", 1, 0.25),
+        ("-20*(u - 0.3)/abs(u - 0.3)", 1, 0.3),
+        ("-20*u/abs(u)", 1, 0),
+        ("-20*sqrt(u + 0.5)", 0.4, -0.5),
     ],
 )
 def test_a_source_stops_at_its_threshold(source, start, threshold):
     u = dflux.solve(ring(source, start, time={"end": 1, "snapshots": 20}, cells=100)).u
     assert u[-1] == pytest.approx(threshold, abs=1e-6)
     assert (np.sign(start - threshold) * (u - threshold)).min() > -1e-9
+
+
+@pytest.mark.parametrize("base", ["u + 0.5", "max(u + 0.5, 0)"])
+@pytest.mark.parametrize("limits", [{}, {"range": [-0.5, 0.5]}])
+def test_a_steep_sink_whose_empty_state_lies_below_zero_though_the_data_do_not(base, limits):
+    """The root of u + 0.5 falls at a constant rate."""
+    flux = {"formula": "(u + 0.5)*(0.5 - u)"} | limits
+    equation = {"source": f"-1.5*sqrt({base})"}
+    config = tables(flux=flux, equation=equation, u=0.5, boundary="periodic", end=1, cells=200)
+    assert final(config) == pytest.approx(0.25**2 - 0.5, abs=3e-3)
 
 
 @pytest.mark.parametrize("equation", [{"capacity": 0.2}, {"storage": "u + u^3"}])

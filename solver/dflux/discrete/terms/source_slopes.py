@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
 from dflux.discrete.terms.features import crowding, features
 from dflux.flux.breaks import branch_points
 from dflux.flux.profile import resolution
 from dflux.flux.repair import with_clamped_bases
+from dflux.flux.roots import bisect
 from dflux.formula.calculus import derivative, switches
 from dflux.formula.evaluate import Function
 from dflux.formula.root import root
@@ -65,14 +66,28 @@ class SourceSlopes:
     @cached_property
     def span(self) -> Span:
         """The states at which S is read. Rounding can carry u just past them."""
-        is_defined = np.isfinite(self._on(self._typed, self._lo)).all()
-        return self._lo if is_defined else self._empty, self._hi
+
+        def is_defined(u: Array) -> Mask:
+            return np.asarray(np.isfinite(self._on(self._typed, u[..., None])).all(axis=-1))
+
+        if is_defined(np.array(self._lo)):
+            return self._lo, self._hi
+        if not is_defined(np.array(self._empty - self.nearness)):
+            return self._empty, self._hi
+        # The formula ends somewhere below 0, as sqrt(u + 0.5) does.
+        (last,), _ = bisect(is_defined, np.array(self._empty), np.array(self._lo))
+        return float(last), self._hi
+
+    @property
+    def _ends(self) -> list[float]:
+        """The states beyond which S is not read, and the one at which a sink ends."""
+        return sorted({self._empty, *self.span})
 
     @cached_property
     def thresholds(self) -> list[Threshold]:
         if "u" not in self.tree.names:
             return []
-        ends = [self._threshold(data(u), is_end=True) for u in (self._empty, self._hi)]
+        ends = [self._threshold(data(u), is_end=True) for u in self._ends]
         inner = [self._threshold(state, is_end=False) for state in self._switching_states()]
         largest = sorted(filter(None, inner), key=lambda each: -each.weight)[:_MOST_THRESHOLDS]
         return [*filter(None, ends), *largest]
@@ -81,7 +96,7 @@ class SourceSlopes:
         u = np.linspace(self._lo, self._hi, 1025)
         fixed = [branch_points(numeric(part), U, u) for part in parts_in("u", self.tree)]
         for state in np.unique(np.concatenate([[], *fixed])).tolist():
-            if min(abs(state - self._empty), abs(state - self._hi)) > self.nearness:
+            if all(abs(state - end) > self.nearness for end in self._ends):
                 yield data(state)
         for switch in switches(self.tree, U):
             if switch.argument.names != {"u"} and switch.thresholds is not None:
@@ -104,11 +119,12 @@ class SourceSlopes:
                 return np.abs(self._on(self.tree, above) - self._on(self.tree, below))
 
         near, far = change(1e-9 * self._width), change(1e-4 * self._width)
-        steep = near / 1e-9 > 2 * far / 1e-4 + 1e-5 * np.abs(self._on(self.tree, at))
+        size = np.nan_to_num(np.abs(self._on(self.tree, at)))  # u/|u| has no value on its jump.
+        steep = near / 1e-9 > 2 * far / 1e-4 + 1e-5 * size
         if not steep.any():
             return None
         jumps = (change(self.nearness) > 0.5 * near)[steep].any()
-        weights = far / (far + np.abs(self._on(self.tree, at)) + 1e-300)
+        weights = far / (far + size + 1e-300)
         weight = float(weights[steep].max())
         return Threshold(state, bool(jumps), weight, is_end, float(np.mean(at)))
 
