@@ -2,15 +2,19 @@
 where. Grid schemes and front tracking both end up in `widened`."""
 
 import math
+from collections import Counter
 from itertools import product
 
 from dflux import limits
 from dflux.discrete.discretisation import Discrete
+from dflux.discrete.whole_step import source_drives_past
 from dflux.errors import RunError
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound
 from dflux.ranges.widening import LeftRange
 from dflux.solvers.march import Escaped
+
+_MANY_WIDENINGS = 6  # So many at each end make the range some thousands of times as wide.
 
 
 def widened(problem: Problem, event: LeftRange, delta: float | None = None) -> Problem:
@@ -40,7 +44,8 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
     stretch = next((each for each in ranges if ranges[each].can_widen(bound)), first)
     event = LeftRange(stretch, bound, x, t, u)
     may_grow = problem.forcing.unforeseen and not problem.states.is_fixed
-    if not (discrete.limit.monotone or (may_grow and math.isfinite(u))):
+    is_plausible = may_grow and math.isfinite(u) and not _oscillates_outwards(problem, event)
+    if not (discrete.limit.monotone or is_plausible):
         raise RunError(
             f"the scheme is not monotone, and has blown up: u = {u:.6g} {event.place}; "
             "give it more viscosity, or a shorter step (dflux inspect shows its checks)"
@@ -51,6 +56,16 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
             f"the solution is not finite {event.place}; check the formulas and the data there{cure}"
         )
     return event
+
+
+def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:
+    """Whether the range has been widened many times at both of its ends, and the source does not
+    account for this escape. That is the mark of an unstable scheme."""
+    assert event.state is not None
+    widenings = Counter(move.bound for move in problem.moves if move.stretch == event.stretch)
+    if min(widenings[bound] for bound in Bound) < _MANY_WIDENINGS:
+        return False
+    return not source_drives_past(problem, event.state, event.bound)
 
 
 def outran(problem: Problem, t: float) -> LeftRange:
