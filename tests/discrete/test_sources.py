@@ -39,6 +39,24 @@ def test_a_source_stops_at_its_threshold(source, start, threshold):
     assert (np.sign(start - threshold) * (u - threshold)).min() > -1e-9
 
 
+@pytest.mark.parametrize("sign", ["u/abs(u)", "abs(u)/u"])
+def test_friction_that_is_typed_as_a_quotient_brings_u_to_rest(sign):
+    config = tables(flux={"formula": "0.1*u"}, equation={"source": f"-2*{sign}"}, u=1, end=1)
+    assert final(config) == pytest.approx(0, abs=1e-9)
+
+
+def test_an_unstable_scheme_with_a_source_stops():
+    config = tables(
+        flux={"formula": "u*(1 - u)"},
+        equation={"source": "2*(abs(x) < 0.2)*(u < 0.9)"},
+        scheme={"type": "custom", "flux": "F(uL)"},
+        u=0.1,
+        cells=60,
+    )
+    with pytest.raises(dflux.RunError, match="has blown up"):
+        dflux.solve(config)
+
+
 @pytest.mark.parametrize("base", ["u + 0.5", "max(u + 0.5, 0)"])
 @pytest.mark.parametrize("limits", [{}, {"range": [-0.5, 0.5]}])
 def test_a_steep_sink_whose_empty_state_lies_below_zero_though_the_data_do_not(base, limits):

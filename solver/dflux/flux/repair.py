@@ -17,6 +17,7 @@ from dflux.formula.tree import (
     maximum,
     rewrite,
     substitute,
+    walk,
     where,
 )
 
@@ -41,6 +42,20 @@ def with_clamped_bases(tree: Node, sampled: Callable[[Node], Sampled]) -> Node:
         return apply("^", maximum(base, 0.0), exponent) if is_fractional else node
 
     return rewrite(tree, clamped)
+
+
+def with_signs_defined(tree: Node) -> Node:
+    """The tree with each sign that is typed as a/|a| or |a|/a set to 0 where a is 0."""
+
+    def defined(node: Node) -> Node:
+        if node.op != "/" or "u" not in node.args[1].names:
+            return node
+        numerator, denominator = node.args
+        if denominator.op == "abs" or apply("abs", denominator) in walk(numerator):
+            return as_node(where(apply("==", denominator, 0.0), 0.0, node))
+        return node
+
+    return rewrite(tree, defined)
 
 
 class Chord(NamedTuple):

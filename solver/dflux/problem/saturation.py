@@ -21,8 +21,8 @@ _UNEVEN = (np.arange(512) + 0.5**0.5) / 512
 _FLATTEST = 1e-6
 
 SATURATION_CURE = (
-    "dflux cannot follow a saturated zone, so keep u short of that state, or add a small multiple "
-    "of u to the storage"
+    "dflux cannot follow a saturated zone or a dried-out one, so keep u short of that state, or "
+    "add a small multiple of u to the storage"
 )
 
 

@@ -15,7 +15,7 @@ from dflux.arrays import Array, Mask
 from dflux.discrete.terms.features import crowding, features
 from dflux.flux.breaks import branch_points
 from dflux.flux.profile import resolution
-from dflux.flux.repair import with_clamped_bases
+from dflux.flux.repair import with_clamped_bases, with_signs_defined
 from dflux.flux.roots import bisect
 from dflux.formula.calculus import derivative, switches
 from dflux.formula.evaluate import Function
@@ -50,7 +50,8 @@ class SourceSlopes:
         x, t = np.broadcast_arrays(*problem.equation.source_samples(index))
         self._x, self._t = x.ravel(), t.ravel()
         self._typed = problem.equation.source[index]
-        self.tree = with_clamped_bases(self._typed, lambda tree: lambda u: self._on(tree, u))
+        clamped = with_clamped_bases(self._typed, lambda tree: lambda u: self._on(tree, u))
+        self.tree = with_signs_defined(clamped)
         # Two states that are this close are the same, to a threshold.
         self.nearness = max(1e-12 * self._width, resolution(self._lo, self._hi))
 
@@ -119,7 +120,7 @@ class SourceSlopes:
                 return np.abs(self._on(self.tree, above) - self._on(self.tree, below))
 
         near, far = change(1e-9 * self._width), change(1e-4 * self._width)
-        size = np.nan_to_num(np.abs(self._on(self.tree, at)))  # u/|u| has no value on its jump.
+        size = np.abs(self._on(self.tree, at))
         steep = near / 1e-9 > 2 * far / 1e-4 + 1e-5 * size
         if not steep.any():
             return None
