@@ -224,3 +224,15 @@ def test_the_thin_tail_of_a_front_at_a_weak_pole_of_the_diffusion():
         cells=32,
     )
     assert violated(config) == set()
+
+
+@pytest.mark.parametrize("empty", [0, 273])
+def test_a_flux_that_is_exponentially_large_below_its_empty_state(empty):
+    config = tables(
+        flux={"formula": f"10*(u - {empty})*exp(-0.45*(u - {empty}))", "interfaces": [0]},
+        u={"left": empty, "right": empty + 4},
+        boundary={"right": "closed"},
+        cells=40,
+        end=1,
+    )
+    assert violated(config) == set()

@@ -78,8 +78,7 @@ class SampledCurve:
     def _find_extrema(self, states: Array) -> tuple[Array, Mask]:
         """Also cuts the curve short where it goes on oscillating, as sin u does."""
         values = self.value(states)
-        close = np.abs(states - sum(self.data) / 2) <= 2 * self.width
-        noise = 1e-13 * np.abs(values[1:]) + 1e-14 * np.abs(values[close]).max(initial=0)
+        noise = 1e-13 * np.abs(values[1:]) + 1e-14 * self._size_near_data()
         moves = np.flatnonzero(np.abs(np.diff(values)) > noise)
         rises = np.diff(values)[moves] > 0
         turning = np.flatnonzero(rises[:-1] != rises[1:])
@@ -95,6 +94,14 @@ class SampledCurve:
             return lo, is_maximum
         signs = np.where(is_maximum, 1.0, -1.0)
         return highest_between(lambda u: signs * self.value(u), lo, hi), is_maximum
+
+    def _size_near_data(self) -> float:
+        """As a rule, the largest value within two widths. But u exp(-u) is huge below its empty
+        state, and that must not make its hump look like rounding error."""
+        u = sum(self.data) / 2 + self.width * np.linspace(-2, 2, 257)
+        sizes = np.abs(self.value(u))
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return float(min(sizes.max(), 1e4 * np.quantile(sizes, 0.25))) if sizes.size else 0.0
 
     def turns_within(self, lo: float, hi: float) -> list[bool]:
         """For each extremum that is clearly between two states, whether it is a maximum."""
