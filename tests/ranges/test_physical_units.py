@@ -257,3 +257,13 @@ def test_a_gate_that_can_hold_no_queue_does_not_blame_a_range_that_was_not_given
     config = tables(flux={"g": "u", "f": "u*(1 - u)"}, connection={"flux": 0.1}, u=0.3)
     assert "connection.flux" in refusal(config)
     assert "give that flux a jam" in refusal(config)
+
+
+def test_data_that_rounding_puts_just_past_a_zero_of_the_diffusion():
+    config = tables(
+        flux={"formula": "u*(0.3 - u)"},
+        equation={"diffusion": "0.01*u*(0.3 - u)"},
+        u="0.1 + 0.2",
+        boundary="closed",
+    )
+    assert dflux.solve(config).u[-1] == pytest.approx(0.3)

@@ -9,7 +9,7 @@ from dflux.arrays import Array, Mask
 from dflux.errors import fault
 from dflux.flux.breaks import branch_points
 from dflux.flux.poles import may_have_pole, pole_of
-from dflux.flux.profile import Profile
+from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import bisect
 from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.formula.evaluate import Function
@@ -59,7 +59,9 @@ def _breaks_at(stretch: Stretch, x: float, span: Span) -> Array:
 def check_diffusion(diffusion: Stretch, span: Span) -> None:
     u = np.linspace(*span, 1025)
     u[[0, -1]] += 1e-9 * (u[-1] - u[0]) * np.array([1, -1])  # It may be singular at an end.
-    unsound = _negative_or_undefined(diffusion, u)
+    # Rounding may have put the data just past a zero of d.
+    nearby = u + resolution(*span) * np.array([[-1], [0], [1]])
+    unsound = _negative_or_undefined(diffusion, nearby).all(axis=0)
     if unsound.any():
         state, row = np.argwhere(unsound)[0]
         rows = diffusion.survey.take(slice(row, row + 1))
