@@ -159,3 +159,21 @@ def test_a_central_scheme_keeps_the_state_where_waves_enter(scheme, sign):
     along = solution.u[-1] if sign > 0 else solution.u[-1, ::-1]
     assert along[0] == pytest.approx(1, abs=1e-12)
     assert along == pytest.approx(1 / (1 + solution.x), abs=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        {"reconstruction": "(-u[-1] + 5*u[0] + 2*u[1])/6"},
+        {"type": "rusanov", "reconstruction": "u[0] + (u[1] - u[-1])/4"},
+        {"type": "custom", "flux": "(7*(F(uL) + F(uR)) - F(uLL) - F(uRR))/12 - L*(uR - uL)/2"},
+    ],
+)
+def test_so_does_a_typed_scheme_with_a_wide_stencil(scheme, sign):
+    distance = "x" if sign > 0 else "(1 - x)"
+    solution = dflux.solve(road(f"(1 + {distance})*u", 1, 1, 2, sign, scheme=scheme))
+    along = solution.u[-1] if sign > 0 else solution.u[-1, ::-1]
+    assert along[0] == pytest.approx(1, abs=1e-10)
+    assert along == pytest.approx(1 / (1 + solution.x), abs=0.03)

@@ -43,10 +43,14 @@ def convected(mesh: Mesh, faces: Faces, limit: StepLimit) -> Term:
         for part in parts_in(place.value, tree):
             x = _positions(mesh, gap, faces.count, cells_away)
             values[part] = for_cells(Function(part, [place])(x))
-    for side, leaf in zip(Side, (typed.U_FAR_LEFT, typed.U_FAR_RIGHT)):
-        if leaf.value in tree.names:
-            values[leaf] = _far_state(mesh, faces, side)
-    return substitute(tree, values)
+    return substitute(tree, values | far_states(mesh, faces))
+
+
+def far_states(mesh: Mesh, faces: Faces) -> dict[Node, Term]:
+    """The cells that uLL and uRR stand for, as far as the flux of these faces reads them."""
+    names = as_node(faces.flux).names
+    leaves = zip(Side, (typed.U_FAR_LEFT, typed.U_FAR_RIGHT))
+    return {leaf: _far_state(mesh, faces, side) for side, leaf in leaves if leaf.value in names}
 
 
 def _times(value: Term, factors: Array) -> Node:

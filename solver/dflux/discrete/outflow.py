@@ -12,6 +12,7 @@ just as it would under Godunov's flux G. At the left end, with the cells u₀ an
 from dflux.couplings.stretch_ends import PortId
 from dflux.discrete import interior
 from dflux.discrete.faces import Faces, Mesh
+from dflux.discrete.leaves import far_states
 from dflux.discrete.method import FaceStates
 from dflux.formula.tree import Node, Term, U, apply, as_node, cell, data, substitute, where
 from dflux.kernel.stencil import cells_in
@@ -82,7 +83,7 @@ def _with_viscous_flux(mesh: Mesh, port: PortId, q: Flux, upwind: Term, offset: 
     face, side = inner_face(mesh, port), port.side
     assert face is not None
     last, neighbour = cell(U, offset), cell(U, offset + side.inwards.sign)
-    flux = as_node(face.flux)
+    flux = substitute(as_node(face.flux), far_states(mesh, face))
     states = [leaf for leaf in cells_in(flux) if leaf.args[0] is U]
     # The inner face is one to the right of the left end, and one to the left of the right end.
     moved = {leaf: cell(U, leaf.value + side.inwards.sign) for leaf in states}

@@ -87,6 +87,16 @@ class Reconstruction:
         speed = grid_flux[self.stretch].flux(side.index).slope(LEFT)
         return side.inwards.sign * speed > 0
 
+    def _flat_where_waves_enter(self, cells: range, state: Term) -> Term:
+        """The reconstructed `state` of these cells. But where waves enter through an outflow
+        boundary, the last cell has its mean on both faces, and so keeps its state."""
+        for side in Side:
+            last = self._end_cell(side).start
+            if last in cells and (waves_enter := self._waves_enter(side)) is not None:
+                is_last = for_cells((np.arange(cells.start, cells.stop) == last).astype(float))
+                state = where((is_last > 0) & waves_enter, LEFT, state)
+        return state
+
     def _width_of_states(self) -> float:
         lo, hi = self.mesh.problem.states_reached(self.stretch)
         return hi - lo
@@ -170,13 +180,7 @@ class Weno(Reconstruction):
         return for_cells(largest)
 
     def _state(self, cells: range, change: Term) -> Term:
-        state = self._of_stored(LEFT + change)
-        for side in Side:
-            # Where waves enter through an outflow boundary, the last cell keeps its state.
-            last = self._end_cell(side).start
-            if last in cells and (waves_enter := self._waves_enter(side)) is not None:
-                is_last = for_cells((np.arange(cells.start, cells.stop) == last).astype(float))
-                state = where((is_last > 0) & waves_enter, LEFT, state)
+        state = self._flat_where_waves_enter(cells, self._of_stored(LEFT + change))
         return where(HIGH_ORDER, state, LEFT) if self.mesh.method.limits_whole_steps else state
 
     def trace(self, side: Side) -> Term:
@@ -187,7 +191,12 @@ class Weno(Reconstruction):
 
 class TypedReconstruction(Reconstruction):
     """The user's formula. It gives the state at a cell's right face; with u[k] and u[-k] exchanged,
-    it gives the state at the left face."""
+    it gives the state at the left face.
+
+    There is one exception. If F varies in x, the solution has a slope at an outflow boundary where
+    waves enter. The formula would let the last cell drift down that slope on every grid, so that
+    cell is left flat.
+    """
 
     def __init__(self, mesh: Mesh, stretch: int, jumps: Mask | None) -> None:
         super().__init__(mesh, stretch, jumps)
@@ -197,6 +206,7 @@ class TypedReconstruction(Reconstruction):
         self._formula = substitute(with_safe_quotients(formula), {CELL_WIDTH: width})
         used = [offset for offset in OFFSETS if state_at(offset).value in formula.names]
         self.reach = max(map(abs, used), default=0)
+        self._flux_varies = not mesh.problem.stretches[stretch].uniform
 
     def _at_face(self, side: Side, states: dict[int, Node]) -> Node:
         mirror = side.outwards.sign
@@ -204,13 +214,18 @@ class TypedReconstruction(Reconstruction):
 
     def sides(self, cells: range) -> tuple[Term, Term]:
         states = self.neighbours.states(cells, self.reach)
-        return self._at_face(Side.LEFT, states), self._at_face(Side.RIGHT, states)
+        left, right = (self._at_face(side, states) for side in Side)
+        if not self._flux_varies:
+            return left, right
+        return self._flat_where_waves_enter(cells, left), self._flat_where_waves_enter(cells, right)
 
     def trace(self, side: Side) -> Term:
         states = self.neighbours.states(self._end_cell(side), self.reach)
         inside = self._at_face(side, states)
         if (waves_enter := self._waves_enter(side)) is None:
             return inside
+        if self._flux_varies:
+            return where(waves_enter, LEFT, inside)
         # Where waves enter, the upwind state is reconstructed in a ghost cell beyond the boundary,
         # whose mean equals that of the outermost cell.
         beyond = {k: states.get(k + side.outwards.sign, LEFT) for k in states}
