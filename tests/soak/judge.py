@@ -14,7 +14,8 @@ from soak.reference import Reference
 from soak.translation import Translation
 from soak.units import Units
 
-GRIDS = (96, 288, 864, 2592)
+GRIDS = (96, 288, 864, 2592, 7776)
+FINEST_REFERENCE = 2592  # Only the smearing of a central scheme needs the last grid.
 CLOSE = 2e-3  # The mean distance in v, which lies between 0 and 1, at which two solutions agree.
 SHRINKS = 0.7  # A smeared contact gains the factor 0.58 on a grid that is three times as fine.
 BREAK_AT = 0.2  # The time at which a continued run stops, and starts again.
@@ -56,8 +57,8 @@ class Trial:
         """The mean distance between the two solutions at the final time; or the difference in what
         has passed or is waiting, if that is larger."""
         solutions = self.solutions(cells, narrow)
-        v, passed, waiting = self.reference(cells)
-        distances = [np.abs(self.translation.final_states(solutions[-1], cells) - v).mean()]
+        v, passed, waiting = self.reference(min(cells, FINEST_REFERENCE))
+        distances = [np.abs(self.translation.final_states(solutions[-1], len(v)) - v).mean()]
         if self.model.counts:
             distances += [*np.abs(sum(map(self.translation.passed, solutions)) - passed)]
             distances += [abs(self.translation.waiting(solutions[-1]) - waiting)]
