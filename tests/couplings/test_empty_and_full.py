@@ -310,3 +310,11 @@ def test_a_source_that_passes_the_empty_or_the_full_state_gets_a_warning(flux, s
     changes = {"equation": {"source": source}, "boundary": "periodic", "cells": 10}
     notes = dflux.solve(tables(flux={"formula": flux}, u=2.5, end=1, **changes)).notes
     assert [warning in note for note in notes] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("flux", ["t*u", "x*u", "sin(2*pi*t)*u"])
+def test_a_withdrawal_gets_its_warning_where_the_flux_vanishes_for_a_moment_or_at_the_inlet(flux):
+    config = tables(flux={"formula": flux}, inlet={"at": 0, "flux": -0.3}, u=0.1, cells=40)
+    solution = dflux.solve(config)
+    assert solution.u.min() < -0.1
+    assert any("below the empty state 0" in note for note in solution.notes)

@@ -63,7 +63,9 @@ class BoundedState(Boundary):
 
     def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
         withdraws = min(self._flows_allowed(self.port.side.inwards)) < 0
-        return PhysicalLimits.of(ends, self.ports, withdraws=withdraws, feeds=False)
+        return PhysicalLimits.of(
+            ends, self.ports, self.typical_state(ends), withdraws=withdraws, feeds=False
+        )
 
     @property
     def signals(self) -> dict[str, Node]:

@@ -96,6 +96,14 @@ class Coupling:
         """Those that a flow which it forces could take u past."""
         return PhysicalLimits(())
 
+    def typical_state(self, ends: StretchEnds) -> float:
+        """The largest of the data, plus what its flow could add to each cell over the whole run.
+        The range is no such measure: where F is all but 0, it reaches out to enormous states."""
+        data = max(abs(u) for extent in ends.extents for u in extent)
+        flows = [abs(flow) for signal in self.signals.values() for flow in self.extremes(signal)]
+        length = ends.stretches[-1].hi - ends.stretches[0].lo
+        return data + max(flows, default=0.0) * self.duration / length
+
     def imposed(self, ends: StretchEnds) -> Iterator[Imposed]:
         """The states and fluxes that the range must allow for."""
         yield from ()

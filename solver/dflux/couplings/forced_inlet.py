@@ -31,7 +31,13 @@ class ForcedInlet(InterfaceCoupling):
 
     def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
         flows = self.extremes(self.flow)
-        return PhysicalLimits.of(ends, self.ports, withdraws=min(flows) < 0, feeds=max(flows) > 0)
+        return PhysicalLimits.of(
+            ends,
+            self.ports,
+            self.typical_state(ends),
+            withdraws=min(flows) < 0,
+            feeds=max(flows) > 0,
+        )
 
     @property
     def signals(self) -> dict[str, Node]:

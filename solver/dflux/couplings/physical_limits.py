@@ -8,27 +8,33 @@ from dflux.couplings.ports import Surroundings
 from dflux.couplings.stretch_ends import PortId, StretchEnds
 from dflux.formula.tree import Term, maximum
 
-_ROUNDING = 1e-9  # of the largest state
+_ROUNDING = 1e-9  # of a typical state
 
 
 class PhysicalLimits(NamedTuple):
     """For each port of a coupling, the empty state if it withdraws, and the jam if it feeds.
-    Either is None if there is none to pass."""
+    Either is None if there is none to pass. `typical_state` shows how large rounding is."""
 
     by_port: tuple[tuple[float | None, float | None], ...]
+    typical_state: float = 0.0
 
     @classmethod
     def of(
-        cls, ends: StretchEnds, ports: Sequence[PortId], *, withdraws: bool, feeds: bool
+        cls,
+        ends: StretchEnds,
+        ports: Sequence[PortId],
+        typical_state: float,
+        *,
+        withdraws: bool,
+        feeds: bool,
     ) -> PhysicalLimits:
         found = [ends.outermost_states(port) for port in ports]
-        return cls(
-            tuple((empty if withdraws else None, jam if feeds else None) for empty, jam in found)
-        )
+        limits = [(empty if withdraws else None, jam if feeds else None) for empty, jam in found]
+        return cls(tuple(limits), typical_state)
 
     def are_passed(self, around: Surroundings) -> Term:
         """Whether the state at any port lies beyond them."""
-        slack = _ROUNDING * around.state_scale
+        slack = _ROUNDING * min(self.typical_state, around.state_scale)
         excess: Term = 0.0
         for port, (empty, jam) in zip(around.ports, self.by_port):
             if empty is not None:

@@ -30,8 +30,7 @@ def store_totals(masses: StoredMasses) -> dict[str, float]:
 
 
 def store_notes(problem: Problem, masses: StoredMasses) -> list[str]:
-    noise = 1e-10 * max(map(abs, problem.range)) * (problem.domain[1] - problem.domain[0])
-    filled = [(coupling, mass) for coupling, mass in masses if mass > noise]
+    filled = [(coupling, mass) for coupling, mass in masses if mass > _noise(problem, coupling)]
     totals, notes = store_totals(filled), []
     if mass := totals.get(Store.TURNED_AWAY):
         hint = max(each.turned_away_hint for each, _ in filled if each.store is Store.TURNED_AWAY)
@@ -46,6 +45,12 @@ def store_notes(problem: Problem, masses: StoredMasses) -> list[str]:
         if coupling.store is Store.UNPHYSICAL
     ]
     return notes + _without_store(problem, masses)
+
+
+def _noise(problem: Problem, coupling: Coupling) -> float:
+    """The mass that rounding may leave in a coupling's store."""
+    state = min(coupling.typical_state(problem.stretch_ends), max(map(abs, problem.range)))
+    return 1e-10 * state * (problem.domain[1] - problem.domain[0])
 
 
 def _without_store(problem: Problem, masses: StoredMasses) -> list[str]:
