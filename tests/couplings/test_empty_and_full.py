@@ -318,3 +318,26 @@ def test_a_withdrawal_gets_its_warning_where_the_flux_vanishes_for_a_moment_or_a
     solution = dflux.solve(config)
     assert solution.u.min() < -0.1
     assert any("below the empty state 0" in note for note in solution.notes)
+
+
+@pytest.mark.parametrize(("flow", "warned"), [(0.5, True), (0.01, False)])
+@pytest.mark.parametrize(("side", "sign"), [("left", -1), ("right", 1)])
+def test_a_door_that_overdraws_an_aquifer_gets_a_warning(side, sign, flow, warned):
+    config = tables(
+        flux={"formula": "0*u"},
+        equation={"diffusion": 0.1},
+        boundary={side: {"flux": sign * flow}},
+        cells=20,
+        u=0.1,
+    )
+    solution = dflux.solve(config)
+    assert (solution.u.min() < 0) == warned
+    assert any("below the empty state 0" in note for note in solution.notes) == warned
+
+
+@pytest.mark.parametrize("frame", [Frame(), Frame(0.2, 0.6, -1)])
+@pytest.mark.parametrize(("flow", "warned"), [(1.2, True), (1, False)])
+def test_an_offer_that_takes_a_cubic_corey_curve_past_full_gets_a_warning(frame, flow, warned):
+    solution = dflux.solve(frame.config("v^3/(v^3 + (1-v)^3)", 0, 0.5, {"flux": flow}))
+    assert (solution.u.max() > frame.u(1.01)) == warned
+    assert any("looks like the full state" in note for note in solution.notes) == warned

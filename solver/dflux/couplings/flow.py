@@ -13,6 +13,7 @@ from functools import cached_property
 
 from dflux.config.tables.grid import FlowTable
 from dflux.couplings.coupling import Boundary, Exchange, Imposed, PortFlux, Store
+from dflux.couplings.physical_limits import PhysicalLimits
 from dflux.couplings.ports import Surroundings
 from dflux.couplings.stretch_ends import StretchEnds
 from dflux.formula.tree import Node, Term, maximum, minimum, where
@@ -94,5 +95,31 @@ class FlowEnd(Boundary):
         for flow in self.extremes(self.table.flux):
             yield ImposedFlux(*self.port, flow, forced=False)
 
+    def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
+        """A door stops at an empty state that F shows. If F is 0 throughout, its whole flow leaves
+        by diffusion."""
+        withdraws = self.port.side.outwards in self.flow_directions
+        scale = self.typical_state(ends)
+        return PhysicalLimits.of(ends, self.ports, scale, withdraws=withdraws, feeds=False)
+
     def notes(self, ends: StretchEnds) -> list[str]:
-        return ends.guesses(self.ports)
+        return [*ends.guesses(self.ports), *self._note_on_overfilling(ends)]
+
+    def _note_on_overfilling(self, ends: StretchEnds) -> list[str]:
+        """A fractional flow with an odd Corey exponent is flat at its full state, but its formula
+        then rises on. So the supply does not stop an offer that the full state cannot carry."""
+        states, inwards = ends.physical_states(self.port), self.port.side.inwards
+        if states.direction is not inwards or ends.stretches[self.port.stretch].timed:
+            return []
+        if states.full is None or states.jam is not None or states.full in states.outline.stops:
+            return []
+        most = inwards.sign * ends.flux_at(self.port, states.full)
+        offered = max(inwards.sign * flow for flow in self.extremes(self.table.flux))
+        if offered <= (1 + 1e-9) * most:
+            return []
+        return [
+            f"{self.key}.flux offers {offered:.6g}, and F is only {most:.6g} at u = "
+            f"{states.full:.6g}, which looks like the full state. The formula rises on from there, "
+            "and u will follow it. If it should not, lower the flow, or type "
+            f"min(u, {states.full:.6g}) for u in the flux."
+        ]

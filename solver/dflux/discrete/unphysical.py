@@ -1,8 +1,10 @@
-"""The warning for a source that takes u below the empty state, or above the full one."""
+"""Warnings, from the snapshots, for a source or an end that takes u below the empty state or above
+the full one. A forced inlet keeps an account of that itself, at every step."""
 
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.couplings.coupling import Store
 from dflux.couplings.stretch_ends import PortId
 from dflux.discrete.whole_step import source_drives_past
 from dflux.problem.grid import Grid
@@ -10,7 +12,7 @@ from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound
 from dflux.sides import Side
 
-_NOTICEABLE = 1e-6  # of the width of the range
+_NOTICEABLE = 1e-6  # of the width of the range, or of a typical state
 _OPENING = "equation.source has taken u"
 
 
@@ -39,6 +41,24 @@ def warn_of_unphysical_source(
                     f"multiply it by {factor}."
                 )
                 return
+
+
+def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str]) -> None:
+    """The same for each end that draws a flow out, and keeps no account of what it forces."""
+    if any(note.startswith(_OPENING) for note in notes):
+        return
+    for end in problem.boundaries:
+        opening = f"{end.key} has drawn u"
+        if end.store is Store.UNPHYSICAL or any(note.startswith(opening) for note in notes):
+            continue
+        limits, state = end.physical_limits(problem.stretch_ends), float(u[end.port.side.index])
+        at_most = state + _NOTICEABLE * limits.typical_state
+        if limits.are_passed_by([(at_most, at_most)]):
+            notes.append(
+                f"{opening} {limits.beyond}: it is {state:.6g} there at t = {t:.6g}. If the flow "
+                "should stop at that state, hold the state at this end, and give the flow as a "
+                "bound in min_flux or max_flux."
+            )
 
 
 def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float | None:

@@ -10,7 +10,7 @@ from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete, discretised
 from dflux.discrete.overshoot import warn_of_overshoot
 from dflux.discrete.step_limit import why_adaptive
-from dflux.discrete.unphysical import warn_of_unphysical_source
+from dflux.discrete.unphysical import warn_of_overdrawn_ends, warn_of_unphysical_source
 from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
@@ -179,6 +179,8 @@ class Marching(Solver[Leg]):
         u = self.discrete.states(self._landed.ring)
         warn_of_overshoot(self.discrete.limit, u, t, progress.notes)
         warn_of_unphysical_source(self.problem, self.discrete.grid, u, t, progress.notes)
+        if self.discrete.limit.monotone:  # Otherwise the scheme may be what overshoots.
+            warn_of_overdrawn_ends(self.problem, u, t, progress.notes)
         return frame, self.discrete.snapshot(self._landed.ring)
 
     def _conclude(self, leg: Leg, t: float, progress: Progress) -> None:
