@@ -62,6 +62,14 @@ def test_roes_expansion_shock_fails(tmp_path):
 
 
 @pytest.mark.slow
+def test_so_does_a_jam_that_stands_long_after_the_right_solution_has_left(tmp_path):
+    roe = {"type": "custom", "flux": "where((F(uR) - F(uL))*(uR - uL) >= 0, F(uL), F(uR))"}
+    jam = {"breaks": [-0.05, 0], "values": [0, 1, 0]}
+    config = tables(flux={"formula": "u*(1 - u)"}, u=jam, cells=60, end=30, scheme=roe)
+    assert verification(config, tmp_path)[0] is False
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [

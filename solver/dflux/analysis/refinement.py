@@ -13,13 +13,14 @@ from dflux.problem.problem import Problem
 from dflux.schemes import CUSTOM, SCHEMES
 from dflux.solvers.marching import Marching
 from dflux.solvers.solver import Progress
-from dflux.verify.convergence import GridPair, convergence_finding
+from dflux.verify.convergence import UNDECIDED, GridPair, convergence_finding
 
 _COARSEST, _GRIDS, _TIMES = 50, 8, 4  # cells; doublings of them; and times that are compared
 # The check may spend _UPDATES cell updates, or _SHARE times as many as the run took if that is
 # more. The latter still costs less than the run's other checks.
 _UPDATES = 4e8
 _SHARE = 50
+_EARLY = 1 / 32  # the share of the run that is compared again, if the whole of it gives no verdict
 
 # The tables that do not change the solution.
 _LEFT_OUT = ("study", "exact", "probes", "quantities", "measured", "fit", "labels")
@@ -36,7 +37,13 @@ def refinement_finding(
     the monotone scheme has the config's typed fluxes, and so selects the same connections."""
     budget = max(_UPDATES, _SHARE * steps * sum(counts))
     try:
-        return convergence_finding(_grid_pairs(problem, counts, end, own_flux, budget))
+        finding = convergence_finding(_grid_pairs(problem, counts, end, own_flux, budget))
+        if finding != UNDECIDED:
+            return finding
+        # In a long run, the right solution may have left the domain before the first comparison.
+        # A fault in the early part of the run is a fault too, but a pass there proves nothing.
+        early = convergence_finding(_grid_pairs(problem, counts, _EARLY * end, own_flux, budget))
+        return early or UNDECIDED
     except SchemeBreaksDown:
         return 1.0
 
