@@ -283,3 +283,15 @@ def test_a_failure_after_the_stop_does_not_count(tmp_path, limits):
     config["time"] = {"end": 5, "until": "highest(u) > 2.99"}
     level = dflux.run(adaptive(config), tmp_path, verify=True).levels[0]
     assert level["stopped_at"] == pytest.approx(1 - 1 / 2.99, rel=1e-3)
+
+
+def test_a_stiff_layer_that_soon_settles_takes_implicit_steps():
+    config = tables(
+        flux={"g": "-u", "f": "-0.5*u"},
+        equation={"diffusion": [0.3, 1000]},
+        scheme={"step": "adaptive"},
+        boundary={"left": 1, "right": 0},
+        cells=20,
+        end=8,
+    )
+    assert "The steps of diffusion are implicit." in dflux.solve(config).notes

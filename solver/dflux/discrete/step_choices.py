@@ -1,5 +1,6 @@
 """What follows from a step limit: whether diffusion is implicit, and why a step is refused."""
 
+import math
 from decimal import ROUND_DOWN, Context
 from typing import NamedTuple
 
@@ -49,6 +50,10 @@ def takes_implicit_steps(parts: LimitParts) -> bool:
         rate = parts.method.divisor * parts.scheme_outflow + decay * dx + spread / dx
         return table.lambda_ * rate > 1 + 1e-12
     speed = parts.speed + decay * dx
+    if table.step == "adaptive":
+        # The pace only describes the transient, after which adaptive steps grow. They are taken
+        # to average the speed at which diffusion spreads over the whole run.
+        pace = min(pace, 3 * math.sqrt(spread / settings.time.end))
     explicit_cost = speed + spread / dx
     implicit_cost = IMPLICIT_COST * (speed if speed >= pace else 2 * pace)
     length = parts.problem.domain[1] - parts.problem.domain[0]
