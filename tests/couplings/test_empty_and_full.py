@@ -8,6 +8,7 @@ import pytest
 import dflux
 from dflux.sides import Side
 from helpers import cli, problem, tables, write_config
+from verifying import violated
 
 FLOOD = "v^2/(v^2 + (1-v)^2)"
 METHODS = [{"type": "godunov"}, {"order": 2}, {"type": "front-tracking"}]
@@ -341,3 +342,16 @@ def test_an_offer_that_takes_a_cubic_corey_curve_past_full_gets_a_warning(frame,
     solution = dflux.solve(frame.config("v^3/(v^3 + (1-v)^3)", 0, 0.5, {"flux": flow}))
     assert (solution.u.max() > frame.u(1.01)) == warned
     assert any("looks like the full state" in note for note in solution.notes) == warned
+
+
+@pytest.mark.parametrize("frame", [Frame(), Frame(0.2, 0.6, -1)])
+@pytest.mark.parametrize(
+    "ramp",
+    [{"outlet": {"at": 0.5, "share": 0}}, {"inlet": {"at": 0.5, "flux": 0, "priority": 0.5}}],
+)
+def test_an_idle_ramp_lets_a_flood_against_gravity_pass_and_says_which_way(frame, ramp):
+    flux = "v^2/(v^2 + (1-v)^2/2)*(1 - 4*(1-v)^2)"
+    config = frame.config(flux, 0, 3, {"flux": 0.5}, **ramp)
+    assert frame.final_flows(config) == pytest.approx(0.5, abs=1e-6)
+    assert any("is taken to run" in note for note in dflux.solve(config).notes)
+    assert violated(config) == set()

@@ -134,6 +134,10 @@ class PhysicalStates:
         maxima = outline.turns[outline.maxima == direction.sign]
         return Carriers(lo, hi, empty, jam, maxima[(lo <= maxima) & (maxima <= hi)].tolist())
 
+    def carries_above(self, direction: Direction) -> bool:
+        """Whether a flow that runs against the physical states is carried by the lobe above."""
+        return bool(self.physical) and self._counter_lobe_above(direction) is not None
+
     def _counter_lobe_below(self, direction: Direction) -> Lobe | None:
         lowest = self.physical[0]
         if lowest.direction is direction or self.outline.lo <= lowest.lo:

@@ -72,6 +72,14 @@ class RampCoupling(InterfaceCoupling):
 
     def notes(self, ends: StretchEnds) -> list[str]:
         notes = ends.guesses(self.ports)
+        direction = ends.road_direction(self.ports)
+        physical = [ends.physical_states(port).physical for port in self.ports]
+        if any(len(each) > 1 or (each and each[0].direction is not direction) for each in physical):
+            notes.append(
+                f"F changes sign or vanishes among the states at {self.key}. A ramp needs a road "
+                f"that runs one way, and this one is taken to run {direction.value}. Nothing "
+                "passes the ramp the other way, so u may pile up beside it."
+            )
         if self.diffuses_across(ends):
             notes.append(
                 "[viscosity] acts across on-ramps and off-ramps too, so the flows there are not "

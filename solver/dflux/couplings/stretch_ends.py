@@ -133,7 +133,7 @@ class StretchEnds:
     def road_direction(self, ports: Sequence[PortId]) -> Direction:
         """The way that the road runs at the first of these ports at which anything flows."""
         for port in ports:
-            found = {states.direction for states in self.physical_states_in_time(port)}
+            found = {self._way_of_flow(states) for states in self.physical_states_in_time(port)}
             if len(found) > 1:
                 raise fault(
                     self.stretches[port.stretch].key,
@@ -143,6 +143,15 @@ class StretchEnds:
             if (direction := found.pop()) is not None:
                 return direction
         return Direction.RIGHT
+
+    def _way_of_flow(self, states: PhysicalStates) -> Direction | None:
+        """As a rule it is the way that the data flow. But in a flood against gravity, the first
+        water runs back and the flood then goes forwards, which the flow given at its end shows."""
+        if len(self.flows) == 1:
+            (given,) = self.flows
+            if states.carries_above(given):
+                return given
+        return states.direction
 
     def guesses(self, ports: Sequence[PortId]) -> list[str]:
         """A note for each port whose empty or full state is a guess, other than 0 as empty."""

@@ -45,8 +45,8 @@ def _fluxes_at_ramp(interface: TypedInterface, seen: AtAKnot, backlog: Array) ->
     left, right, ramp = interface.left, interface.right, interface.ramp
     a, b, t = seen.a, seen.b, seen.t
     assert ramp
-    sign = left.physical.sign
-    if sign == 0 or sign != right.physical.sign or left.physical.doubtful:
+    sign = left.road_sign
+    if sign == 0 or sign != right.road_sign or left.physical.doubtful:
         return Band.anything(a), Band.anything(b)  # the config does not say which way the road runs
     if sign > 0:
         demand, supply = left.demand(sign, a), right.supply(sign, b)

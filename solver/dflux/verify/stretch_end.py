@@ -133,7 +133,22 @@ class TypedEnd:
         if upwards and not span.vanishes_at_empty:
             return True
         nearest = turns[turns > edge + margin][:1] if upwards else turns[turns < edge - margin][-1:]
+        if upwards and not nearest.size:  # A clamped formula has a plateau in place of a peak.
+            last = self.flux.states[-2:]
+            nearest = last if np.ptp(self.flux.value(last)) == 0 else nearest
         return bool((sign * self.flux.value(nearest) > 0).any())
+
+    @property
+    def road_sign(self) -> int:
+        """That of the physical states. But where the flows given at the boundaries all run against
+        those, and the branch above carries them, it is theirs."""
+        against = -self.physical.sign
+        if (
+            _flow_signs(self.problem.settings) != {against}
+            or self.flux.data[1] >= self.physical.full
+        ):
+            return self.physical.sign
+        return against if self.carries_beyond(against, upwards=True) else self.physical.sign
 
     def _most(self, sign: int, u: Array, stop: float) -> Band:
         """A state that is not physical may count with its own flux, or as the nearest that is."""
