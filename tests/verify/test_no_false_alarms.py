@@ -236,3 +236,10 @@ def test_a_flux_that_is_exponentially_large_below_its_empty_state(empty):
         end=1,
     )
     assert violated(config) == set()
+
+
+@pytest.mark.parametrize("speed", [0, 0.1])
+def test_a_threshold_that_varies_in_x(speed):
+    source = {"source": "-2*(u > 0.3 + 0.1*x)"}
+    config = tables(flux={"formula": f"{speed}*u"}, equation=source, u=1, cells=20, end=1)
+    assert violated(config) == set()

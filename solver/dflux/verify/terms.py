@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dflux.arrays import Array
+from dflux.arrays import Array, Mask
+from dflux.formula.calculus import switches
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
 from dflux.verify.band import Band
@@ -75,7 +76,13 @@ class TermChecks:
         high = np.maximum.reduceat(most, firsts, axis=1)
         spread = (high - low) / 2  # for a peak that lies between two points
         in_cells = Band(low - spread, high + spread).miss(found[:, cells] / widths) / size
-        whole = np.abs(values).max(axis=0) @ weights + 1e-6 * size * widths.sum()
+        # A sink may have emptied its cells, so the row of states with the most sets the scale.
+        whole = (np.abs(values).max(axis=0) @ weights).max() + 1e-6 * size * widths.sum()
+        # If a threshold varies in x, a cell rests on it as a whole, and not on one side of it.
+        if (rests := _meets_threshold(tree, states, stretch.inside(x), firsts)).any():
+            counts = np.diff(firsts, append=len(x))
+            least = np.where(rests.repeat(counts, axis=1), low.repeat(counts, axis=1), least)
+            most = np.where(rests.repeat(counts, axis=1), high.repeat(counts, axis=1), most)
         lost = Band(least @ weights, most @ weights).miss(found[:, cells].sum(axis=1)) / whole
         return float(max(in_cells.max(), lost.max() - _QUADRATURE_ERROR))
 
@@ -129,6 +136,20 @@ class TermChecks:
             )
             worst = moves[at].max(where=drives_before & ~drives_after, initial=worst)
         return float(worst / scale)
+
+
+def _meets_threshold(tree: Node, states: Array, x: Array, firsts: Indices) -> Mask:
+    """For each row of `states` at the points x, the cells within which a condition on both u and x
+    changes. `firsts` has the number of the first point in each cell."""
+    found = np.zeros((len(states), len(firsts)), bool)
+    for switch in switches(tree, U):
+        if "x" in switch.argument.names and switch.thresholds is not None:
+            branches = np.searchsorted(
+                switch.thresholds, Function(switch.argument, [U, X])(states, x)
+            )
+            lowest = np.minimum.reduceat(branches, firsts, axis=1)
+            found |= lowest < np.maximum.reduceat(branches, firsts, axis=1)
+    return found
 
 
 def _quadrature(tree: Node, edges: Array) -> tuple[Array, Array]:
