@@ -1,6 +1,7 @@
 """Random models: roads, water floods, channels and still columns, with any of dflux's features."""
 
 import random
+import re
 
 from soak.model import Boundary, Junction, Layer, Model, Table
 
@@ -202,8 +203,7 @@ class Generator:
             model.porosity = "(1 + 0.4*sin(2*pi*{x} + 1))"
         # The formulas alone do not tell a jam at a double root from an empty road, and a flux
         # that is 0 throughout shows neither state.
-        double_root = any("(1 - {v})**2" in layer.flux for layer in layers)
-        model.needs_range = (self.family == "road" and double_root and model.initial == "1") or (
+        model.needs_range = (self.family == "road" and starts_on_a_double_root(model)) or (
             self.family == "still" and continuous
         )
         self.choose_how_it_is_typed(model)
@@ -223,6 +223,16 @@ class Generator:
         model.tables_in_files = self.chance(0.5)
         model.counts = self.chance(0.4)
         model.run = self.rng.choices(["whole", "until", "continued"], [8, 1, 1])[0]
+
+
+def starts_on_a_double_root(model):
+    """Whether some layer is jammed from end to end, and its flux has a double root at the jam."""
+    jammed_up_to = 1.0 if model.initial == "1" else 0.0
+    if jump := re.fullmatch(r"where\(\{x\} < (.*), 1, 0\)", model.initial):
+        jammed_up_to = float(jump[1])
+    ends = [*(junction.at for junction in model.junctions), 1.0]
+    jammed = [layer for layer, end in zip(model.layers, ends) if end <= jammed_up_to]
+    return any("(1 - {v})**2" in layer.flux for layer in jammed)
 
 
 def keeps_u_continuous(model):
