@@ -20,7 +20,7 @@ def chosen_connection(at: float, pair: FluxPair, request: Request, settings: Set
 
 
 def _excess(pair: FluxPair, level: float, other: float) -> float:
-    """By how much `level` lets more through than `other`."""
+    """By how much the flux `level` exceeds `other` for bells, or falls below it for convex type."""
     assert pair.orientation
     return pair.orientation.sign * (level - other)
 
@@ -44,7 +44,8 @@ def _admissible_levels(
 def _by_flux(
     at: float, pair: FluxPair, request: Request, cap: Node, settings: Settings
 ) -> Interface:
-    """A cap above what the interface can carry does not bind."""
+    """The connection with F̄ = `cap`, a number or a formula in t. Whenever the cap exceeds what the
+    interface can carry, the optimal connection applies instead."""
     assert pair.orientation
     extremes = Profile.in_time(cap, settings.time.end).extent if cap.names else (constant(cap),)
     binds = [_excess(pair, level, pair.optimal) <= pair.slack for level in extremes]
@@ -72,7 +73,8 @@ def _by_flux(
 
 
 def _by_states(at: float, pair: FluxPair, request: Request, settings: Settings) -> Interface:
-    """A state that is left out is solved for."""
+    """The connection with the given A, B or both. If only one is given, the other is found from
+    g(A) = f(B)."""
     low, high = _admissible_levels(at, pair, request, settings)
     given = {Side.LEFT: request.table.A, Side.RIGHT: request.table.B}
     levels = []
@@ -84,7 +86,8 @@ def _by_states(at: float, pair: FluxPair, request: Request, settings: Settings) 
                 raise request.fault(_wrong_branch(at, pair, side, state), side.pick("A", "B"))
     level = min(max(levels[0], low), high)
     solved = pair.pair(level)
-    if abs(levels[0] - levels[-1]) > LEVEL_TOLERANCE * max(map(abs, levels)) + 1e-14 * pair.scale:
+    mismatch = abs(levels[0] - levels[-1])  # |g(A) - f(B)|, or 0 if only one state is given
+    if mismatch > LEVEL_TOLERANCE * max(map(abs, levels)) + 1e-14 * pair.scale:
         raise request.fault(
             f"g(A) = {levels[0]:.12g} but f(B) = {levels[-1]:.12g} at x = {at:g}; the B that fits "
             f"A = {request.table.A:.12g} is {solved[1]:.12g}: type that, or leave B out to have it "
@@ -106,14 +109,15 @@ def _is_on_its_branch(pair: FluxPair, side: Side, state: float) -> bool:
     flat top will do."""
     q, theta = pair.on(side), side.pick(*pair.thetas)
     lies_above = (pair.orientation is Orientation.BELL) == (side is Side.LEFT)
-    nearest = max(state, theta) if lies_above else min(state, theta)
+    # This is the state itself if it is on its branch, and otherwise the turning point.
+    nearest_on_branch = max(state, theta) if lies_above else min(state, theta)
     level = q.at(state)
-    return q.lo <= state <= q.hi and abs(q.at(nearest) - level) <= (
-        LEVEL_TOLERANCE * abs(level) + q.noise
-    )
+    tolerance = LEVEL_TOLERANCE * abs(level) + q.noise
+    return q.lo <= state <= q.hi and abs(q.at(nearest_on_branch) - level) <= tolerance
 
 
 def _wrong_branch(at: float, pair: FluxPair, side: Side, state: float) -> str:
+    """The error message for an inadmissible A or B, with the interval of admissible ones."""
     ends = [side.pick(*pair.pair(level)) for level in (pair.optimal, pair.tightest)]
     known = [end for end in ends if end is not None] or [side.pick(*pair.far_ends)]
     return (

@@ -3,6 +3,10 @@
 For bells, a connection is a pair of states with g(A) = f(B) = F̄, where A lies at or above the
 maximum of g and B at or below that of f (AMG Definition 2.3). The optimal one has the largest F̄,
 which is the smaller of the two capacities.
+
+A bell is a flux with one maximum, and a flux of convex type has one minimum. The range of a flux is
+the interval of states that the solution can take. AMG and BTK are papers, which are listed in
+docs/mathematics/references.md.
 """
 
 from collections.abc import Iterable
@@ -25,9 +29,11 @@ Pair = tuple[float | None, float | None]
 
 
 class FormulaExtremum(NamedTuple):
-    """Where a flux is largest, or for convex type least, and its value there. If it never
-    `turns`, the state is the last one that was looked at, so the value is its asymptote, or is
-    too large to matter."""
+    """The state at which a bell is largest, or a flux of convex type least, and the flux there.
+
+    If the formula has no such extremum, `turns` is False and `state` is the outermost one sampled.
+    `flux` is then close to the asymptote, or too large to limit anything.
+    """
 
     state: float
     flux: float
@@ -35,9 +41,9 @@ class FormulaExtremum(NamedTuple):
 
 
 def extremum_of_formula(q: Shape, orientation: Orientation) -> FormulaExtremum:
-    """For a flux that is monotone on its range, the extremum that its formula has further on."""
-    outline = q.outline
-    turns = outline.turns[outline.maxima == orientation.sign]
+    """For a flux that is monotone on its range, the nearest extremum of its formula beyond it."""
+    outline = q.outline  # the formula, sampled wherever it is defined
+    turns = outline.turns[outline.maxima == orientation.sign]  # a bell's maxima, or else minima
     if q.theta(orientation) == q.hi:
         state = float(turns[turns > q.lo].min(initial=outline.u[-1]))
     else:
@@ -51,8 +57,8 @@ class FluxPair:
     orientation: whether they are bells or of convex type, or None if they have no (A,B)
         connections. Two monotone fluxes can be taken either way, and get the `preferred` one.
 
-    A flux that is monotone on its range may still turn beyond it. On the sides in `by_formula`,
-    its extremum is read from its formula. On any other, the range is taken as all of its states.
+    A flux that is monotone on its range may still have an extremum outside it. On the sides listed
+    in `by_formula`, that extremum sets the capacity. On the others, only the range is considered.
     """
 
     def __init__(
@@ -79,7 +85,8 @@ class FluxPair:
 
     @cached_property
     def _difference(self) -> tuple[list[float], float]:
-        """Where f - g changes sign, and its first sign."""
+        """The states at which f - g changes sign, and its sign below the first of them. That sign
+        is 0 if f = g throughout."""
         g, f = self.g, self.f
         points = np.union1d(g.samples, f.samples)
         # Between two crossings that lie close together, f - g has an extremum.
@@ -104,7 +111,8 @@ class FluxPair:
 
     @property
     def one_way(self) -> bool:
-        """Whether both fluxes only rise, or only fall, so that the state upwind decides."""
+        """Whether g and f both increase or both decrease, so that the upwind state alone sets the
+        interface flux."""
         g, f = self.g, self.f
         return not (g.turning_points or f.turning_points) and g.rises_first == f.rises_first
 
@@ -138,8 +146,9 @@ class FluxPair:
 
     @cached_property
     def thetas(self) -> tuple[float, float]:
-        """The turning points of g and f. For a flux that has none, this is a state from which on
-        it carries the optimal connection's flux."""
+        """The turning points θ of g and f. For a monotone flux, θ is the end of the range at which
+        a bell is largest. If its formula is followed beyond the range and never turns, θ is the
+        first state from that end onwards that carries the optimal F̄."""
         return self._theta(Side.LEFT), self._theta(Side.RIGHT)
 
     def _theta(self, side: Side) -> float:
@@ -167,7 +176,8 @@ class FluxPair:
 
     @property
     def sides_limited_by_range(self) -> list[Side]:
-        """The sides on which the end of the range, and no turning point, sets the optimal flux."""
+        """The sides on which the optimal F̄ is the flux at an end of the range, rather than at a
+        turning point, so that a wider range could change it."""
         return [
             side
             for side in Side
@@ -181,13 +191,16 @@ class FluxPair:
         return self._state(Side.LEFT, level), self._state(Side.RIGHT, level)
 
     def _state(self, side: Side, level: float) -> float | None:
+        """The state A (on the left) or B (on the right) whose flux is `level`, or None."""
         q, theta, far_end = self.on(side), side.pick(*self.thetas), side.pick(*self.far_ends)
         beyond = self._beyond_range.get(side)
         if abs(level - q.at(theta)) <= q.noise:
+            # The level is the flux at θ. No state attains it if it is only an asymptote.
             is_asymptote = beyond and not beyond.turns and theta == beyond.state
             return None if is_asymptote else theta
         if beyond and not q.all_waves_leave(side):
-            # The range holds the other branch, so the state lies past the turning point.
+            # On the range, waves run towards the interface. A and B lie on the branch on which they
+            # run away from it, which starts at the turning point outside the range.
             last = q.outline.u[-1] if theta >= q.hi - q.gap else q.outline.u[0]
             return q.outline.reach(theta, last, level, -self._type.sign) if beyond.turns else None
         near_end = q.theta(self._type)
@@ -199,20 +212,22 @@ class FluxPair:
         return q.root(min(max(level, low), high), near_end, far_end)
 
     def _towards_extremum(self, side: Side, level: float) -> float | None:
-        """The first state from the end of the range onwards that carries `level`."""
+        """The first state that carries `level`, going from the end of the range towards the
+        formula's extremum. None if there is none."""
         q, sign = self.on(side), self._type.sign
         state = q.outline.reach(q.theta(self._type), self._beyond_range[side].state, level, sign)
         return None if state is None or sign * (level - q.at(state)) > self.slack else state
 
     def trees(self) -> tuple[Flux, Flux]:
-        """g and f as the schemes take them on a grid."""
+        """g and f as functions of expression trees, from which grid schemes build their fluxes."""
         return self._tree(Side.LEFT), self._tree(Side.RIGHT)
 
     def _tree(self, side: Side) -> Flux:
         q = self.on(side)
         if side not in self._beyond_range:
             return flux_of(q, self.orientation)
-        # A typed interface flux may use θ, A and B, so the flux must hold good as far as those.
+        # A user's formula for the interface flux may evaluate q at θ, A and B, so the tree must be
+        # valid on an interval that includes them.
         theta, state = side.pick(*self.thetas), self._state(side, self.optimal)
         states = [q.lo, q.hi, theta, theta if state is None else state]
         turns = [data(theta)] if self._beyond_range[side].turns else []

@@ -34,12 +34,13 @@ _IN_WORDS = {
 class Interface:
     """The interface at the position `at`.
 
-    level: the connection's flux F̄ = g(A) = f(B), as a tree if it varies in time. It is None
-        between fluxes that have no (A,B) connections.
+    level: the connection's flux F̄ = g(A) = f(B), as an expression tree if it varies in time. It is
+        None if no (A,B) connection describes the interface.
     pair: A and B, as far as they are known.
     schedule: the connection at each time, if the fluxes vary in time. The other fields then
         describe the start.
-    pairs: the pairs of states that decide the flux, for a continuous quantity with no `level`.
+    pairs: if a quantity p is continuous and there is no `level`, the pairs (cL, cR) with
+        pL(cL) = pR(cR) at which the interface flux may be attained, in increasing order.
     """
 
     at: float
@@ -55,16 +56,19 @@ class Interface:
         return isinstance(self.level, Node) or self.schedule is not None
 
     def selects(self, kind: ConnectionKind) -> bool:
-        """Whether this connection gives the same solutions as the optimal one, or as vanishing
-        viscosity."""
-        if self.kind == kind or not isinstance(self.level, float):
-            return self.kind == kind
+        """Whether this connection gives the same solutions as the one of the given `kind`, which is
+        OPTIMAL or VANISHING_VISCOSITY."""
+        if self.kind == kind:
+            return True
+        if not isinstance(self.level, float):
+            return False
         other = self.flux_pair.optimal if kind == ConnectionKind.OPTIMAL else self.flux_pair.viscous
         return abs(self.level - other) <= self.flux_pair.slack
 
     @cached_property
     def candidates(self) -> list[float]:
-        """The states, beside turning points, that the vanishing-viscosity flux tries."""
+        """The ends of the ranges and the crossings of g and f. The vanishing-viscosity flux is
+        attained with one of these, or a turning point, as the state on the interface."""
         g, f = self.flux_pair.g, self.flux_pair.f
         return sorted({g.lo, f.lo, *self.flux_pair.crossings, g.hi, f.hi})
 
@@ -87,8 +91,9 @@ class Interface:
         """The flux just right of the interface, between the state a on its left and b on its
         right. It includes the flow of a forced inlet. Godunov's flux, the default, is exact.
 
-        Trees give a tree, which is good for all times. Numbers give a number; front tracking
-        then passes the `polylines` that stand in for g and f.
+        If a and b are expression trees, the result is a tree that is valid at all times. If they
+        are numbers, it is a number. Front tracking passes the piecewise linear approximations of g
+        and f as `polylines`.
         """
         flux_pair, on_trees = self.flux_pair, isinstance(a, Node)
         if on_trees and self.schedule:

@@ -40,9 +40,11 @@ class MomentaryKind(IntEnum):
 
 def _kinds(q: Shape, times: Array) -> NDArray[np.intp]:
     """The MomentaryKind of a flux at each time."""
+    # The shape follows from how often dq/du changes sign, and from the sign that it starts with.
     if q.origin and q.moving_turns:
         _, number, first_sign = turns_at(q.moving_turns, q.origin.x).found(times).changes
     else:
+        # The turning points are fixed, so one entry serves for all times.
         number = np.array([len(q.turning_points)])
         first_sign = np.array([1 if q.rises_first else -1] if q.speed else [0], np.int8)
     monotone = np.where(first_sign > 0, MomentaryKind.RISING, MomentaryKind.FALLING)
@@ -56,11 +58,13 @@ def _kinds(q: Shape, times: Array) -> NDArray[np.intp]:
 
 
 def _samples(q: Shape, times: Array) -> FluxSamples:
+    """The flux at the interface as a function of u, at each of the times."""
     assert q.origin
     return q.origin.stretch.rows(np.full(len(times), q.origin.x), times)
 
 
 def _difference(g: FluxSamples, f: FluxSamples) -> Curves:
+    """f - g, as a function of u and of the index of the time."""
     return lambda u, index: f.take(index).value(u) - g.take(index).value(u)
 
 
@@ -86,10 +90,12 @@ class MovingPair:
     @property
     def identical(self) -> bool:
         """Whether g and f are one flux at all times."""
+        # `first` is the sign that f - g starts with at each time, or 0 if it vanishes for all u.
         return not self._crossings(self.survey_times).first.any()
 
     @cached_property
     def _search(self) -> SignSearch:
+        """The search for sign changes of f - g, tuned to the two fluxes at the survey times."""
         g, f = _samples(self.g, self.survey_times), _samples(self.f, self.survey_times)
         u = np.linspace(self._lo, self._hi, 257)[:, None]
         size = max(np.fmax.reduce(np.abs(samples.value(u)), axis=None) for samples in (g, f))
@@ -105,11 +111,13 @@ class MovingPair:
 
     @cached_property
     def crossings(self) -> list[Term]:
-        """The states at which g and f cross, as trees in t. At times when there are fewer, the
-        top of the range takes the place of the rest."""
+        """The states at which g and f cross, as expression trees in t. The list is as long as the
+        most crossings at any survey time. When there are fewer, the spare entries equal the upper
+        end of the range."""
         surveyed = self._crossings(self.survey_times)
         count, points = int(surveyed.number.max()), surveyed.points.clip(max=self._hi)
         if np.ptp(points, axis=1).max() <= self.g.gap:
+            # The crossings do not move, so they are constants.
             return [data(float(u)) for u in points[:count, 0]]
         table = LastAnswer(lambda times: self._crossings(times).padded(count).clip(max=self._hi))
 

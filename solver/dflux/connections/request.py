@@ -9,8 +9,11 @@ from dflux.flux.quantity import Quantity
 
 @dataclass(frozen=True)
 class Request:
-    """The `[connection]` table for one interface, and the key that messages name it by.
-    `quantity` is what it keeps continuous, if it names anything."""
+    """The `[connection]` table for one interface.
+
+    key: the table's name in error messages.
+    quantity: the quantity that is to be continuous across the interface, if the table names one.
+    """
 
     table: ConnectionTable
     key: str

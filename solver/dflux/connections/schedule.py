@@ -1,7 +1,7 @@
 """The connection at an interface whose fluxes vary in time.
 
-Each step takes the connection of the fluxes at its middle. A given flux, A or B keeps its value,
-and the rest of the connection follows from it.
+Each time step uses the connection of the fluxes at the midpoint of the step. If the config gives
+F̄, A or B, that is kept as given, and the other two follow from it.
 """
 
 from collections.abc import Mapping
@@ -33,7 +33,8 @@ def chosen_level(table: ConnectionTable, g: Flux, f: Flux) -> Term | None:
 
 
 def _code(orientation: Orientation | None) -> int:
-    """An orientation as the value of a signal."""
+    """An orientation as a number, so that an expression tree can branch on it: 1 for bells, -1 for
+    convex type and 0 for neither."""
     return orientation.sign if orientation else 0
 
 
@@ -42,8 +43,9 @@ class Schedule:
     """The connection at the position `at`, as time goes on.
 
     viscous: whether vanishing viscosity is asked for.
-    orientations: how the fluxes meet, for each pair of shapes that they were seen to take. None
-        means that they have no (A,B) connections then, and meet by vanishing viscosity.
+    orientations: for each pair of shapes that g and f take at the sampled times, whether they are
+        treated as bells or as of convex type. None means that they have no (A,B) connections then,
+        and vanishing viscosity selects the solution.
     """
 
     at: float
@@ -58,11 +60,13 @@ class Schedule:
         if seen == {None} or (self.viscous and scheme.connected is godunov.connected):
             # Godunov's vanishing-viscosity flux is right for fluxes of any shape.
             return self._flux(None, a, b, scheme)
-        now = timed(self._orientation_codes)
+        current_code = timed(self._orientation_codes)
         flux: Term = 0.0
-        # The codes rise through the loop, so the last test that holds is that of the present code.
+        # The loop takes the codes in increasing order, and each `where` overrides the earlier ones.
+        # So the flux that results is that of the greatest code <= current_code.
         for orientation in sorted(seen, key=_code):
-            flux = where(now >= _code(orientation), self._flux(orientation, a, b, scheme), flux)
+            applies = current_code >= _code(orientation)
+            flux = where(applies, self._flux(orientation, a, b, scheme), flux)
         return flux
 
     def _flux(self, orientation: Orientation | None, a: Term, b: Term, scheme: Scheme) -> Term:
@@ -81,6 +85,7 @@ class Schedule:
             return g.tighter(level, chosen)
         if self.viscous:
             # Vanishing viscosity selects a crossing at which g falls and f rises, if there is one.
+            # Such a crossing lies between the turning point of `low` and that of `high`.
             low, high = (g, f) if g.orientation is Orientation.BELL else (f, g)
             for u in self.fluxes.crossings:
                 level = where((as_node(low.theta) < u) & (u < as_node(high.theta)), g(u), level)
@@ -88,8 +93,11 @@ class Schedule:
 
     @cached_property
     def _codes_by_kind(self) -> Array:
-        """The orientation's code for each kind of g and each kind of f. A pair of shapes that
-        lasts too short a time to be seen takes any orientation that fits, and NaN if none does."""
+        """A table of orientation codes, indexed by the MomentaryKind of g and that of f.
+
+        A pair of shapes may occur only between the sampled times. It then gets vanishing viscosity
+        if another pair does, or else an orientation in use that fits both shapes, or else NaN.
+        """
         seen = set(self.orientations.values())
         codes = np.full((len(MomentaryKind), len(MomentaryKind)), np.nan)
         for g, f in product(MomentaryKind, MomentaryKind):
