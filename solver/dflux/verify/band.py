@@ -11,15 +11,15 @@ from dflux.arrays import Array
 
 @dataclass(frozen=True)
 class Band:
-    """From `low` to `high`, entry by entry. Infinite ends expect nothing, and nor do ends of NaN,
-    which stand where a formula has no value."""
+    """An array of intervals [low, high]. An end that is infinite sets no bound. Neither does one
+    that is NaN, which occurs where a formula is undefined."""
 
     low: Array
     high: Array
 
     @staticmethod
     def of(*values: Array) -> Band:
-        """The narrowest that holds all these values."""
+        """The narrowest band that contains all these values."""
         return Band(reduce(np.minimum, values), reduce(np.maximum, values))
 
     @staticmethod
@@ -46,7 +46,7 @@ class Band:
         return Band(np.clip(self.low, least, most), np.clip(self.high, least, most))
 
     def miss(self, observed: Array) -> Array:
-        """How far each observed value lies outside. One that is no number misses by infinity."""
+        """The distance of each observed value from its interval, or infinity if it is NaN."""
         with np.errstate(invalid="ignore"):
             outside = np.fmax(np.fmax(self.low - observed, observed - self.high), 0.0)
         return np.where(np.isnan(observed), np.inf, outside)

@@ -1,4 +1,4 @@
-"""The typed problem laid over the observed cells: which stretch, end and flux each cell has."""
+"""Maps the config's problem onto the run's grid: the stretch and the flux of each cell."""
 
 from functools import cached_property, lru_cache
 
@@ -14,9 +14,14 @@ from dflux.verify.typed import TypedProblem
 
 
 class TypedCells:
-    """owners: for each cell, the stretch that holds its centre.
+    """The cells of a run, with the config's formulas. Knots are the interfaces and the two ends of
+    the domain, and a stretch lies between two neighbouring knots.
+
+    owners: for each cell, the index of the stretch that contains its centre.
     within: for each stretch, the cells that lie wholly in it.
-    knot_faces: for each knot, the number of the edge on it. A staggered cell lies across it.
+    knot_faces: for each knot, the index of the cell edge on it, or None if the knot lies inside a
+        cell, as it does on a staggered grid.
+    lowest, highest: for each cell, the ends of the range of states that the solver was set up for.
     """
 
     def __init__(self, problem: TypedProblem, grid: ObservedGrid) -> None:
@@ -45,6 +50,8 @@ class TypedCells:
     def _end(self, index: int, side: Side, t: float) -> TypedEnd:
         """One end of a stretch, with the flux of the time t."""
         stretch, edges = self.problem.stretches[index], self.grid.edges
+        # The width is measured at the left end of the stretch, whichever side is asked for. On a
+        # staggered grid that end is the centre of a cell, so the first edge is half a cell away.
         first_edge = edges[edges > stretch.lo + 1e-3 * self.grid.widths.min()].min()
         width = float(first_edge - stretch.lo) * (2 if self.problem.staggered else 1)
         return TypedEnd(self.problem, stretch, side, t, width)
@@ -59,19 +66,21 @@ class TypedCells:
 
     @cached_property
     def interfaces(self) -> dict[int, TypedInterface]:
-        """Those of t = 0, by the stretch on their left. The seam of a periodic domain is among them
-        only if something changes there."""
+        """The interfaces with their fluxes at t = 0, keyed by the index of the stretch on their
+        left. The point where the ends of a periodic domain meet counts as one only if the flux
+        jumps there, or if it has a connection or a forced inlet."""
         problem = self.problem
         indices = list(range(len(problem.stretches) - 1))
         times = np.linspace(0, problem.settings.time.end, 4 if problem.moving else 1).tolist()
-        if problem.periodic and not all(self.interface(len(indices), t).seamless for t in times):
-            indices.append(len(indices))
+        last = len(indices)
+        if problem.periodic and not all(self.interface(last, t).seamless for t in times):
+            indices.append(last)
         return {index: self.interface(index, 0.0) for index in indices}
 
     @cached_property
     def places(self) -> Array:
-        """Where a scheme takes F for each cell: at its centre, or beside an interface the limit
-        there (AMG Section 3)."""
+        """For each cell, the x at which a scheme evaluates F. This is the cell's centre, except
+        that a cell next to an interface takes the one-sided limit there (AMG Section 3)."""
         places = self.grid.centres.copy()
         for index in self.interfaces:
             if cells := self.beside(index):
@@ -95,18 +104,22 @@ class TypedCells:
         return [(each, self.owned_by(index)) for index, each in enumerate(self.problem.stretches)]
 
     def inner_faces(self, stretch: TypedStretch) -> Mask:
-        """For each cell, whether its right face carries the plain flux of this stretch."""
+        """For each cell, whether its right face lies in the interior of this stretch, clear of its
+        ends and of the zone over which viscosity.delta smooths an interface."""
         x, widths = self.grid.edges[1:], self.grid.widths
         margin = np.maximum(0.01 * np.minimum(widths, np.roll(widths, -1)), self.problem.smoothing)
-        inner = (stretch.lo + 1.001 * margin < x) & (x < stretch.hi - 1.001 * margin)
+        margin = 1.001 * margin  # so that rounding does not admit a face on the edge of that zone
+        inner = (stretch.lo + margin < x) & (x < stretch.hi - margin)
         inner[-1] = False  # the right face of a periodic staggered grid's last cell wraps round
-        if self.problem.staggered:  # beside a wall, a face carries half its flux
+        if self.problem.staggered:
+            # At a wall, half of the end cell lies outside, so the flux of its inner face is halved.
             inner[[0, self.count - 2]] = False
         return inner
 
     @cached_property
     def even_faces(self) -> Mask:
-        """For each cell, whether one flux holds all around its right face."""
+        """For each cell, whether its right face is an inner face of a stretch, and F does not
+        depend on x within one and a half cells of it."""
         even = np.zeros(self.count, bool)
         widths = np.maximum(self.grid.widths, np.roll(self.grid.widths, -1))
         for stretch in self.problem.stretches:
@@ -115,6 +128,7 @@ class TypedCells:
                 u = np.linspace(*stretch.claimed, 6)[1:-1, None, None]
                 x = self.grid.edges[1:][inner] + np.linspace(-1.5, 1.5, 7)[:, None] * widths[inner]
                 same = (np.ptp(stretch.flux_at(u, x, 0.0), axis=1) == 0).all(axis=0)
+                # Only t = 0 was sampled, which proves nothing if F depends on t as well.
                 inner[inner] = same & ("t" not in stretch.flux.names)
             even |= inner
         return even

@@ -1,6 +1,7 @@
 """The states k that the entropy inequalities at an interface compare a solution with.
 
-Each is stationary by the formulas as typed, so a right scheme leaves it as it is.
+Each is a stationary solution of the problem in the config, so a correct scheme leaves it unchanged.
+The state a|b equals a on the left of an interface and b on its right.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,9 +15,12 @@ from dflux.verify.interfaces import ExtremumKind, TypedInterface
 from dflux.verify.sampling import bisect
 from dflux.verify.stretch_end import TypedEnd
 
+_MOST_CROSSINGS = 20  # that are tried at one interface
+
 
 class Comparison(NamedTuple):
-    """A state for each cell, which the scheme should keep in the `cells`."""
+    """A comparison state k, with a value for every cell, and the cells in which it is stationary.
+    The entropy inequality is checked in those cells only."""
 
     state: Array
     cells: Mask
@@ -46,18 +50,21 @@ def crossing_states(cells: TypedCells) -> list[Comparison]:
 
 
 def keeps(interface: TypedInterface, a: float, b: float) -> bool:
-    """Whether the typed connection leaves the state a|b as it is, on every reading of it."""
+    """Whether a|b is stationary: g(a), f(b) and the interface flux agree to within rounding. If
+    the config allows several interface fluxes, all that are defined at (a, b) must agree."""
     left, right = np.array([a]), np.array([b])
     fluxes = [interface.left.flux.value(left), interface.right.flux.value(right)]
     for reading in interface.readings(left, right, np.zeros(1)):
         if not np.isnan(reading.low[0]):
             fluxes += [reading.low, reading.high]
-    return len(fluxes) > 2 and bool(np.ptp(fluxes) <= 1e-13 * interface.problem.flux_scale)
+    has_reading = len(fluxes) > 2  # The first two are g(a) and f(b).
+    return has_reading and bool(np.ptp(fluxes) <= 1e-13 * interface.problem.flux_scale)
 
 
 def most_passing(interface: TypedInterface, kind: ExtremumKind) -> float | None:
-    """The connection's flux F̄, as far as the ranges show it, and times -1 for minima. None if a
-    flux has another kind of extremum on its range."""
+    """The connection's flux F̄, found as the interface flux between the states in the solver's
+    ranges at which g and f are extreme. For fluxes with a minimum, the result is -F̄. It is None if
+    either flux has several extrema on its range, or one of the other kind."""
     a, b = (_extreme_state(end, kind) for end in (interface.left, interface.right))
     if a is None or b is None:
         return None
@@ -67,7 +74,7 @@ def most_passing(interface: TypedInterface, kind: ExtremumKind) -> float | None:
 
 
 def _steady_interfaces(cells: TypedCells) -> Iterator[tuple[int, TypedInterface]]:
-    """Those with no ramp, and no connection that varies in time."""
+    """The interfaces that have no ramp, and whose connection does not vary in time."""
     for index, interface in cells.interfaces.items():
         cap = interface.table.flux
         if not (interface.ramp or (cap is not None and cap.names)):
@@ -99,12 +106,14 @@ def _connection_pair(interface: TypedInterface, kind: ExtremumKind) -> tuple[flo
 
 
 def _crossings(interface: TypedInterface) -> list[float]:
+    """The first few states at which g - f changes sign, inside the range of the left side."""
+
     def sign_of_difference(u: Array) -> Array:
         return np.sign(interface.left.flux.value(u) - interface.right.flux.value(u))
 
     u = np.linspace(*interface.left.stretch.claimed, 2050)[1:-1]
     signs = sign_of_difference(u)
-    before = np.flatnonzero(signs[:-1] * signs[1:] < 0)[:20]
+    before = np.flatnonzero(signs[:-1] * signs[1:] < 0)[:_MOST_CROSSINGS]
     if not before.size:
         return []
     found = bisect(lambda c: sign_of_difference(c) == signs[before], u[before], u[before + 1])
@@ -112,8 +121,10 @@ def _crossings(interface: TypedInterface) -> list[float]:
 
 
 def _across(cells: TypedCells, index: int, a: float, b: float) -> Comparison:
-    """The state a|b, in the cells that touch the right end of a stretch."""
+    """The state a|b at the right end of a stretch, to be checked in the cells that touch that end.
+    A cell is left out if F varies in x at its other face, and all are if a or b is out of range."""
     problem, even, kept = cells.problem, cells.even_faces, np.zeros(cells.count, bool)
+    # `first` is the first cell with the state b.
     if beside := cells.beside(index):
         first = beside[1]
         kept[first - 1], kept[first] = even[first - 2], even[first]
@@ -127,7 +138,8 @@ def _across(cells: TypedCells, index: int, a: float, b: float) -> Comparison:
 
 
 def _packed(comparisons: Iterable[Comparison]) -> list[Comparison]:
-    """The same comparisons in fewer states, since those for distant cells can share one."""
+    """Merges comparisons whose cells lie too far apart to affect each other into one state, so
+    that a single evaluation of the scheme checks them all."""
     shared: list[Comparison] = []
     for state, cells in comparisons:
         stencil = cells | np.roll(cells, 1) | np.roll(cells, -1)

@@ -13,11 +13,16 @@ import numpy as np
 
 from dflux.arrays import Array
 
-_WINDOWS = 12  # parts of the domain, so that a small fault shows beside a large smeared front
-_APART = 8  # times what one refinement still changes; at order 1/2 the rest adds up to 2.4 times
-_NEGLIGIBLE = 1e-4  # a mean distance, as a share of the width of the states
+# Distances are measured in this many parts of the domain, so that a large smeared front in one
+# part does not hide a small error in another.
+_WINDOWS = 12
+# Two solutions lie apart if their distance is this many times what the last refinement changed.
+# At order 1/2, all further refinements together change a solution by only 2.4 times that.
+_APART = 8
+_NEGLIGIBLE = 1e-4  # a mean distance, relative to max u - min u
 _FAST, _SLOW = 0.62, 0.87  # factors by which one refinement shrinks the distance
-_FINE, _FINEST = 600, 3000  # cells, from which a fast fall and a levelling off are believed
+_FINE = 600  # the fewest cells on which a fast fall of the distance counts as convergence
+_FINEST = 3000  # the fewest cells on which a distance that levels off counts as a failure
 
 UNDECIDED = "the grids that can be afforded are too coarse to tell"
 
@@ -31,8 +36,10 @@ class GridPair(NamedTuple):
 
 
 def convergence_finding(pairs: Iterable[GridPair]) -> float | str:
-    """0 if the distance shrinks; the distance, relative to the states, if it stays; or else the
-    reason for no verdict. Each grid is twice as fine as the last, and only those needed are taken.
+    """0 if the distance between the schemes tends to 0, the relative distance that remains if it
+    does not, or else the reason why there is no verdict.
+
+    Each grid is twice as fine as the one before. `pairs` is read only until the verdict is clear.
     """
     so_far = DistancesByGrid()
     for pair in pairs:
@@ -72,7 +79,7 @@ class DistancesByGrid:
         return 0 if self.finest is None else len(self.finest.edges) - 1
 
     def _shrinks_by(self, factor: float) -> bool:
-        """Whether both of the last two refinements did."""
+        """Whether each of the last two refinements multiplied the distance by less than this."""
         first, second, third = self.totals[-3:]
         return second < factor * first and third < factor * second
 
@@ -89,7 +96,8 @@ class DistancesByGrid:
         return self._shrinks_by(_SLOW) and _limit(self.totals[-3:]) < 0.5 * self.totals[-1]
 
     def levelled_off(self) -> float:
-        """The distance that remains, if the last two estimates of it agree; else 0."""
+        """The extrapolated limit of the distance, if it is most of the present distance and the
+        last two extrapolations agree on it. Otherwise 0."""
         if self._cells < _FINEST:
             return 0.0
         earlier, last = _limit(self.totals[-4:-1]), _limit(self.totals[-3:])
@@ -97,35 +105,39 @@ class DistancesByGrid:
         return last if remains and abs(last - earlier) < 0.3 * last else 0.0
 
     def settled_apart(self) -> float:
-        """The distance in the windows where it has outweighed both solutions' changes twice
-        running, and those changes are not growing."""
+        """The distance between the solutions, summed over the windows in which both have settled,
+        at the time when it is largest. A window counts if the changes under refinement are not
+        growing, and if on each of the last two grids the distance was far larger than they were."""
         assert self.finest is not None
         last, earlier = self._changes[-1], self._changes[-2]
         settled = (last <= np.maximum(earlier, 1e-10)).all(axis=0)
-        # A wave that the monotone scheme has damped away altogether does not change either.
-        swings = np.ptp(self.finest.monotone, axis=1), np.ptp(self.finest.scheme, axis=1)
-        settled &= (swings[0] > 1e-3 * swings[1])[:, None]
+        # If the monotone scheme has damped a wave away altogether, its solution does not change
+        # under refinement either, though it has not converged. Such times are left out.
+        monotone_amplitude = np.ptp(self.finest.monotone, axis=1)
+        scheme_amplitude = np.ptp(self.finest.scheme, axis=1)
+        settled &= (monotone_amplitude > 1e-3 * scheme_amplitude)[:, None]
         apart = self.distances[-1] > np.maximum(_APART * last.sum(axis=0), _NEGLIGIBLE)
         apart &= self.distances[-2] > _APART / 2 * earlier.sum(axis=0)
         return float(np.where(settled & apart, self.distances[-1], 0.0).sum(axis=1).max())
 
 
 def _limit(distances: Sequence[float]) -> float:
-    """Where three distances lead if their falls shrink geometrically (Aitken). If the falls do not
-    shrink, nothing holds the distance above 0."""
+    """The limit of three successive distances, by Aitken's extrapolation. It is taken as 0 unless
+    the distances fall, and fall by less the second time."""
     first, second, third = distances
     before, fall = first - second, second - third
     return third - fall**2 / (before - fall) if before > fall > 0 else 0.0
 
 
 def _integrals(edges: Array, values: Array, cuts: Array) -> Array:
-    """The integrals of piecewise constant rows between other cuts."""
+    """The integrals between consecutive `cuts` of each row of `values`, which is constant in each
+    cell between the `edges`."""
     sums = np.cumsum(np.diff(edges) * values, axis=1)
     return np.diff([np.interp(cuts, edges, np.append(0.0, row)) for row in sums], axis=1)
 
 
 def _by_window(edges: Array, differences: Array) -> Array:
-    """Their L1 norm in each window, over the length of the domain."""
+    """The L1 norm of each row of `differences` in each window, divided by the domain's length."""
     cuts = np.linspace(edges[0], edges[-1], _WINDOWS + 1)
     return _integrals(edges, np.abs(differences), cuts) / (edges[-1] - edges[0])
 

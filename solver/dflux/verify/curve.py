@@ -12,12 +12,14 @@ from dflux.verify.observed import Span
 from dflux.verify.sampling import bisect, highest_between
 
 _EVEN_SAMPLES = 2049
-_LADDER = 2.0 ** np.arange(-30, 30, 1 / 16)  # distances from the data, in units of their width
-_FAR_EXTREMA = 6  # that are kept on each side, beyond the states of interest
+# Outside the data, samples lie at these distances from them, in units of the data's width.
+_LADDER = 2.0 ** np.arange(-30, 30, 1 / 16)
+_FAR_EXTREMA = 6  # how many extrema are kept on each side of the data and the solver's range
 
 
 def width_of(data: Span, claimed: Span) -> float:
-    """A typical difference between two states."""
+    """A typical difference between two states: the width of the interval of the data. If they are
+    nearly constant, it is their size, or failing that the width of the solver's range, or 1."""
     size = max(abs(data[0]), abs(data[1]))
     if data[1] - data[0] > 1e-3 * size:
         return data[1] - data[0]
@@ -25,10 +27,13 @@ def width_of(data: Span, claimed: Span) -> float:
 
 
 class SampledCurve:
-    """`formula`, followed far beyond the states `data` and `claimed`, as long as it has values.
+    """A function of u, sampled far beyond the states of interest, as far as it is finite.
 
-    It is sampled at `states`, from `lo` to `hi`, and closely on `near`, the span of both. `turns`
-    are its extrema in order, and `is_maximum` says which kind each is.
+    data: the interval of the initial and boundary states.
+    claimed: the solver's range of states.
+    near: the smallest interval that contains both. The samples are dense there.
+    states: the samples, which run from `lo` to `hi`.
+    turns: the extrema, in increasing order. `is_maximum` says which kind each is.
     """
 
     def __init__(self, formula: Callable[[Array], Array], data: Span, claimed: Span) -> None:
@@ -49,7 +54,8 @@ class SampledCurve:
         self._heights = self.value(self.turns)
 
     def value(self, u: Array | float) -> Array:
-        """At an isolated 0/0, the value just beside it."""
+        """The formula at u, clipped to [lo, hi]. Where it is NaN, as at an isolated 0/0, its value
+        at a state very close by is used."""
         u = np.clip(u, self.lo, self.hi)
         values = self._formula(u)
         for nudge in (1e-13, -1e-13):
@@ -58,7 +64,8 @@ class SampledCurve:
         return values
 
     def _where_defined(self, states: Array) -> Array:
-        """The samples around the data that have finite values, and the exact ends of those."""
+        """The unbroken run of samples around the data at which the formula is finite. Where the
+        formula ends, its last state is found by bisection and added."""
 
         def defined(u: Array) -> Mask:
             return np.abs(self.value(u)) < 1e150
@@ -76,13 +83,16 @@ class SampledCurve:
         return np.union1d(states[first : last + 1], bisect(defined, states[[first, last]], beyond))
 
     def _find_extrema(self, states: Array) -> tuple[Array, Mask]:
-        """Also cuts the curve short where it goes on oscillating, as sin u does."""
+        """The extrema, and whether each is a maximum. If the curve keeps oscillating far from the
+        data, as sin u does, this also narrows `self.lo` and `self.hi` to the extrema it keeps."""
         values = self.value(states)
         noise = 1e-13 * np.abs(values[1:]) + 1e-14 * self._size_near_data()
         moves = np.flatnonzero(np.abs(np.diff(values)) > noise)
         rises = np.diff(values)[moves] > 0
         turning = np.flatnonzero(rises[:-1] != rises[1:])
-        lo, hi, is_maximum = states[moves[turning]], states[moves[turning + 1] + 1], rises[turning]
+        # Each extremum is bracketed by a rise and a fall that both exceed the rounding noise.
+        lo, hi = states[moves[turning]], states[moves[turning + 1] + 1]
+        is_maximum = rises[turning]
         first = max(0, int(np.sum(hi < self.near[0])) - _FAR_EXTREMA)
         stop = min(len(lo), int(np.sum(lo <= self.near[1])) + _FAR_EXTREMA)
         if first > 0:
@@ -96,8 +106,9 @@ class SampledCurve:
         return highest_between(lambda u: signs * self.value(u), lo, hi), is_maximum
 
     def _size_near_data(self) -> float:
-        """As a rule, the largest value within two widths. But u exp(-u) is huge below its empty
-        state, and that must not make its hump look like rounding error."""
+        """The scale for rounding noise: the largest |F| within two widths of the data's midpoint,
+        but at most 1e4 times the lower quartile. Without that limit, the huge values of u exp(-u)
+        at u < 0 would make its maximum look like noise."""
         u = sum(self.data) / 2 + self.width * np.linspace(-2, 2, 257)
         sizes = np.abs(self.value(u))
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]

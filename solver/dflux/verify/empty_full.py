@@ -2,12 +2,14 @@
 
 The zeros of F cut the states into branches. A branch with a zero at both ends is a hump.
 
-1. A branch that the data reach into is physical.
-2. If the data lie on a simple root, and only one side of it has a hump, that side is physical,
-   unless `flux.range` shuts it out. A hump that ends at u = 0 from below also needs some negative
-   data, or a given flow of its own sign; where no flow is given, its sign must be positive.
-3. Otherwise `flux.range` decides, if it is given.
-4. Failing that, the root is a jam if it closes a hump that starts at u = 0, and else it is empty.
+1. A branch is physical if it contains some of the data (the initial and boundary states).
+2. If all the data lie on a simple root of F, and only one side of it has a hump, that side is
+   physical, unless `flux.range` excludes it. A hump of negative states that ends at u = 0 needs
+   more evidence: negative data somewhere, a `flux.range` with no positive states, or a prescribed
+   boundary flux with the hump's sign. If no boundary flux is prescribed, F > 0 on it will do.
+3. Otherwise, if `flux.range` extends to only one side of the root, that side is physical.
+4. Failing that, the root is the full state if it is the upper end of a hump that starts at u = 0,
+   and otherwise it is the empty state.
 """
 
 from typing import NamedTuple
@@ -21,9 +23,13 @@ from dflux.verify.sampling import bisect
 
 
 class PhysicalSpan(NamedTuple):
-    """The states from `empty` to `full`. An end at which F does not vanish is as far as F was
-    followed. `sign` is that of F, and 0 if F vanishes throughout. `doubtful` says that the data
-    lie on a root whose other side flux.range or the data of other stretches reach into."""
+    """The states from `empty` to `full`. If F does not vanish at an end, that end is a pole or the
+    last state sampled.
+
+    sign: the sign of F on these states, or 0 if F vanishes throughout.
+    doubtful: whether the config leaves the choice open. The data then lie on a root of F, and
+        flux.range or the data of other stretches extend to the side that was not chosen.
+    """
 
     empty: float
     full: float
@@ -38,10 +44,12 @@ class PhysicalSpan(NamedTuple):
 
 
 def _signs(flux: SampledCurve, u: Array) -> Array:
-    """The sign of F, which is 0 where F is tiny beside its own values nearby."""
+    """The sign of F, taken as 0 where |F| is negligible compared with its values nearby."""
     values, reach = flux.value(u), flux.width / 100
     below, above = np.abs(flux.value(u - reach)), np.abs(flux.value(u + reach))
-    nearby = np.where(np.minimum(below, above) > np.abs(values), np.minimum(below, above), above)
+    # At a local minimum of |F|, compare with the smaller neighbour. Elsewhere, use the upper one.
+    smaller = np.minimum(below, above)
+    nearby = np.where(smaller > np.abs(values), smaller, above)
     return np.where(np.abs(values) <= 1e-10 * nearby, 0.0, np.sign(np.nan_to_num(values)))
 
 
@@ -56,9 +64,11 @@ def _branches(flux: SampledCurve) -> list[PhysicalSpan]:
     inner = states[np.array([firsts, lasts])]
     outer = states[np.array([firsts - 1, lasts + 1]).clip(0, len(states) - 1)]
     ends = bisect(lambda u: sign * flux.value(u) > 0, inner, outer)
-    # F may also change sign at a pole, or the samples may run out.
+    # An end of a branch need not be a zero: F may change sign at a pole, or the samples may run
+    # out. It counts as one if |F| is far smaller there than a little way into the branch.
     inwards = np.minimum(flux.width, ends[1] - ends[0]) / 10 * np.array([[1], [-1]])
     vanishes = np.abs(flux.value(ends)) <= 1e-6 * np.abs(flux.value(ends + inwards))
+    # Very far from the data, F may merely have decayed or underflowed.
     vanishes &= np.abs(ends - flux.data[0]) < 1e8 * flux.width
     rows = zip(*ends.tolist(), *vanishes.tolist(), sign.astype(int).tolist())
     return [PhysicalSpan(*row) for row in rows if row[1] - row[0] > 1e-9 * flux.width]
@@ -93,8 +103,9 @@ def physical_span(
         return upper[0] if upper else lower[-1]
     below, above = lower[-1], upper[0]
     chosen = _side_of_root(flux, below, above, typed_range)
-    is_negative_road = chosen is below and abs(root) <= 1e-9 * flux.width
-    if is_negative_road and _only_one_hump(flux, below, above):
+    # This is the exception in rule 2, for a hump of negative states that ends at u = 0.
+    chose_negative_states = chosen is below and abs(root) <= 1e-9 * flux.width
+    if chose_negative_states and _only_one_hump(flux, below, above):
         is_meant = all_data[0] < 0 or below.sign in (flow_signs or {1})
         if not (is_meant or (typed_range and typed_range[1] <= 0)):
             chosen = above
@@ -108,6 +119,7 @@ def _only_one_hump(flux: SampledCurve, below: PhysicalSpan, above: PhysicalSpan)
     """Whether two branches meet in a simple root, and just one of them is a hump."""
     step = 1e-4 * min(flux.width, above.full - above.empty)
     near, far = flux.value(above.empty + step * np.array([1, 2]))
+    # near / far is about 1/2 at a simple root, and 1/4 or less at a multiple one.
     is_simple = below.sign != above.sign and above.empty - below.full < step and near / far > 0.4
     return bool(is_simple) and below.is_hump != above.is_hump
 

@@ -24,14 +24,15 @@ _REACH = 4  # the cells on each side of a face that the widest stencil reads
 
 
 class SomeSteps(NamedTuple):
-    """The `rows` of some steps that all have the flux formulas of the time `frozen`."""
+    """Some steps of a batch that are checked together. `rows` are their indices in the batch, and
+    the flux F is evaluated at the one time `frozen` for all of them."""
 
     rows: Indices
     frozen: float
-    t: Array  # when each reads the other formulas in t
+    t: Array  # for each step, the time at which boundary data, ramps and caps are evaluated
     states: Array
     fluxes: ObservedFluxes
-    backlogs: dict[int, Band]  # of the queues, by their knots, in all the steps
+    backlogs: dict[int, Band]  # by knot, the flux that a queue could add in each step of the batch
 
     def possible_backlogs(self, knot: int) -> list[Array]:
         if knot not in self.backlogs:
@@ -66,7 +67,8 @@ class FaceChecks:
         }
 
     def _has_room(self, index: int) -> bool:
-        """Whether a stretch can be given states whose reconstruction at its ends is known."""
+        """Whether the traces at the ends of a stretch can be known. A wide stencil needs enough
+        cells to make the states near each end constant, so that reconstruction leaves them be."""
         if not self.problem.wide_stencil:
             return True
         return len(self.cells.within[index]) >= 2 * _REACH and not self.problem.storage_varies
@@ -76,7 +78,8 @@ class FaceChecks:
         return self._has_room(index) and self._has_room((index + 1) % len(self.problem.stretches))
 
     def _has_rule(self, index: int) -> bool:
-        """Whether the config alone says what passes the right end of a stretch."""
+        """Whether the config determines the flux through the right end of a stretch, so that it can
+        be checked. It does not where the scheme is free to use a numerical flux of its own."""
         problem = self.problem
         if not self._has_rooms(index):
             return False
@@ -91,7 +94,8 @@ class FaceChecks:
         steps only, and only when the check is to be `thorough`."""
         checks = [name for name, reasons in self.obstacles.items() if not any(reasons.values())]
         worst = {check: self._across_jumps(steps, check) for check in checks}
-        # A sliver of a step beside a jump in time may take the value on either side of it.
+        # A very short step next to a jump in t may use the value on either side of the jump. So
+        # each step's error is weighted by its length, relative to that of a full step.
         weights = np.minimum(steps.lengths / min(self.grid.step, steps.stops[-1]), 1)
         for some in self._groups(steps, thorough):
             for check in checks:
@@ -122,14 +126,15 @@ class FaceChecks:
             yield SomeSteps(rows, frozen, steps.read_at[rows], states, fluxes, backlogs)
 
     def _flatten_ends(self, states: Array) -> None:
-        """Spreads each end's state over the stencil, so that no reconstruction changes it."""
+        """Copies, in place, the state of each stretch's end cell to the cells next to it, so that
+        every reconstruction gives that state as the trace."""
         for cells in self.cells.within:
             if len(cells) >= 2 * _REACH:
                 states[:, cells[:_REACH]] = states[:, cells[:1]]
                 states[:, cells[-_REACH:]] = states[:, cells[-1:]]
 
     def _at_knots(self, some: SomeSteps) -> Iterator[tuple[Array, Array]]:
-        """By how much each interface or ramp misses, and the flux that it passes."""
+        """For each interface or ramp, the error in its flux and the flux itself, at each step."""
         for index in self._interfaces:
             beside = self.cells.beside(index)
             assert beside
@@ -141,7 +146,7 @@ class FaceChecks:
             yield np.where(self._in_range(some, [left, right]), miss, 0.0), fluxes[1]
 
     def _at_ends(self, steps: ObservedSteps, some: SomeSteps) -> Iterator[tuple[Array, Array]]:
-        """By how much each end misses, and the flux that it passes."""
+        """For each end of the domain, the error in its flux and the flux itself, at each step."""
         later = (steps.stops - 1e-5 * steps.lengths)[some.rows] if self.grid.implicit else some.t
         for side in self._sides:
             outer = side.pick(some.fluxes.left, some.fluxes.right)[:, side.index]
@@ -157,14 +162,16 @@ class FaceChecks:
             yield np.where(self._in_range(some, [side.index]), expected.miss(outer), 0.0), outer
 
     def _in_range(self, some: SomeSteps, cells: list[int]) -> Mask:
-        """A scheme that is not monotone may overshoot the states that it was set up for, and no
-        flux is promised out there."""
+        """The steps at which these cells can be checked. A scheme that is not monotone may leave
+        the range of states that it was set up for, and its flux is unspecified outside it."""
         u, slack = some.states[:, cells], 1e-10 * self.problem.state_scale
         inside = (self.cells.lowest[cells] - slack <= u) & (u <= self.cells.highest[cells] + slack)
         return np.asarray(inside.all(axis=1) | self.grid.monotone)
 
     def _across_jumps(self, steps: ObservedSteps, check: str) -> float:
-        """A step reads a formula in t at single times, so it must not reach across a jump."""
+        """A step evaluates a formula in t at single instants, so it must not straddle a jump. The
+        residual is the jump's relative size, times its distance from the nearer end of its step as
+        a fraction of a full step."""
         settings, worst = self.problem.settings, 0.0
         tables = [settings.connection, settings.inlet, settings.outlet]
         for signal in formulas_in_t(tables if check == "connection" else settings.grid.boundary):
@@ -172,5 +179,6 @@ class FaceChecks:
             within = (steps.starts[0] < times) & (times < steps.stops[-1])
             times, rows = times[within], np.searchsorted(steps.starts, times[within], "right") - 1
             depths = np.minimum(times - steps.starts[rows], steps.stops[rows] - times)
-            worst = (shares[within] * (depths - 1e-12 * times) / self.grid.step).max(initial=worst)
+            beyond_rounding = depths - 1e-12 * times
+            worst = (shares[within] * beyond_rounding / self.grid.step).max(initial=worst)
         return float(worst)

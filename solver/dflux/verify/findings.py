@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 THEOREM_TOLERANCE = 1e-12
-TRACKING_TOLERANCE = 1e-10  # of the theorems, since rounding adds up over the events
-CONFIG_TOLERANCE = 1e-9  # as closely as the fluxes of a typed A and B must agree
+TRACKING_TOLERANCE = 1e-10  # for the theorems in front tracking, whose rounding errors accumulate
+CONFIG_TOLERANCE = 1e-9  # no tighter, since a config's g(A) and f(B) may differ by this much
 
 _THEOREMS = {
     "mass": "Mass balance with the boundary fluxes",
@@ -39,7 +39,7 @@ Obstacles = dict[str, dict[str, bool]]
 
 
 def before_any_step(obstacles: Obstacles) -> Findings:
-    """For each check the first reason that holds, or else a residual of 0."""
+    """The initial findings: for each check, the first reason not to apply it, or else 0."""
     return {
         check: next((reason for reason, holds in reasons.items() if holds), 0.0)
         for check, reasons in obstacles.items()
@@ -48,7 +48,7 @@ def before_any_step(obstacles: Obstacles) -> Findings:
 
 def keep_worst(findings: Findings, check: str, residual: float) -> None:
     """Records a residual, if it is the worst so far. One that is not finite counts as 1."""
-    if not abs(residual) < 1e300:
+    if not abs(residual) < 1e300:  # This form of the test catches NaN too.
         residual = 1.0
     earlier = findings[check]
     findings[check] = max(float(residual), earlier if isinstance(earlier, float) else 0.0)

@@ -1,8 +1,9 @@
-"""Front tracking, against the config as typed.
+"""Checks front tracking against the formulas in the config.
 
-Of the tracker's fluxes only the nodes are taken, which are its free choice. Its fronts must then
-solve the problem exactly, with the typed flux joined by lines between those nodes. And at all
-times the traces must carry the flux of their connection, ramp or boundary.
+The tracker approximates each flux by a piecewise linear one, whose nodes it is free to choose. The
+checks take only those nodes from it, and interpolate the config's flux between them. The fronts
+must solve that problem exactly, and at all times the traces must carry the flux of their
+connection, ramp or boundary.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,11 +26,13 @@ from dflux.verify.sampling import switch_points
 from dflux.verify.stretch_end import TypedEnd
 from dflux.verify.typed import TypedProblem, at_times, formulas_in_t
 
-_ON_THE_CHORD = np.linspace(0, 1, 9)[1:-1, None]  # the states of a front that are tried
+# Oleinik's condition is tested at these fractions of the way between a front's two states.
+_ON_THE_CHORD = np.linspace(0, 1, 9)[1:-1, None]
 
 
 class FrontChecks:
-    """`far` is the size of a position, and `mass` that of all the mass that there could be."""
+    """The checks of one run. Residuals are scaled by `far`, the largest |x| in the domain, and by
+    `mass`, an estimate of the most mass that the domain could hold or receive."""
 
     def __init__(self, settings: Settings, ranges: Sequence[Span], nodes: Sequence[Array]) -> None:
         self.problem, self.ranges = TypedProblem(settings, ranges, nodes), ranges
@@ -63,7 +66,8 @@ class FrontChecks:
         return np.interp(u, stretch.nodes, storage(stretch.nodes, (stretch.lo + stretch.hi) / 2))
 
     def _polyline_error(self, index: int) -> float:
-        """How far the lines between the nodes may lie from b, by which a cell's mean is taken."""
+        """A bound on the error of interpolating b(u) between the nodes, with a safety factor of 4.
+        The snapshot's cell averages use b itself, so they may differ from `_stored` by this."""
         stretch = self.problem.stretches[index]
         assert stretch.nodes is not None
         u = 0.5 * (stretch.nodes[:-1] + stretch.nodes[1:])
@@ -71,7 +75,8 @@ class FrontChecks:
         return 4 * float(np.abs(typed - self._stored(index, u)).max())
 
     def _snapshot(self, seen: ObservedFronts) -> float:
-        """It must show the fronts where their paths have them at its own time."""
+        """The residual of "clock". The snapshot's cell averages must be those of the fronts at
+        its time t, and the tracker must not have handled an event later than t."""
         misplaced = 0.0
         for index, stretch in enumerate(self.problem.stretches):
             fronts, first = seen.fronts[index], seen.traces[index][0].at(np.array([seen.t]))
@@ -105,8 +110,12 @@ class FrontChecks:
             yield "kruzhkov", entropy.max(initial=0) / self.mass
 
     def _backlogs(self, knot: int, growth: Array, lengths: Array) -> list[Array]:
-        """A queue that grows at these rates sends all that it can while it holds anything. One that
-        is all but empty may count as either."""
+        """Two estimates of the flux that a queue could add in each interval of time, given the
+        intervals' `lengths` and the queue's rate of `growth` in them.
+
+        That flux is unlimited while the queue holds anything, and 0 otherwise. The two estimates
+        differ only where the queue is empty to within rounding.
+        """
         waiting = np.cumsum(growth * lengths) - growth * lengths / 2
         waiting += self.problem.initial_queues()[knot]
         noise = 1e-9 * self.problem.flux_scale * lengths.sum()

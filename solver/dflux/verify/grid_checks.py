@@ -22,7 +22,7 @@ from dflux.verify.typed import TypedProblem
 
 
 class GridChecks:
-    """It is shown every step of one run, in order, and keeps its `findings`."""
+    """Runs the checks on every step of one run, in order, and collects their `findings`."""
 
     @np.errstate(all="ignore")
     def __init__(self, settings: Settings, grid: ObservedGrid) -> None:
@@ -33,14 +33,17 @@ class GridChecks:
         obstacles = self._balance.obstacles | self._faces.obstacles | self._inequalities.obstacles
         obstacles["flux"] = {}
         obstacles["terms"] = {"the equation has none": not self._terms.present}
+        # That check needs further runs. analysis/verification.py replaces this if it makes them.
         obstacles["convergence"] = {"it is not made for each sample of an ensemble": True}
         self.findings = before_any_step(obstacles)
 
     @np.errstate(all="ignore")
     def check(self, steps: ObservedSteps) -> None:
-        # Trials cost more than steps do, and are made whenever the number of steps has doubled.
+        # Evaluating the scheme on trial states costs more than stepping, so it is done only when
+        # the count of steps reaches a power of 2. A short step to a snapshot does not advance that
+        # count, and gets trials only if it is the first step of the run.
         doubled = steps.first.bit_length() < (steps.first + len(steps.rows)).bit_length()
-        thorough = doubled and not (steps.aside and steps.first)
+        thorough = doubled and (not steps.aside or steps.first == 0)
         scales = mass_scales(self._cells, steps)
         self._keep(self._balance.residuals(steps, scales))
         self._keep(self._inequalities.residuals(steps, scales))
@@ -60,7 +63,7 @@ class GridChecks:
         self._keep({"clock": self._balance.at_snapshot(t)})
 
     def memory(self) -> dict[str, Array]:
-        """What another process needs, beside the findings, to go on checking."""
+        """What `resume` needs, apart from the findings, to continue an interrupted run."""
         arrays = {"elapsed": np.array(self._balance.elapsed)}
         arrays["queues"] = self._faces.queues.masses.copy()
         if self._inequalities.previous is not None:

@@ -20,7 +20,11 @@ _PLAIN_ENDS = ("outflow", "periodic", "closed")
 
 
 class Hypotheses:
-    """`obstacles` has those of each check, and `comparisons` the states that some compare with."""
+    """Tests the hypotheses of each theorem.
+
+    obstacles: for each check, the reasons why its theorem might not apply.
+    comparisons: for each adapted entropy inequality that applies, the states k to test it with.
+    """
 
     def __init__(self, cells: TypedCells) -> None:
         self.cells, self.problem, self.grid = cells, cells.problem, cells.grid
@@ -35,7 +39,8 @@ class Hypotheses:
             "adapted_gtv": self._adapted_gtv(),
             "tv_beta": self._tv_beta(),
         }
-        self.obstacles["adapted_kt"] = self._adapted_kt()  # which the two above may replace
+        # This comes last, since it is skipped if BTK 5.9 or GTV 2.19 has comparison states.
+        self.obstacles["adapted_kt"] = self._adapted_kt()
 
     @cached_property
     def _not_monotone(self) -> dict[str, bool]:
@@ -50,7 +55,7 @@ class Hypotheses:
 
     @cached_property
     def _moves_connections(self) -> dict[str, bool]:
-        """What may keep a monotone scheme from leaving a state A|B as it is."""
+        """The reasons why A|B may not be a steady state of a monotone scheme."""
         problem = self.problem
         return {
             "viscosity moves these states": problem.viscosity > 0,
@@ -61,6 +66,7 @@ class Hypotheses:
 
     @cached_property
     def _moves_stationary_states(self) -> dict[str, bool]:
+        """The reasons why the states with F(x, k(x)) = α may not be steady states of the scheme."""
         problem, cells = self.problem, self.cells
         varying = [index for index, each in enumerate(problem.stretches) if not each.uniform]
         reasons = {
@@ -83,15 +89,17 @@ class Hypotheses:
 
     @cached_property
     def _has_flows(self) -> bool:
-        """Whether a ramp, or any end but a plain one or a held state, acts on the solution."""
+        """Whether there is a ramp, or a boundary that prescribes or bounds the flux, other than a
+        closed wall."""
         boundaries = [self.problem.boundary(side) for side in Side]
         plain = all(isinstance(each, Node) or each in _PLAIN_ENDS for each in boundaries)
         return bool(self.problem.settings.ramps) or not plain
 
     @cached_property
     def range_is_invariant(self) -> bool:
-        """Whether the ends of the solver's range are solutions, which then bound all others. They
-        are if F is the same at every x there. A wall or a chosen connection needs it to be 0."""
+        """Whether the two ends of the solver's range are constant solutions, which by comparison
+        bound all others. That needs F to be independent of x at those states. With a wall or a
+        chosen connection, F must vanish there."""
         problem, ranges = self.problem, self.grid.ranges
         chosen = any(
             each.capped or each.table.continuous for each in self.cells.interfaces.values()
@@ -112,7 +120,8 @@ class Hypotheses:
 
     @cached_property
     def enclosing_alpha(self) -> float | None:
-        """The flux of stationary states that bound the solution, if the scheme keeps some."""
+        """The flux α of two stationary states that enclose the solution. None if there are none, or
+        if they are not steady states of the scheme."""
         if any(self._moves_stationary_states.values()):
             return None
         return self.stationary.enclosing_alpha

@@ -1,10 +1,11 @@
 """The theorems for monotone schemes, checked at every step.
 
-If the scheme keeps the state k, then in each cell
+If k is a steady state of the scheme, then in each cell
 
     |m(u') - m(k)| - |m(u) - m(k)| + dt (Q_{j+1/2} - Q_{j-1/2}) <= 0,
 
-where m is the mass in the cell, and Q = H(max(u, k)) - H(min(u, k)) (Crandall and Majda).
+where u and u' are the states before and after a step, m is the mass in the cell, H is the numerical
+flux, and Q = H(max(u, k)) - H(min(u, k)) is the numerical entropy flux (Crandall and Majda).
 """
 
 from collections.abc import Iterator
@@ -18,8 +19,8 @@ from dflux.verify.cells import TypedCells
 from dflux.verify.hypotheses import Hypotheses
 from dflux.verify.observed import ObservedSteps
 
-_STATES_PER_STEP = 2  # an inequality holds for a whole family of states, which are taken in turn
-_GOLDEN = (5**0.5 - 1) / 2
+_STATES_PER_STEP = 2  # An inequality holds for a whole family of k. Each step tests this many.
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples, modulo 1, fill [0, 1] evenly.
 
 
 def _entropy_outflow(steps: ObservedSteps, k: Array) -> Array:
@@ -59,6 +60,7 @@ class InequalityChecks:
         return found
 
     def _bounds(self, steps: ObservedSteps) -> float:
+        """By how much u leaves the invariant range, or the enclosing stationary states."""
         hypotheses, u, worst = self._hypotheses, steps.after, 0.0
         if hypotheses.range_is_invariant:
             outside = np.maximum(self.cells.lowest - u, u - self.cells.highest)
@@ -69,9 +71,11 @@ class InequalityChecks:
         return worst
 
     def _time_continuity(self, steps: ObservedSteps) -> float:
-        """In L1, u changes no faster than in the step before, but for what crosses the ends."""
+        """The L1 norm of u_t must not grow from one step to the next, except by what crosses the
+        ends. This is L1 contraction, applied to u and to the solution one step earlier."""
         first = steps.before[0] if self.previous is None else self.previous
         previous = np.vstack([first, steps.before[:-1]])
+        # `shares` is the ratio of each step's length to that of the step before.
         shares = steps.durations / np.append(self.previous_length, steps.durations[:-1])
         earlier = np.abs(steps.contents[:-1] - self.grid.contents(previous))
         growth = np.abs(np.diff(steps.contents, axis=0)) - shares[:, None] * earlier
@@ -82,14 +86,15 @@ class InequalityChecks:
         return float(excess.max(initial=0.0))
 
     def _entropy_production(self, steps: ObservedSteps, k: Array) -> Array:
-        """The left side of the inequality above."""
+        """The left side of the inequality in the module's docstring, for each step and cell."""
         held = self.grid.contents(k)
         growth = np.abs(steps.contents[1:] - held) - np.abs(steps.contents[:-1] - held)
         return growth + _entropy_outflow(steps, k)
 
     def _spans(self, steps: ObservedSteps) -> tuple[Array, Array]:
-        """For each step and cell, the least and greatest state among the cells around that have
-        the same flux. The step was made short enough for all states between those."""
+        """For each step and cell, the least and the greatest state in the unbroken run of cells
+        around it that share its flux. The CFL condition holds for all states between the two."""
+        # A run starts at the first cell, and after each face at which the flux may change.
         firsts = np.flatnonzero(~np.append(False, self.cells.even_faces[:-1]))
         counts = np.diff(firsts, append=self.cells.count)
         lowest = np.minimum.reduceat(np.minimum(steps.before, steps.after), firsts, axis=1)
@@ -97,12 +102,14 @@ class InequalityChecks:
         return lowest.repeat(counts, axis=1), highest.repeat(counts, axis=1)
 
     def _with_constants(self, steps: ObservedSteps, scales: Array) -> Iterator[tuple[str, float]]:
-        """Constants that cover the values of u ever more densely. Where the scheme does not keep
-        one, KT 5.1 adds the term sign(u' - k) dt (H_{j+1/2}(k) - H_{j-1/2}(k))."""
+        """The entropy residuals for constants k, which cover the values of u ever more densely as
+        the steps go by. Where k is not a steady state of the scheme, KT 5.1 adds the term
+        sign(u' - k) dt (H_{j+1/2}(k) - H_{j-1/2}(k))."""
         lowest, highest = self._spans(steps)
         low, high = lowest.min(axis=1, keepdims=True), highest.max(axis=1, keepdims=True)
         for turn in range(_STATES_PER_STEP):
-            shares = (turn + (steps.first + steps.rows[:, None]) * _GOLDEN % 1) / _STATES_PER_STEP
+            offsets = ((steps.first + steps.rows[:, None]) * _GOLDEN) % 1
+            shares = (turn + offsets) / _STATES_PER_STEP
             k = (low + shares * (high - low)).clip(lowest, highest)
             production = self._entropy_production(steps, k)
             if "kruzhkov" in self._applies:
@@ -114,7 +121,8 @@ class InequalityChecks:
                 yield "adapted_kt", _worst(residuals, self.cells.away_from_flows)
 
     def _adapted(self, steps: ObservedSteps, check: str, scales: Array) -> float:
-        """Each step takes the next few of the check's comparison states."""
+        """The worst residual of an adapted entropy inequality. Each step tests the next few of the
+        comparison states, in the cells where the CFL condition is known to hold for them."""
         comparisons, worst = self._comparisons[check], 0.0
         lowest, highest = self._spans(steps)
         for turn in range(min(_STATES_PER_STEP, len(comparisons))):
@@ -128,7 +136,8 @@ class InequalityChecks:
         return worst
 
     def _slow_enough(self, steps: ObservedSteps, k: Array) -> Mask:
-        """The cells in which these steps are monotone all the way from u to the state k."""
+        """The cells in which these steps meet the CFL condition, with 5% to spare, for all states
+        between u and k, so that the scheme is monotone there."""
         problem = self.problem
         if not problem.known_flux or problem.diffusive or problem.settings.equation.storage:
             return np.zeros(k.shape, bool)
@@ -136,7 +145,8 @@ class InequalityChecks:
         speeds = np.abs(self.cells.slope(np.linspace(lo, hi, 9))).max(axis=0)
         if problem.staggered:  # a cell between two fluxes can empty through both faces
             speeds = speeds + np.maximum(np.roll(speeds, 1), np.roll(speeds, -1))
-        return steps.durations.max() * speeds <= 0.95 * self.grid.contents(np.ones(k.shape))
+        capacities = self.grid.contents(np.ones(k.shape))  # dx, times any capacity c(x)
+        return steps.durations.max() * speeds <= 0.95 * capacities
 
     def _tv_beta(self, steps: ObservedSteps) -> float:
         tree = self.problem.settings.flux.beta

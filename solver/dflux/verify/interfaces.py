@@ -1,11 +1,15 @@
-"""What passes an interface, from the state a under the flux g to the state b under f.
+"""The flux through an interface, with the flux g and the state a on its left, and f and b on its
+right.
 
-With an (A,B) connection, it is min(D(a) + r, S(b), cap), where r is a forced inlet (AMG 17). For
-fluxes with one minimum, max takes the place of min.
+With an (A,B) connection, it is min(D(a) + r, S(b), cap) (AMG 17). Here D is the demand of g, S is
+the supply of f, r is the flow of a forced inlet (a point source), and the cap is the connection's
+flux. For fluxes with one minimum, max takes the place of min.
 
-With vanishing viscosity or a continuous quantity, a layer joins two states cL and cR, and
-    G_g(a, cL) - (Φ_L(cL) - Φ_L(a))/hL + r = G_f(cR, b) - (Φ_R(b) - Φ_R(cR))/hR
-is what passes. That is the half-cell rule; without diffusion, Φ is 0.
+With vanishing viscosity or a continuous quantity, a thin layer joins two states cL and cR, and the
+flux is the common value of
+    G_g(a, cL) - (Φ_L(cL) - Φ_L(a))/hL + r = G_f(cR, b) - (Φ_R(b) - Φ_R(cR))/hR.
+G is Godunov's flux, Φ = ∫ d du for the diffusion coefficient d, and hL and hR are the distances
+from the two cell centres to the interface. With the terms in Φ, this is called the half-cell rule.
 """
 
 from enum import Enum
@@ -22,14 +26,15 @@ from dflux.verify.typed import ENGQUIST_OSHER, at_times
 
 
 class ExtremumKind(Enum):
-    """The one extremum of a flux. The value turns the flux into one with a maximum."""
+    """The kind of a unimodal flux's extremum. Multiplying the flux by the value makes it a bell."""
 
     MAXIMUM = 1
     MINIMUM = -1
 
 
 def cap_of(table: ConnectionTable, left: TypedEnd, right: TypedEnd, t: Array) -> Array | None:
-    """The flux that a table sets, if it sets one, without any forced inlet."""
+    """The flux that a `[connection]` table sets: its `flux`, g(A) or f(B), or else None. The flow
+    of a forced inlet is not added."""
     if table.flux is not None:
         return at_times(table.flux, t)
     if table.A is not None:
@@ -45,7 +50,8 @@ def viscous_flux(left: TypedEnd, right: TypedEnd, a: Array, b: Array) -> Array:
 
 
 def _clear_extremum(end: TypedEnd) -> ExtremumKind | None:
-    """That of a flux which has just one, on all states that may matter."""
+    """The kind of the flux's extremum, if it has exactly one on its physical states and no other
+    among the data or in the solver's range. Otherwise None."""
     physical = end.flux.turns_within(end.physical.empty, end.physical.full)
     lo, hi = min(end.physical.empty, end.flux.near[0]), max(end.physical.full, end.flux.near[1])
     if len(physical) != 1 or len(end.flux.turns_within(lo, hi)) != 1:
@@ -54,7 +60,8 @@ def _clear_extremum(end: TypedEnd) -> ExtremumKind | None:
 
 
 def _hill(end: TypedEnd, extremum: ExtremumKind) -> tuple[float, float]:
-    """The states around the data on which the flux has no extremum of the other kind."""
+    """The largest interval around the data in which the flux is unimodal: it ends at the nearest
+    extrema of the opposite kind, or where the samples do."""
     flux, span = end.flux, end.physical
     room = 1e-4 * min(flux.width, span.full - span.empty)
     centre = np.clip(sum(flux.data) / 2, span.empty + room, span.full - room)
@@ -63,24 +70,31 @@ def _hill(end: TypedEnd, extremum: ExtremumKind) -> tuple[float, float]:
 
 
 class TypedInterface:
-    """The right end of the stretch number `index`, which is `left`, meets `right`."""
+    """The interface at the right end of the stretch number `index`, as the config describes it.
+
+    left, right: the ends of the two stretches that meet there.
+    capped: whether the config sets the connection's flux, directly or by A or B.
+    half_cells: whether the flux includes the diffusion across the two half cells next to it.
+    has_layer: whether the flux is that of a thin layer, rather than of an (A,B) connection.
+    """
 
     def __init__(self, index: int, left: TypedEnd, right: TypedEnd) -> None:
         self.problem, self.left, self.right = left.problem, left, right
         self.table, self._feed = self.problem.connection(index), self.problem.feed(index)
         self.ramp = self.problem.ramp(index)
         self.capped = any(x is not None for x in (self.table.flux, self.table.A, self.table.B))
-        unasked = not (self.capped or self.table.type)
+        by_default = not (self.capped or self.table.type)
         viscous = self.table.type == VANISHING_VISCOSITY or self.table.continuous is not None
         both, either = left.diffuses and right.diffuses, left.diffuses or right.diffuses
-        self.half_cells = both or (either and (viscous or unasked or self.problem.viscosity > 0))
+        layer_if_one_diffuses = viscous or by_default or self.problem.viscosity > 0
+        self.half_cells = both or (either and layer_if_one_diffuses)
         self.has_layer = (
             viscous or self.half_cells or self.problem.viscosity > 0 or self.problem.staggered
         )
 
     @cached_property
     def seamless(self) -> bool:
-        """Whether the two fluxes are one, and nothing else happens here."""
+        """Whether g = f, with no cap, continuous quantity or forced inlet at the interface."""
         u = np.linspace(*self.left.stretch.claimed, 33)
         g, f = self.left.flux.value(u), self.right.flux.value(u)
         same = np.abs(g - f).max() <= 1e-12 * np.abs(g).max()
@@ -95,12 +109,15 @@ class TypedInterface:
         return np.zeros(t.shape) if self._feed is None else at_times(self._feed, t)
 
     def readings(self, a: Array, b: Array, t: Array) -> list[Band]:
-        """The flux just right of the interface, by each fair reading of the config. There are
-        several if the shapes of the fluxes leave it open what the default connection is. A reading
-        that does not hold for some states has NaN there."""
+        """The flux just right of the interface, under each interpretation that the config allows.
+
+        There are several if the shapes of the fluxes leave the default connection open, or if the
+        scheme is Engquist-Osher. An interpretation is NaN at states to which it does not apply.
+        """
         if self.half_cells:
             return [self._through_layer(a, b, t)]
         clear = {_clear_extremum(self.left), _clear_extremum(self.right)}
+        # A kind of extremum is possible unless one of the fluxes clearly has the other kind.
         possible = [kind for kind in ExtremumKind if clear <= {kind, None}]
         if self.has_layer:
             readings = [self._through_layer(a, b, t)]
@@ -118,7 +135,8 @@ class TypedInterface:
         return readings
 
     def miss(self, observed: Array, a: Array, b: Array, t: Array) -> Array:
-        """How far an observed flux is from the nearest reading."""
+        """The distance of the observed flux from the nearest of the `readings`, or 0 if none of
+        them applies."""
         misses = [
             np.where(np.isnan(each.low), np.nan, each.miss(observed))
             for each in self.readings(a, b, t)
@@ -128,10 +146,13 @@ class TypedInterface:
     def _demand_and_supply(
         self, kind: ExtremumKind, a: Array, b: Array, t: Array
     ) -> tuple[Array, Array, Array]:
-        """D(a) + r, S(b) and the lesser of the two capacities; all times -1 for minima."""
+        """D(a) + r, S(b), and the greatest flux that both sides can carry. For fluxes with a
+        minimum, all three are negated. D and S are NaN outside the flux's unimodal interval."""
         sign, feed, found, capacities = kind.value, kind.value * self.feed(t), [], []
         for end, u in ((self.left, a), (self.right, b)):
             lo, hi = _hill(end, kind)
+            # For bells, D is the maximum over the states below a, and S over those above b. For
+            # fluxes with a minimum, the directions are swapped.
             looks_down = (end is self.left) == (kind is ExtremumKind.MAXIMUM)
             most = end.flux.largest(sign, u.clip(lo, hi), lo if looks_down else hi)
             slack = 1e-6 * end.flux.width
@@ -164,8 +185,12 @@ class TypedInterface:
         return equal_states(self.left, self.right)
 
     def _through_layer(self, a: Array, b: Array, t: Array) -> Band:
-        """The left side's flux falls along the pairs, and the right side's rises. So at any pair,
-        what passes lies between the two. Bisection finds the pairs where they are closest."""
+        """The flux through a thin layer, from the equation in the module's docstring.
+
+        As the pair (cL, cR) increases, the left side of that equation falls and the right side
+        rises, so at any pair the flux lies between the two. Bisection brackets the pair at which
+        they are equal, and the result is the intersection of the intervals at the bracket's ends.
+        """
         pairs, feed = self._pairs, self.feed(t)
         if not len(pairs.left):
             return Band.anything(a)
@@ -174,6 +199,7 @@ class TypedInterface:
         def pair(place: Array) -> tuple[Array, Array]:
             return np.interp(place, numbers, pairs.left), np.interp(place, numbers, pairs.right)
 
+        # The bisection is on the index of the pair, which may be fractional if `pairs.exact`.
         lo, hi = np.zeros(a.shape), np.full(a.shape, numbers[-1])
         for _ in range(50 if pairs.exact else len(numbers).bit_length()):
             middle = 0.5 * (lo + hi) if pairs.exact else (lo + hi) // 2
@@ -190,6 +216,7 @@ class TypedInterface:
     def _between_sides(
         self, a: Array, b: Array, on_left: Array, on_right: Array, feed: Array
     ) -> Band:
+        """The interval between the two sides of the layer's equation, at one pair (cL, cR)."""
         if not self.half_cells:
             sent = self.left.flux.godunov(a, on_left) + feed
             return Band.of(sent, self.right.flux.godunov(on_right, b))

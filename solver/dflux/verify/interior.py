@@ -1,8 +1,9 @@
-"""The flux through the faces within a stretch, against the formulas as typed.
+"""Checks the numerical flux through the interior faces of a stretch against the config's formulas.
 
-The scheme is tried on made-up states among those that the run has had. Where all cells are equal,
-any scheme must give F. Where each cell is an extremum, no limiter gives a slope, so Godunov's and
-Engquist and Osher's schemes must give their own flux between two cells, and the typed diffusion.
+The scheme is evaluated on trial states, drawn from the interval that the run has visited. On a
+constant state, any consistent scheme must give F. If every cell is a local extremum, limiters give
+zero slopes, so the Godunov and Engquist-Osher schemes must give their first-order flux, plus the
+diffusive flux.
 """
 
 from collections.abc import Iterator
@@ -21,13 +22,15 @@ from dflux.verify.sampling import switch_points
 from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import ENGQUIST_OSHER
 
-_VALUES = 2**13  # in one trial, unless two rows have more
-_FACES = 6  # of a stretch whose diffusion varies in x: so many even ones, and so many at jumps
+_VALUES = 2**13  # about how many cell values one trial has; it always has 2 to 64 rows
+# If the diffusion varies in x, it is checked at this many evenly spaced faces of a stretch, and at
+# up to this many more at its jumps.
+_FACES = 6
 _NEARBY = np.array([-1, -0.5, 0, 0.5, 1])  # where a scheme may take F, in widths from a face
 
 
 class InteriorChecks:
-    """Faces have the number of the cell on their left."""
+    """The checks "flux" and "terms" at interior faces. Face j is the right face of cell j."""
 
     def __init__(self, cells: TypedCells) -> None:
         self.cells, self.problem, self.grid = cells, cells.problem, cells.grid
@@ -42,7 +45,7 @@ class InteriorChecks:
         return np.flatnonzero(own)
 
     def residuals(self, steps: ObservedSteps) -> dict[str, float]:
-        """Those of "flux", and of "terms" where something diffuses."""
+        """The residual of "flux", and that of "terms" for the stretches with diffusion."""
         rng = np.random.default_rng(steps.first)
         count = min(max(_VALUES // self.cells.count, 2), 64)
         rows = rng.integers(len(steps.rows), size=count)
@@ -64,8 +67,8 @@ class InteriorChecks:
     def _trial_states(
         self, steps: ObservedSteps, real: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Rows that are even in each stretch, and rows in which the cells go up and down by turns.
-        Where F varies in x, both keep near the `real` states of a step."""
+        """Two arrays of trial states: rows that are constant in each stretch, and rows that zigzag
+        from cell to cell. Where F varies in x, both are built from the `real` states of a step."""
         even, zigzag = real.copy(), real.copy()
         for index, stretch in enumerate(self.problem.stretches):
             if not (cells := np.flatnonzero(self.cells.owners == index)).size:
@@ -80,11 +83,14 @@ class InteriorChecks:
             else:
                 middle = real[:, cells].clip(lo, hi)
                 even[:, cells] = middle[np.arange(len(real)), rng.integers(len(cells))][:, None]
+            # Odd cells move up from the middle and even cells down, by random amounts.
             reach = np.where(cells % 2, hi - middle, lo - middle) * rng.random((len(real), 1))
             zigzag[:, cells] = middle + reach * rng.uniform(0.1, 1, (len(real), len(cells)))
         return even, zigzag
 
     def _on_constants(self, states: Array, passed: Array, real: Array, t: Array) -> Iterator[float]:
+        """For each stretch, the residual of H(c, ..., c) = F(c), at the faces whose whole stencil
+        is constant."""
         reach = 3 if self.problem.wide_stencil else 1
         for stretch, faces in zip(self.problem.stretches, self._faces):
             c = states[:, faces]
@@ -98,6 +104,8 @@ class InteriorChecks:
     def _on_jumps(
         self, states: Array, passed: Array, real: Array, t: Array
     ) -> Iterator[tuple[str, float]]:
+        """The residuals of the flux between neighbouring states that differ. Above first order,
+        only the faces between two local extrema are judged, since their slopes are 0."""
         for index, (stretch, faces) in enumerate(zip(self.problem.stretches, self._faces)):
             u = [states.take(faces + k, axis=1, mode="wrap") for k in (-1, 0, 1, 2)]
             a, b = u[1], u[2]
@@ -124,11 +132,11 @@ class InteriorChecks:
     def _convected(
         self, stretch: TypedStretch, faces: Indices, a: Array, b: Array, real: Array, t: Array
     ) -> tuple[Band, Mask]:
-        """The flux between two states, and the faces for which that is known.
+        """The expected convective flux between a and b, and a mask of the faces where it is known.
 
-        Where F varies in x, it is known if all waves run one way: it is then F of the upwind state,
-        somewhere near the face. The real states there are counted in, so that no trial state lies
-        beyond a jam.
+        Where F varies in x, it is known if F_u has one sign on all states between a and b. It is
+        then F of the upwind state, at some x near the face. That sign must also hold as far as the
+        run's `real` states at the face, which rules out trial states beyond the jam density there.
         """
         if stretch.uniform:
             flux = stretch.curve(stretch.lo, float(t[0, 0]))
@@ -142,7 +150,8 @@ class InteriorChecks:
         return Band.of(*stretch.flux_at(np.where(rising, a, b), x, t)), np.asarray(rising | falling)
 
     def _find_conductors(self, index: int) -> list[tuple[Indices, Conductor]]:
-        """Some of a stretch's faces, by their places in its list, each group with its diffusion."""
+        """Groups of a stretch's faces at which to check the diffusive flux, each with the Conductor
+        that gives it. A group holds indices into `self._faces[index]`."""
         stretch, faces = self.problem.stretches[index], self._faces[index]
         if not len(faces):
             return []

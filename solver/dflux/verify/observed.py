@@ -29,13 +29,13 @@ class ObservedGrid:
     initial: Array  # the states at t = 0
     contents: Callable[[Array], Array]  # from the cells' states to the mass in each
     ranges: Sequence[Span]  # for each stretch, the states that the scheme was set up for
-    monotone: bool  # whether its numerical flux is, at this step
+    monotone: bool  # whether the scheme is monotone with this time step
     unimodal: bool  # whether it takes all fluxes as bells, or all as of convex type
     stages: int
     implicit: bool
     adaptive: bool
     step: float  # the length of a full step; with adaptive steps, the one for the whole range
-    courant: float  # λL
+    courant: float  # λL, where λ = dt/dx and L bounds the wave speeds
 
     @cached_property
     def widths(self) -> Array:
@@ -68,21 +68,23 @@ class ObservedFluxes(NamedTuple):
 
 @dataclass(frozen=True)
 class ObservedSteps:
-    """Some steps in a row. `states` and `contents` have a row before the first, and after each."""
+    """A batch of consecutive steps. `states` and `contents` (the mass in each cell) have one row
+    for the start of the batch, and one for the end of each step."""
 
     first: int  # the number of steps before these
-    aside: bool  # a short step to a snapshot, which the run does not go on from
-    starts: Array  # by the solver's clock
-    lengths: Array  # by that clock
-    read_at: Array  # when each step's first stage reads the formulas in t
-    durations: Array  # the times that the fluxes were multiplied by
+    aside: bool  # whether this is a short step to a snapshot, from which the run does not continue
+    starts: Array  # the time at which each step starts, by the solver's clock
+    lengths: Array  # the length of each step, by the solver's clock
+    read_at: Array  # the time at which each step's first stage evaluates the formulas in t
+    durations: Array  # the dt by which each step multiplied the fluxes
     states: Array
     contents: Array
-    brought: float  # by the solver's accounts, the mass from the ends, the ramps and the source
-    turnover: float  # the size of the terms of those accounts
+    brought: float  # the net mass from the ends, ramps and source, as the solver has tallied it
+    turnover: float  # the sum of the magnitudes of those tallies, which scales their rounding error
     fluxes: ObservedFluxes  # of the states before each step
     mean_fluxes: ObservedFluxes | None  # over each step's stages; None if they are implicit
-    # The scheme tried on other states, at the times of the steps with these numbers (from 0).
+    # Evaluates the scheme's fluxes on trial states. The second argument gives, for each row of
+    # states, the step of this batch (counted from 0) at whose time it is evaluated.
     fluxes_of: Callable[[Array, Indices], ObservedFluxes]
     # The same for the gains, in a step so short that no sink can empty a cell.
     gains_of: Callable[[Array, Indices], Array]
@@ -126,4 +128,4 @@ class ObservedFronts:
     imbalance: float  # of the mass, relative to what there could be
     traces: Sequence[tuple[TraceHistory, TraceHistory]]  # at each stretch's left and right end
     fronts: Sequence[Array]  # the paths of those now in each stretch, from left to right
-    paths: Array | None  # of all that there have been; given at the last snapshot only
+    paths: Array | None  # those of every front since t = 0; given at the last snapshot only

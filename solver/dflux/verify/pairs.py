@@ -19,7 +19,8 @@ _PAIRS = 2**13 + 1
 
 
 class StatePairs(NamedTuple):
-    """If `exact`, all that lies on the line between two neighbouring pairs is a pair too."""
+    """The pairs (left[i], right[i]). If `exact`, linear interpolation between two neighbouring
+    pairs gives valid pairs too."""
 
     left: Array
     right: Array
@@ -27,7 +28,8 @@ class StatePairs(NamedTuple):
 
 
 def equal_states(left: TypedEnd, right: TypedEnd) -> StatePairs:
-    """Over the physical states of both sides, as far as both fluxes have values."""
+    """The pairs cL = cR of vanishing viscosity. They cover the physical states of both sides, as
+    far as both fluxes are defined."""
     states = [*left.likely_states, *right.likely_states]
     if not (left.stretch.diffusive or right.stretch.diffusive):
         states += [u for end in (left, right) for u in (end.physical.empty, end.physical.full)]
@@ -38,8 +40,10 @@ def equal_states(left: TypedEnd, right: TypedEnd) -> StatePairs:
 
 
 class SampledQuantity:
-    """p on the states from `lo` to `hi`. Each of those is `sure` if the config shows it to be the
-    empty or the full state."""
+    """The continuous quantity p(u) on one side, on an interval [lo, hi] on which it is monotone.
+
+    sure: for `lo` and for `hi`, whether the config shows it to be the empty or the full state.
+    """
 
     def __init__(self, tree: Node, end: TypedEnd) -> None:
         formula, x = Function(tree, [U, X]), end.stretch.end(end.side)
@@ -50,7 +54,10 @@ class SampledQuantity:
         sure_hi = span.vanishes_at_full or (by_range and abs(span.full) < np.inf)
         if span.doubtful:
             sure_lo = sure_hi = False
-        lo, hi = span.empty if sure_lo else lo, span.full if sure_hi else hi
+        if sure_lo:
+            lo = span.empty
+        if sure_hi:
+            hi = span.full
         # p must be monotone, so the states stop where it turns, or where its formula ends.
         below, above = self.curve.data
         stops = [*self.curve.turns, self.curve.lo, self.curve.hi]
@@ -66,7 +73,8 @@ class SampledQuantity:
 
 
 def continuous_states(trees: tuple[Node, Node], left: TypedEnd, right: TypedEnd) -> StatePairs:
-    """Each sum cL + cR has one pair, even where p is flat or jumps."""
+    """The pairs with pL(cL) = pR(cR). They are parametrised by the sum cL + cR, which determines
+    one pair even where p is flat or jumps."""
     p, q = SampledQuantity(trees[0], left), SampledQuantity(trees[1], right)
     rise = sum(np.diff(each.curve.value(np.array([each.lo, each.hi])))[0] for each in (p, q))
     sign = 1 if rise >= 0 else -1
@@ -74,6 +82,7 @@ def continuous_states(trees: tuple[Node, Node], left: TypedEnd, right: TypedEnd)
 
     def too_low(c: Array) -> Mask:
         own, other = sign * p.curve.value(c), sign * q.curve.value(sums - c)
+        # Where both quantities are flat, the tie is broken towards cL = cR.
         return (own < other) | ((own == other) & (2 * c < sums))
 
     lefts = bisect(too_low, np.maximum(p.lo, sums - q.hi), np.minimum(p.hi, sums - q.lo))

@@ -1,4 +1,4 @@
-"""The queues at the ends and the on-ramps, by the checks' own account.
+"""The queues at the ends and the on-ramps, recomputed from the fluxes independently of the solver.
 
 A queue gains what is offered and loses what enters. Its backlog is the flow that would empty it in
 one step, which it may send on top of the offered flow.
@@ -53,10 +53,12 @@ class QueueAccounts:
         return backlogs
 
     def _mean_offer(self, offered: Callable[[Array], Array], steps: ObservedSteps) -> Array:
-        """By the midpoint rule; or with the three stages of SSP-RK3, by Simpson's."""
+        """The mean offered flow in each step: by the midpoint rule, or by Simpson's rule for the
+        three stages of SSP-RK3."""
         middle = offered(steps.starts + steps.lengths / 2)
         if self.cells.grid.stages < 3:
             return middle
+        # The stages evaluate it just inside the ends of the step, on the near side of any jump.
         inset = steps.read_at - steps.starts
         return (offered(steps.read_at) + 4 * middle + offered(steps.stops - inset)) / 6
 

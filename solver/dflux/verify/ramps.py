@@ -41,7 +41,7 @@ def miss_between_stretches(interface: TypedInterface, seen: AtAKnot) -> Array:
 
 
 def _fluxes_at_ramp(interface: TypedInterface, seen: AtAKnot, backlog: Array) -> tuple[Band, Band]:
-    """Those on its left and on its right."""
+    """The expected fluxes just left and just right of a ramp, given the backlog of its queue."""
     left, right, ramp = interface.left, interface.right, interface.ramp
     a, b, t = seen.a, seen.b, seen.t
     assert ramp
@@ -61,7 +61,8 @@ def _fluxes_at_ramp(interface: TypedInterface, seen: AtAKnot, backlog: Array) ->
     ]
     arrives, goes_on = (Band.of(*each).times(sign) for each in zip(*outcomes))
     on_left, on_right = (arrives, goes_on) if sign > 0 else (goes_on, arrives)
-    if left.problem.viscosity:  # which regularises the whole equation, and so may act here too
+    if left.problem.viscosity:
+        # Viscosity regularises the whole equation, so a scheme may add its flux here too.
         viscous = Band.of(viscous_flux(left, right, a, b), np.zeros(a.shape))
         return on_left + viscous, on_right + viscous
     return on_left, on_right

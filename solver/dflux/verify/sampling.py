@@ -38,12 +38,12 @@ def highest_between(value: Callable[[Array], Array], lo: Array, hi: Array) -> Ar
 def switch_points(tree: Node, variable: Node, lo: float, hi: float) -> Array:
     """Where a condition, kink or table in this one variable changes branch, in order.
 
-    The inner switches come first, and their points become samples for the outer ones. So
-    |x - 0.5| < 1e-9 is found, though no even sample meets it.
+    Nested switches are searched from the inside out, and the points found become samples for the
+    outer ones. So the condition |x - 0.5| < 1e-9 is found even if no uniform sample satisfies it.
     """
     samples, found = np.linspace(lo, hi, _SAMPLES), np.empty(0)
     for switch in switches(tree, variable):
-        if switch.argument.names == variable.names:
+        if switch.argument.names == variable.names:  # It depends on no other variable.
             before, after = _changes_of_branch(switch, variable, samples)
             samples = np.unique(np.concatenate([samples, before, after]))
             found = np.union1d(found, after)
@@ -53,9 +53,10 @@ def switch_points(tree: Node, variable: Node, lo: float, hi: float) -> Array:
 def _changes_of_branch(switch: Switch, variable: Node, samples: Array) -> tuple[Array, Array]:
     """The points just before and just after each change that the samples enclose."""
     if switch.argument is variable and switch.thresholds is not None:
-        rows = switch.thresholds
-        rows = rows[(samples[0] < rows) & (rows < samples[-1])]
-        return np.nextafter(rows, -np.inf), rows
+        # The thresholds are values of the variable itself, so no search is needed.
+        thresholds = switch.thresholds
+        thresholds = thresholds[(samples[0] < thresholds) & (thresholds < samples[-1])]
+        return np.nextafter(thresholds, -np.inf), thresholds
     argument = Function(switch.argument, [variable])
     resolution = 4 * EPS * np.abs(samples[[0, -1]]).max()
     points = samples[None]

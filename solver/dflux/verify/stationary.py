@@ -17,7 +17,8 @@ from dflux.verify.comparisons import Comparison, keeps, most_passing
 from dflux.verify.interfaces import ExtremumKind
 from dflux.verify.sampling import bisect, highest_between
 
-_SHARES = np.array([0.02, 0.3, 0.55, 0.8])[:, None]  # of the way from the greatest α to the least
+# The values of α that are tested, as fractions of the way from the greatest α to the least.
+_SHARES = np.array([0.02, 0.3, 0.55, 0.8])[:, None]
 
 
 class StationaryStates:
@@ -26,7 +27,8 @@ class StationaryStates:
 
     @cached_property
     def kind(self) -> ExtremumKind | None:
-        """That of the extrema which F has on the range. None if it has both kinds."""
+        """The kind of extremum that F has on the solver's range, or None if it has both kinds. A
+        monotone F counts as having a maximum."""
         cells, noise = self.cells, 1e-13 * self.problem.flux_scale
         changes = np.diff(cells.flux(np.linspace(cells.lowest, cells.highest, 129)), axis=0)
         rises, falls = changes > noise, changes < -noise
@@ -54,8 +56,10 @@ class StationaryStates:
 
     @cached_property
     def enclosing_alpha(self) -> float | None:
-        """That of two stationary states which enclose the data. The solution stays between them,
-        which is to say that no cell's α falls below it."""
+        """The α of two stationary states, one on each branch, that enclose the initial and boundary
+        data, or None if none is known. The solution stays between them, which is to say that no
+        cell's α falls below this one."""
+        # Row 0 is the initial state. Row 1 is the same, with any boundary states in the end cells.
         states = np.array([self.cells.grid.initial] * 2)
         for side in Side:
             boundary = self.problem.boundary(side)
@@ -68,7 +72,8 @@ class StationaryStates:
         return min(float(self.alphas(states).min()), self._most_through_interfaces)
 
     def comparisons(self) -> list[Comparison]:
-        """A few on each branch, as far as they lie in the ranges."""
+        """A few stationary states on each branch of F, which lie in the solver's ranges and are
+        also stationary at every interface."""
         if self._most_through_interfaces is None:
             return []
         cells = self.cells
@@ -81,7 +86,8 @@ class StationaryStates:
         return [Comparison(k, cells.away_from_flows) for k in states if self._passes_interfaces(k)]
 
     def _on_branch(self, peaks: Array, far: Array, greatest: float, rising: bool) -> Array:
-        """Rows of states between the peaks and one end of the range."""
+        """Stationary states, one in each row, between each cell's extremum `peaks` and the end
+        `far` of its range. Their α is below `greatest`."""
         assert self.kind
         least = float(self.alphas(far).max())
         if not least < greatest:

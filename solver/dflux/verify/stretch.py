@@ -1,4 +1,4 @@
-"""One stretch as it was typed: its formulas, evaluated as they stand."""
+"""A stretch of the domain between interfaces or ends, with its formulas as the config has them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ class TypedStretch:
     """b(x,u)_t + F_x = (d u_x)_x + S between the places `lo` and `hi`.
 
     data: the least and greatest of its initial and boundary states.
-    claimed: the solver's range. It only says where to sample closely.
+    claimed: the range of states that the solver was set up for. It guides where the checks sample.
     nodes: with front tracking, the flux is the polyline through its values at these states.
     """
 
@@ -45,10 +45,12 @@ class TypedStretch:
         return float(self.inside(side.pick(self.lo, self.hi)))
 
     def varies_in_x(self, tree: Node) -> bool:
-        """A coefficient may be constant here, though it is a formula in x."""
+        """Whether a formula takes different values at different x in this stretch. One that uses x
+        may not, as with a piecewise constant coefficient that jumps only at interfaces."""
         parts = parts_in("x", tree)
         if "x" in substitute(tree, dict.fromkeys(parts, ONE)).names:
             return True
+        # x occurs only within `parts`, so the formula varies only if one of them does.
         extents = (extent_of(part, X, self.end(Side.LEFT), self.end(Side.RIGHT)) for part in parts)
         return any(len(set(extent)) != 1 for extent in extents)
 
@@ -74,7 +76,10 @@ class TypedStretch:
 
     def curve(self, x: float, t: float) -> SampledCurve:
         """The flux at one place and time, as a function of u."""
-        key = self.lo if self.uniform else x, t if "t" in self.flux.names else 0.0
+        # Requests share a cache entry if they differ only in a variable that F does not depend on.
+        place = self.lo if self.uniform else x
+        time = t if "t" in self.flux.names else 0.0
+        key = place, time
         if key not in self._curves:
             if len(self._curves) > 32:
                 self._curves.clear()

@@ -23,6 +23,7 @@ from dflux.verify.typed import TypedProblem, at_times
 
 
 def _at_least(band: Band) -> Band:
+    """The band with its upper bound removed."""
     return Band(band.low, np.full(band.low.shape, np.inf))
 
 
@@ -51,8 +52,8 @@ class TypedEnd:
 
     @cached_property
     def physical(self) -> PhysicalSpan:
-        """The data belong to t = 0. If a zero of F has since moved past them, they no longer show
-        which states are physical."""
+        """The states from empty to full at the time t. They are inferred from the data, which
+        belong to t = 0. If a zero of F has since moved past the data, the result is `doubtful`."""
         settings = self.problem.settings
         span = physical_span(
             self.flux, self.problem.data, settings.flux.range, _flow_signs(settings)
@@ -65,11 +66,14 @@ class TypedEnd:
             and first.vanishes_at_full == span.vanishes_at_full
         )
         overlap = max(first.empty, span.empty) < min(first.full, span.full)
-        return span if not first.sign or (same_ends and overlap) else span._replace(doubtful=True)
+        if not first.sign or (same_ends and overlap):
+            return span
+        return span._replace(doubtful=True)
 
     @cached_property
     def likely_states(self) -> Span:
-        """Those of the data and the solver's range, and any empty or full state beyond them."""
+        """The interval that covers the data, the solver's range, and the empty and full states if
+        F vanishes at them."""
         states = [*self.flux.near]
         if self.physical.vanishes_at_empty:
             states.append(self.physical.empty)
@@ -99,15 +103,19 @@ class TypedEnd:
         return self.side.pick((outer, u), (u, outer))
 
     def diffused(self, u: Array, outer: Array, outer_is_typed: bool) -> Band:
-        """What diffuses between the last cell's state u and a state at the end."""
+        """The diffusive flux between the end cell's state u and the state `outer` at the end.
+
+        `outer_is_typed` says that `outer` is a constant from the config. A scheme's table of ∫ d du
+        must then resolve d near it, so no allowance is made for interpolation there.
+        """
         if not self.stretch.diffusive:
             return Band.of(np.zeros(u.shape))
         unsure = [u] if outer_is_typed else [u, outer]
         return self.conductor.flux(*self.in_order(u, outer), unsure)
 
     def convected(self, u: Array, outer: Array) -> Band:
-        """Godunov's flux between the two. Where diffusion joins them smoothly, a scheme of higher
-        order may take any state on the way in place of u."""
+        """Godunov's flux between u and the state `outer` at the end. Where diffusion joins them
+        smoothly, a scheme of higher order may use any state between the two in place of u."""
         godunov = self.flux.godunov(*self.in_order(u, outer))
         if self.stretch.diffusive and not self.problem.first_order:
             return Band.of(godunov, self.flux.value(outer))
@@ -122,12 +130,15 @@ class TypedEnd:
         return _at_least(supply) if self.carries_beyond(sign, upwards=True) else supply
 
     def carries_beyond(self, sign: int, upwards: bool) -> bool:
-        """Whether the branch above or below the physical states may carry a flow that runs against
-        them. It may if it has a capacity, as the counter-current hump of a flood under gravity
-        does; or upwards, if no state is empty."""
+        """Whether a flow of this sign, which F does not have at the edge of the physical states,
+        can be carried by the states above them (`upwards`) or below them.
+
+        It can if F has an extremum of that sign there, as in the counter-current hump of a
+        two-phase flow under gravity. Upwards, it also can if F does not vanish at the lower end.
+        """
         span, turns, margin = self.physical, self.flux.turns, 1e-6 * self.flux.width
         edge = span.full if upwards else span.empty
-        inside = edge - 1e3 * margin if upwards else edge + 1e3 * margin
+        inside = edge - 1e3 * margin if upwards else edge + 1e3 * margin  # a physical state
         if sign * self.flux.value(inside) > 0:
             return False
         if upwards and not span.vanishes_at_empty:
@@ -140,8 +151,9 @@ class TypedEnd:
 
     @property
     def road_sign(self) -> int:
-        """That of the physical states. But where the flows given at the boundaries all run against
-        those, and the branch above carries them, it is theirs."""
+        """The direction of the flow past a ramp, which is normally the sign of F on the physical
+        states. It is the opposite if all prescribed boundary flows run the other way, the data lie
+        below the full state, and the states above that can carry such a flow."""
         against = -self.physical.sign
         if (
             _flow_signs(self.problem.settings) != {against}
@@ -151,7 +163,8 @@ class TypedEnd:
         return against if self.carries_beyond(against, upwards=True) else self.physical.sign
 
     def _most(self, sign: int, u: Array, stop: float) -> Band:
-        """A state that is not physical may count with its own flux, or as the nearest that is."""
+        """The maximum of sign * F between u and `stop`, and at least 0. If u is not physical, a
+        scheme may use either u itself or the nearest physical state, so the band covers both."""
         span = self.physical
         if span.doubtful or not span.sign:
             return Band(np.zeros(u.shape), np.full(u.shape, np.inf))

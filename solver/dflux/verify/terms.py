@@ -20,9 +20,11 @@ from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import at_times
 
 _INTERVALS = 2**14  # of the quadrature over a stretch
-_QUADRATURE_ERROR = 0.1  # the share of a stretch's source that a scheme's own rule may miss
-_NUDGE = 1e-7  # of the range: how far from a jump a state may count as on it
-_OVERSHOOT = 0.01  # how far a source may carry u past its own zero, as a share of the states
+_QUADRATURE_ERROR = 0.1  # the relative error allowed to a scheme's integral over a stretch
+_NUDGE = 1e-7  # a state this close to a jump, relative to the range's width, counts as on it
+_OVERSHOOT = 0.01  # how far a source may carry u past its own zero, relative to the spread of u
+# Two trial states, as fractions of the way from the least state seen to the greatest.
+_NEAR_EXTREMES = np.array([[0.0137], [0.9631]])
 
 
 class TermChecks:
@@ -38,14 +40,15 @@ class TermChecks:
         return max([self._overshoot(steps), *self._forced_inlets(steps)])
 
     def on_trial(self, steps: ObservedSteps) -> float:
-        """On the states of the last step, and on the extreme ones among all these steps."""
+        """The residual of the storage and the source on three trial states: the one before the last
+        step, and constants near the least and the greatest state in these steps."""
         row = steps.rows[-1:]
         t, states = float(steps.read_at[-1]), np.repeat(steps.before[row], 3, axis=0)
         for stretch, cells in self._stretches:
             seen = steps.states[:, cells]
             lo, hi = np.clip([seen.min(), seen.max()], *stretch.claimed)
             states[0, cells] = states[0, cells].clip(lo, hi)
-            states[1:, cells] = lo + (hi - lo) * np.array([[0.0137], [0.9631]])
+            states[1:, cells] = lo + (hi - lo) * _NEAR_EXTREMES
         contents, misses = self.grid.contents(states), [0.0]
         gains = steps.gains_of(states, np.repeat(row, 3)) if self.problem.has_source else 0 * states
         for stretch, cells in self._stretches:
@@ -58,8 +61,9 @@ class TermChecks:
     def _against(
         self, tree: Node, found: Array, stretch: TypedStretch, cells: Indices, u: Array, t: float
     ) -> float:
-        """Holds what each cell has of a formula against its values there, and the sum over the
-        cells against its integral."""
+        """Compares `found`, the scheme's integral of a formula over each cell, with the formula.
+        Each cell's mean must lie among the formula's values in that cell, and the sum over the
+        cells must be close to its integral. The result is the worse of the relative errors."""
         edges, widths = self.grid.edges[cells[0] : cells[-1] + 2], self.grid.widths[cells]
         tree = substitute(numeric(tree), {T: data(t)})
         x, weights = _quadrature(tree, edges)
@@ -74,7 +78,7 @@ class TermChecks:
         least, most, size = values.min(axis=0), values.max(axis=0), np.abs(values).max() + 1e-300
         low = np.minimum.reduceat(least, firsts, axis=1)
         high = np.maximum.reduceat(most, firsts, axis=1)
-        spread = (high - low) / 2  # for a peak that lies between two points
+        spread = (high - low) / 2  # This allows for a peak between two quadrature points.
         in_cells = Band(low - spread, high + spread).miss(found[:, cells] / widths) / size
         # A sink may have emptied its cells, so the row of states with the most sets the scale.
         whole = (np.abs(values).max(axis=0) @ weights).max() + 1e-6 * size * widths.sum()
@@ -105,9 +109,12 @@ class TermChecks:
             yield float((weights * np.abs(found - typed)).max() / size)
 
     def _overshoot(self, steps: ObservedSteps) -> float:
-        """Alone, a source never carries u past a state at which it vanishes or changes sign. So nor
-        may one stage of a step, or else the step is too long for the source. A cell may rest on
-        such a state, so the part of the source that only balances the faces does not count."""
+        """How far the source carries u past a state at which it vanishes or changes sign.
+
+        The solution of u_t = S(u) never crosses such a state, so a stage that does is too long for
+        the source. The part of the source that only balances the net flux out of a cell is left
+        out, since a cell may rest on such a state with the two in balance.
+        """
         if not any("u" in stretch.source.names for stretch, _ in self._stretches):
             return 0.0
         before, (left, right, gains) = steps.before, steps.fluxes
@@ -119,7 +126,8 @@ class TermChecks:
         def mass_up_to(states: Array) -> Array:
             return np.abs(self.grid.contents(states) - steps.contents[:-1])
 
-        # The states just short of where the source alone would take each cell.
+        # `moves` is the change in u that the source alone would make, with the storage linearised.
+        # `almost` is the state that is `margin` short of where that leads.
         moves = np.abs(pushes) * margin / mass_up_to(before + signs * margin)
         almost = before + signs * (moves - margin)
         suspect = (moves > margin) & (mass_up_to(almost) <= np.abs(pushes))
@@ -159,5 +167,6 @@ def _quadrature(tree: Node, edges: Array) -> tuple[Array, Array]:
         even = np.linspace(edges[0], edges[-1], _INTERVALS + 1)
         cuts = np.unique(np.concatenate([edges, even, switch_points(tree, X, edges[0], edges[-1])]))
     x, weights = gauss_rule(cuts)
-    real = np.diff(cuts) > 1e-9 * np.diff(edges).min()  # and no sliver that rounding has cut off
-    return x[real].ravel(), weights[real].ravel()
+    # Cuts that differ only by rounding leave slivers between them, which are dropped.
+    is_wide = np.diff(cuts) > 1e-9 * np.diff(edges).min()
+    return x[is_wide].ravel(), weights[is_wide].ravel()

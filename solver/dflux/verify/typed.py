@@ -1,4 +1,7 @@
-"""The problem as it was typed: its stretches, and what joins and ends them."""
+"""The problem as the user typed it in the config: its stretches, interfaces, ramps and boundaries.
+
+The knots are the interfaces and the two ends of the domain. Stretch i runs from knot i to i + 1.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -45,7 +48,11 @@ def _is_zero(tree: Node) -> bool:
 
 
 class TypedProblem:
-    """`claimed` and `nodes` have an entry for each stretch; see `TypedStretch`."""
+    """The config's formulas, sorted by stretch.
+
+    claimed: for each stretch, the range of states that the solver was set up for.
+    nodes: in front tracking, for each stretch, the nodes of its piecewise linear flux.
+    """
 
     def __init__(
         self, settings: Settings, claimed: Sequence[Span], nodes: Sequence[Array] | None = None
@@ -129,7 +136,8 @@ class TypedProblem:
         return any(abs(at - x) <= 1e-9 * (b - a) for x in places)
 
     def connection(self, index: int) -> ConnectionTable:
-        """The table for the right end of a stretch. One without `at` does not serve the seam."""
+        """The `[connection]` table for the right end of a stretch, or an empty one. A table without
+        `at` applies to every interface, but not where the ends of a periodic domain meet."""
         shared = ConnectionTable.model_construct()
         for table in self.settings.connection:
             if table.at is not None and self._is_right_end(table.at, index):
@@ -162,11 +170,13 @@ class TypedProblem:
 
     @property
     def typed_interfaces(self) -> bool:
+        """Whether the user's own scheme has a formula for the flux at interfaces."""
         return self.scheme == "custom" and bool(self.settings.scheme.interface)
 
     @cached_property
     def wide_stencil(self) -> bool:
-        """Whether a face may look further than order 2 does, or with no limiter."""
+        """Whether a face's flux may depend on more cells than a limited second-order scheme reads,
+        or on a reconstruction of the user's own, which need not be limited."""
         table = self.settings.scheme
         return table.order > 2 or table.has_wide_flux or table.reconstruction is not None
 
@@ -194,14 +204,15 @@ class TypedProblem:
 
     @cached_property
     def storage_varies(self) -> bool:
-        """Whether equation.storage varies in x within a stretch. Higher orders reconstruct what is
-        stored, which is then not constant where u is."""
+        """Whether equation.storage varies in x within a stretch. Schemes of higher order
+        reconstruct b(x, u), which is then not constant even where u is."""
         typed = self.settings.equation.storage is not None
         return typed and any(each.varies_in_x(each.storage) for each in self.stretches)
 
     @cached_property
     def flux_scale(self) -> float:
-        """The size of a flux near the data. Rounding in u moves it too, which shows far from 0."""
+        """A typical size of F near the data, by which residuals of fluxes are divided. It is at
+        least 1e-4 |u F_u|, since rounding in u changes F in proportion to that."""
         sizes = [0.0]
         t = np.linspace(0, self.settings.time.end, 7)[:, None, None]
         for stretch in self.stretches:
