@@ -1,4 +1,5 @@
-"""Ends, interfaces and ramps: the rules that turn the states at the ends of stretches into fluxes.
+"""Boundary and interface conditions: the rules that give the fluxes at the ends of each stretch.
 
-`coupling.py` says what they have in common, and `kinds.py` picks one for each table of a config.
+A stretch is the part of the domain between two neighbouring interfaces or boundaries. `coupling.py`
+has the base class of the conditions, and `kinds.py` builds one for each entry of a config.
 """

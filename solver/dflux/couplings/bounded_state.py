@@ -1,11 +1,11 @@
-"""A state s(t) held on the boundary, with bounds a(t) and b(t) on the flux that it drives.
+"""A boundary value s(t), with bounds a(t) and b(t) on the flux that it drives.
 
-At the left end the flux is G(s, u) plus the diffusion from s, clipped to [a, b]. That is an
-outlet where water may leave but not enter, rain that ponds, or a soil that dries. The bound on
-what enters is an offer, and what is offered less what enters is turned away.
+At the left end the flux is Godunov's G(s, u) plus the diffusive flux from s, clipped to [a, b].
+That models an outlet where water may leave but not enter, rain that ponds, or a soil that dries.
+The bound on the inflow is the flow on offer, and the part that does not enter is turned away.
 
-While a bound holds, the solution need not come near s. So s does not count as data, and G is read
-from the formula, not from the range.
+While a bound is active, the solution need not come near s. So s does not count as data when the
+range of the solution is estimated, and G is computed from the formula of F, beyond that range too.
 """
 
 import math
@@ -47,8 +47,8 @@ class BoundedState(Boundary):
         return Exchange((flux,), offered, storing=offered >= 0)
 
     def _flows_allowed(self, direction: Direction) -> tuple[float, ...]:
-        """The extremes of the bound on a flow in this direction, as sizes. A negative one forces
-        a flow the other way."""
+        """The extremes in time of the largest flow allowed in this direction, counted positive
+        that way. A negative value forces a flow the other way."""
         bound = self.table.max_flux if direction is Direction.RIGHT else self.table.min_flux
         if bound is None:
             return (math.inf,)
@@ -102,7 +102,8 @@ class BoundedState(Boundary):
         return True
 
     def imposed(self, ends: StretchEnds) -> Iterator[Imposed]:
-        """The state itself where no bound stands in its way, and else the flux that is left."""
+        """For each extreme of the bounds, of s and of the data: s itself if no bound can become
+        active, and otherwise the clipped flux."""
         stretch, side = self.port
         outline = ends.outline(self.port)
         allowed = product(*map(self._flows_allowed, (Direction.LEFT, Direction.RIGHT)))
@@ -111,10 +112,11 @@ class BoundedState(Boundary):
         ):
             driven = float(outline.godunov(state, np.array([u]), side.opposite)[0])
             flux = min(max(driven, -leftwards), rightwards)
-            # Diffusion drives as much as it is allowed to, from the higher state to the lower.
+            # Diffusion runs from the higher state to the lower. Its flux grows without limit as
+            # the grid is refined, so it can reach any finite bound in that direction.
             downhill = side.inwards if state > u else side.outwards
-            is_checked = math.isfinite(leftwards if downhill is Direction.LEFT else rightwards)
-            if flux == driven and not (is_checked and ends.diffuses(self.port)):
+            downhill_bound = leftwards if downhill is Direction.LEFT else rightwards
+            if flux == driven and not (math.isfinite(downhill_bound) and ends.diffuses(self.port)):
                 yield ImposedState(stretch, side, state, certain=False)
             else:
                 yield ImposedFlux(stretch, side, flux, forced=False)

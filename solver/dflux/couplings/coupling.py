@@ -1,7 +1,8 @@
-"""What ends, interfaces and ramps have in common.
+"""The base classes of the conditions at boundaries, interfaces and ramps.
 
-A coupling is a rule that turns the states at some ends of stretches, its ports, into the fluxes
-there. An end of the domain has one port, and an interface or a ramp has two.
+A stretch is the part of the domain between two neighbouring interfaces or boundaries, and a port
+is one end of a stretch. A coupling is a rule that turns the states at its ports into the fluxes
+there. A boundary has one port, and an interface or a ramp has two.
 """
 
 import math
@@ -23,11 +24,12 @@ Imposed = ImposedState | ImposedFlux | InterfaceForcing
 
 
 class Store(StrEnum):
-    """What a coupling keeps account of: the flow offered to it, less what it has passed on."""
+    """The mass that a coupling keeps account of: the time integral of the flow offered to it,
+    less the flow that it passes into the domain."""
 
     WAITING = "waiting"  # a queue, which enters when there is room
     TURNED_AWAY = "turned_away"  # what could not enter, and never will
-    UNPHYSICAL = "unphysical"  # what was forced while u was below empty, or above the jam
+    UNPHYSICAL = "unphysical"  # what was forced in or out while u was below empty or above the jam
     OUTSIDE = "outside"  # what has left the domain, less what has entered it
 
 
@@ -44,6 +46,7 @@ class PortFlux(NamedTuple):
     bounds: tuple[Term, Term] | None = None
 
     def bounded(self, total: Term) -> Term:
+        """`total` clipped to the bounds. An infinite bound adds no operation to the formula."""
         if self.bounds is None:
             return total
         least, greatest = self.bounds
@@ -55,8 +58,13 @@ class PortFlux(NamedTuple):
 
 
 class Exchange(NamedTuple):
-    """The flux through each port, and the flow that is `offered` from outside the domain.
-    The store gains the offer less what enters the stretches, at the times when it is `storing`."""
+    """What a coupling's rule returns.
+
+    fluxes: the flux through each port.
+    offered: the flow offered from outside the domain, counted positive inwards.
+    storing: the condition under which the coupling's `Store` changes. Its rate of change is then
+        `offered` less the net flow into the stretches.
+    """
 
     fluxes: tuple[PortFlux, ...]
     offered: Term = 0.0
@@ -65,65 +73,71 @@ class Exchange(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """`key` names it in messages, and `duration` is the length of the run."""
+    """A condition at a boundary or an interface. `key` is its place in the config, by which
+    messages name it, and `duration` is the length of the run."""
 
     key: str
     ports: tuple[PortId, ...]
     duration: float
 
-    # Whether it sets the size of a flow, which no state of the data need carry.
+    # Whether it prescribes the value of a flux, which need not be F(u) for any u in the data.
     sets_flow: ClassVar[bool] = False
     # Whether it needs a face of the grid at its ports, which a staggered grid does not have.
     needs_face: ClassVar[bool] = False
-    # What to add to the note that some of its offer was turned away.
+    # The text to append to the warning that some of the offered flow was turned away.
     turned_away_hint: ClassVar[str] = ""
 
     def exchange(self, around: Surroundings) -> Exchange:
-        """The rule itself."""
+        """The fluxes through the ports, from the present states there."""
         raise NotImplementedError
 
     @property
     def store(self) -> Store | None:
-        """None if it keeps no account."""
+        """The kind of mass that it keeps account of, or None if it keeps no account."""
         return None
 
     @property
     def signals(self) -> dict[str, Node]:
-        """The flows and shares that it is given, as formulas in t, by their keys."""
+        """The formulas in t that it is given, such as a flow or a share, by their config keys."""
         return {}
 
     def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
-        """Those that a flow which it forces could take u past."""
+        """The empty and jam states that a flow forced by this coupling could take u past."""
         return PhysicalLimits(())
 
     def typical_state(self, ends: StretchEnds) -> float:
-        """The largest of the data, plus what its flow could add to each cell over the whole run.
-        The range is no such measure: where F is all but 0, it reaches out to enormous states."""
+        """A scale for u: the largest |u| in the data, plus what the coupling's largest flow would
+        add over the whole run if it were spread evenly over the domain.
+
+        The estimated range of the solution is no such scale, since it extends to enormous states
+        where F is nearly 0.
+        """
         data = max(abs(u) for extent in ends.extents for u in extent)
         flows = [abs(flow) for signal in self.signals.values() for flow in self.extremes(signal)]
         length = ends.stretches[-1].hi - ends.stretches[0].lo
         return data + max(flows, default=0.0) * self.duration / length
 
     def imposed(self, ends: StretchEnds) -> Iterator[Imposed]:
-        """The states and fluxes that the range must allow for."""
+        """The states and fluxes that it imposes, from which the solution's range is estimated."""
         yield from ()
 
     def is_unforeseeable(self, ends: StretchEnds) -> bool:
-        """Whether it can bring states that `imposed` does not foresee."""
+        """Whether it can produce states that cannot be predicted from `imposed`."""
         return False
 
     def check(self, ends: StretchEnds) -> None:
-        """Raises ConfigError if what it is given makes no sense."""
+        """Raises ConfigError if its settings are invalid."""
         for key, signal in self.signals.items():
             if (t := Profile.in_time(signal, self.duration).not_finite_at()) is not None:
                 raise fault(key, f"it is not finite at t = {round(t, 9):.6g}; correct the formula")
 
     def notes(self, ends: StretchEnds) -> list[str]:
-        """What it had to guess."""
+        """Warnings for the user, such as what had to be assumed."""
         return []
 
     def extremes(self, signal: Node) -> tuple[float, ...]:
-        """The least and the greatest value of a formula in t, or its one value."""
+        """The least and the greatest value of a formula in t over the run; just one value if they
+        are equal."""
         return tuple(dict.fromkeys(Profile.in_time(signal, self.duration).extent))
 
     def check_between(
@@ -147,22 +161,23 @@ class Boundary(Coupling):
 
     @property
     def named_state(self) -> Node | None:
-        """The state that it puts on the boundary, as a formula in t, if it has one."""
+        """The boundary value of u that the config gives, as a formula in t, if there is one."""
         return None
 
     @property
     def named_states(self) -> tuple[float, ...]:
-        """The extremes of that state. They show which states are physical."""
+        """The extremes of `named_state`. They help to decide which states are physical."""
         return () if self.named_state is None else self.extremes(self.named_state)
 
     @property
     def held_states(self) -> tuple[float, ...]:
-        """Those among them that count as data, since nothing keeps them out of the domain."""
+        """The `named_states` that count as data, since no bound on the flux keeps them out of the
+        domain."""
         return self.named_states
 
     @property
     def flow_directions(self) -> list[Direction]:
-        """The ways that a flow which is given here points at some time."""
+        """The directions that a flux prescribed at this boundary takes during the run."""
         return []
 
     def in_order(self, inside: Term, outside: Term) -> tuple[Term, Term]:

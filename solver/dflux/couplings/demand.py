@@ -2,8 +2,8 @@
 
 For a flow to the right, the demand of the state u is the largest F between the empty state and u,
 and its supply the largest F between u and the jam. Those are Godunov's fluxes G(u, empty) and
-G(jam, u). For a flow to the left, -F takes the place of F. All of it is read from the formula,
-so no range can cap a flow.
+G(jam, u). For a flow to the left, -F takes the place of F. All of this is computed from the formula
+of F, so the result does not depend on the range of states that is assumed for the solution.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,11 +17,12 @@ from dflux.sides import Direction, Side
 @dataclass(frozen=True)
 class FlowLimit:
     """What bounds a flow in `direction`: the supply if it is `entering` the stretch, and else
-    the demand. Flows are sizes here, without a sign.
+    the demand. Flows are counted positive in `direction`.
 
     last_state: the jam for a supply and the empty state for a demand, if F has one.
-    last_flow: the flow at that state, or else as far out as the formula goes.
-    peaks: the states on the way there at which the flow has a maximum, each with that flow.
+    last_flow: the flow at that state or, if there is none, at the outermost sample of F.
+    peaks: a pair (state, flow) for each local maximum of the flow between the empty state and the
+        jam.
     """
 
     direction: Direction
@@ -34,16 +35,17 @@ class FlowLimit:
         """The demand or the supply of the state u, whose own flux is `flux`."""
         flow = maximum(self.direction.sign * flux, self.last_flow)
         for state, peak in self.peaks:
-            on_the_way = u < state if self.entering else u > state
-            flow = where(on_the_way, maximum(flow, peak), flow)
+            # The supply is the maximum over the states above u, and the demand over those below.
+            is_included = u < state if self.entering else u > state
+            flow = where(is_included, maximum(flow, peak), flow)
         return flow
 
 
 def flow_limit(
     states: PhysicalStates, side: Side, direction: Direction, constant: Callable[[float], Term]
 ) -> FlowLimit:
-    """The limit at one end of a stretch whose flux does not vary in time. `constant` makes each
-    number a term."""
+    """The demand or supply function at one end of a stretch whose flux does not vary in time.
+    `constant` converts a number to the solver's kind of `Term`."""
     entering = direction is side.inwards
     carriers = states.carriers(direction)
     last_state = carriers.jam if entering else carriers.empty

@@ -1,7 +1,7 @@
-"""A given flow q(t) at an end, of which as much passes as can.
+"""A prescribed boundary flux q(t), of which as much passes as the state inside allows.
 
     pointing in:   min(|q|, supply) enters, and the rest waits or is turned away
-    pointing out:  min(|q|, demand) leaves, as through a door
+    pointing out:  min(|q|, demand) leaves
 
 With diffusion, q is the total flux. All of it passes, unless that would take the state on the
 boundary past the jam or the empty state.
@@ -20,7 +20,9 @@ from dflux.formula.tree import Node, Term, maximum, minimum, where
 from dflux.ranges.forcing import ImposedFlux
 from dflux.sides import Direction
 
-_FAR = 1e6  # times the largest state: a boundary state so low that all which diffuses can leave
+# If F has no empty state, the boundary value at an outflow is -_FAR times the largest state. That
+# is so low that diffusion can carry out the whole of q.
+_FAR = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,32 +60,40 @@ class FlowEnd(Boundary):
         offered = inwards.sign * flow
         wanted = flow
         if self.store is Store.WAITING:
+            # While q points in, the queue tries to enter along with it.
             wanted = flow + where(offered >= 0, inwards.sign * around.backlog, 0.0)
 
+        # `convected` is the most that convection can carry, and `outside` is the boundary value
+        # from which diffusion acts. Their total flux is then clipped to between 0 and `wanted`.
         if len(self._directions) > 1:
-            offering = offered >= 0
-            entering, leaving = self._entering(around, wanted), self._leaving(around)
-            possible = where(offering, entering[0], leaving[0])
-            outside = where(offering, entering[1], leaving[1])
+            points_in = offered >= 0
+            convected_in, outside_in = self._entering(around, wanted)
+            convected_out, outside_out = self._leaving(around)
+            convected = where(points_in, convected_in, convected_out)
+            outside = where(points_in, outside_in, outside_out)
         elif inwards in self._directions:
-            offering, (possible, outside) = True, self._entering(around, wanted)
+            points_in = True
+            convected, outside = self._entering(around, wanted)
         else:
-            offering, (possible, outside) = False, self._leaving(around)
+            points_in = False
+            convected, outside = self._leaving(around)
         bounds = minimum(wanted, 0.0), maximum(wanted, 0.0)
-        flux = PortFlux(possible, self.in_order(port.mean, outside), bounds)
-        return Exchange((flux,), offered, offering)
+        flux = PortFlux(convected, self.in_order(port.mean, outside), bounds)
+        return Exchange((flux,), offered, storing=points_in)
 
     def _entering(self, around: Surroundings, wanted: Term) -> tuple[Term, Term]:
-        """The most that convection can take in, and the state on the boundary that does so."""
+        """The largest convective flux into the domain, and the boundary value for diffusion."""
         (port,) = around.ports
         inwards = port.side.inwards
         jam = port.flow_limit(inwards).last_state
         if jam is None and around.ends.diffuses(self.port):
-            return wanted, port.mean  # some state on the boundary is high enough to drive it all in
-        return inwards.sign * port.supply(), port.mean if jam is None else jam
+            # With no jam, some boundary value is high enough for diffusion to drive it all in.
+            return wanted, port.mean
+        outside = port.mean if jam is None else jam
+        return inwards.sign * port.supply(), outside
 
     def _leaving(self, around: Surroundings) -> tuple[Term, Term]:
-        """The most that convection can let out, and the state on the boundary that does so."""
+        """The largest convective flux out of the domain, and the boundary value for diffusion."""
         (port,) = around.ports
         outwards = port.side.outwards
         empty = port.flow_limit(outwards).last_state
@@ -96,8 +106,8 @@ class FlowEnd(Boundary):
             yield ImposedFlux(*self.port, flow, forced=False)
 
     def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
-        """A door stops at an empty state that F shows. If F is 0 throughout, its whole flow leaves
-        by diffusion."""
+        """An outflow stops by itself at an empty state that is a zero of F. But if F is identically
+        0, diffusion carries out the whole of q, which can take u below empty."""
         withdraws = self.port.side.outwards in self.flow_directions
         scale = self.typical_state(ends)
         return PhysicalLimits.of(ends, self.ports, scale, withdraws=withdraws, feeds=False)
@@ -106,8 +116,11 @@ class FlowEnd(Boundary):
         return [*ends.guesses(self.ports), *self._note_on_overfilling(ends)]
 
     def _note_on_overfilling(self, ends: StretchEnds) -> list[str]:
-        """A fractional flow with an odd Corey exponent is flat at its full state, but its formula
-        then rises on. So the supply does not stop an offer that the full state cannot carry."""
+        """Warn of an inflow that exceeds the flux of the full state and is not limited by it.
+
+        A fractional flow with an odd Corey exponent has F' = 0 at its full state, but its formula
+        rises again beyond that. The supply then exceeds the flux of the full state.
+        """
         states, inwards = ends.physical_states(self.port), self.port.side.inwards
         if states.direction is not inwards or ends.stretches[self.port.stretch].timed:
             return []

@@ -1,8 +1,9 @@
 """A forced inlet adds the flow r(t) at a point, whatever the state there.
 
-The flux just right of it is the flux just left of it plus r, so it is an interface between g + r
-and f. A negative r is a withdrawal. Nothing stops it at an empty state or a jam, so its store
-counts the mass that it forces beyond them, and the run warns of that.
+It is treated as an interface between the fluxes g + r on the left and f on the right, so the flux
+just right of it exceeds the flux just left of it by r. A negative r is a withdrawal. The flow does
+not stop at the empty state or the jam. The mass that is forced in or out while u lies beyond them
+is added up, and the run warns of it.
 """
 
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ class ForcedInlet(InterfaceCoupling):
         flow, flux = around.now(self.flow), around.interface_flux()
         states = left.mean, right.mean
         is_unphysical = self.physical_limits(around.ends).are_passed(around)
-        forced = where(is_unphysical, maximum(flow, -flow), 0.0)
+        unphysical_flow = where(is_unphysical, maximum(flow, -flow), 0.0)
         fluxes = PortFlux(flux - flow, states), PortFlux(flux, states)
-        return Exchange(fluxes, offered=flow + forced)  # the store gains what is not passed on
+        # The store gains `offered` less the net flow into the stretches, which is r. So it gains
+        # |r| while u is unphysical, and nothing at other times.
+        return Exchange(fluxes, offered=flow + unphysical_flow)

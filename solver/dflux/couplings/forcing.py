@@ -1,4 +1,5 @@
-"""All that the couplings can bring into the range, gathered in one record."""
+"""Collects the states and fluxes that the boundaries, interfaces and ramps impose. The range of the
+solution is estimated from them."""
 
 import math
 from collections.abc import Sequence

@@ -1,6 +1,7 @@
-"""A state s(t) held on the boundary: at the left end the flux is H(s, u), plus diffusion from s.
+"""A Dirichlet boundary value s(t). At the left end the flux is the scheme's numerical flux H(s, u),
+plus the diffusive flux between s and u.
 
-Without diffusion the state acts only as far as its waves enter the domain.
+Without diffusion the condition is weak: s acts only through the waves that enter the domain.
 """
 
 from collections.abc import Iterator

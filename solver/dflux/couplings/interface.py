@@ -1,6 +1,8 @@
-"""An interface, or the seam of a periodic domain: one flux passes both its sides.
+"""An interface between a flux g on the left and f on the right, or the point where the two ends of
+a periodic domain meet. The same flux passes both its sides.
 
-The connection decides that flux from the two states, and diffusion acts across it.
+The connection (A,B), or other selection rule, gives the convective flux from the two states.
+Diffusion acts across the interface.
 """
 
 import math
@@ -42,7 +44,8 @@ class InterfaceCoupling(Coupling):
             yield ImposedState(*port, state, certain=False)
 
         inflows = (0.0,) if self.inflow is None else self.extremes(self.inflow)
-        # The connection's flux is that on the right, which is g(A) plus the inflow, or f(B).
+        # A cap bounds the flux just right of the interface, so it is g(A) plus the inflow, or f(B).
+        # A belongs to the stretch on the left, whose port is its right end, Side.RIGHT.
         caps = [
             ends.flux_at(port, state) + (inflow if port.side is Side.RIGHT else 0.0)
             for port, state in self._connection_states
@@ -52,30 +55,31 @@ class InterfaceCoupling(Coupling):
             caps += self.extremes(self.connection.flux)
         finite_caps = tuple(dict.fromkeys(filter(math.isfinite, caps)))
         yield InterfaceForcing(
-            self.ports[0].stretch,
-            self._is_viscous(ends),
-            finite_caps,
-            inflows,
-            self._diffuses_with_quantity,
+            stretch=self.ports[0].stretch,
+            viscous=self._is_viscous(ends),
+            caps=finite_caps,
+            inflows=inflows,
+            separate=self._diffuses_with_quantity,
         )
 
     def diffuses_across(self, ends: StretchEnds) -> bool:
         return all(map(ends.diffuses, self.ports))
 
     def _is_viscous(self, ends: StretchEnds) -> bool:
-        """Whether a layer joins the two traces, as under vanishing viscosity."""
+        """Whether a viscous profile joins the two traces, as under vanishing viscosity."""
         if self.connection.type == VANISHING_VISCOSITY or self.connection.continuous is not None:
             return True
         return ends.mixing or self.diffuses_across(ends)
 
     @property
     def _connection_states(self) -> list[tuple[PortId, float]]:
-        """A and B, as far as the connection gives them."""
+        """Those of the connection's states A and B that the config gives, each with its port."""
         pairs = zip(self.ports, (self.connection.A, self.connection.B))
         return [(port, state) for port, state in pairs if state is not None]
 
     def _joined_states(self, ends: StretchEnds) -> list[tuple[PortId, float]]:
-        """Without diffusion, a continuous quantity may join any state to any other at once."""
+        """The empty and the full state of each side, if the connection keeps a quantity continuous
+        without diffusion. A trace may then jump to any state between them at once."""
         if self.quantity is None or self._diffuses_with_quantity:
             return []
         return [

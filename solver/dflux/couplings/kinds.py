@@ -19,7 +19,8 @@ from dflux.flux.quantity import Quantity
 from dflux.formula.tree import Node
 from dflux.sides import Side
 
-# A side of grid.boundary is a word, or else a value that its coupling takes as an argument.
+# A side of grid.boundary is either a keyword, which is looked up here, or a value. A value is
+# looked up by its type, and passed on to the coupling's constructor.
 BOUNDARIES: dict[str | type, type[Boundary]] = {
     "closed": ClosedEnd,
     "outflow": OutflowEnd,
@@ -34,7 +35,8 @@ def boundary_at(settings: Settings, side: Side) -> Boundary:
     typed = side.pick(settings.grid.boundary.left, settings.grid.boundary.right)
     key = f"grid.boundary.{side.value}"
     port = PortId(side.pick(0, len(settings.interfaces)), side)
-    kind, arguments = (typed, ()) if isinstance(typed, str) else (type(typed), (typed,))
+    kind = typed if isinstance(typed, str) else type(typed)
+    arguments = () if isinstance(typed, str) else (typed,)
     return BOUNDARIES[kind](key, (port,), settings.time.end, *arguments)
 
 

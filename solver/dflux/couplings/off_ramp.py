@@ -1,7 +1,8 @@
 """An off-ramp that takes the share s(t) of the flow. With the demand D before it and the supply
 S after it, min(D, S/(1 - s)) arrives.
 
-Those bound for the ramp wait in line with the rest, so a jam beyond it holds them up too.
+Vehicles bound for the ramp queue with the rest (first in, first out), so a jam on the road beyond
+the ramp holds them up too.
 """
 
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ class OffRamp(RampCoupling):
 
     def flows(self, around: Surroundings, demand: Term, supply: Term) -> tuple[Term, Term]:
         staying = 1 - around.now(self.share)
-        divisor = where(staying > 0, staying, 1.0)  # if all leave, the supply does not bind
+        # If all vehicles leave, the supply does not bind, and the division by 0 must be avoided.
+        divisor = where(staying > 0, staying, 1.0)
         arrives = where(staying * demand <= supply, demand, supply / divisor)
         return arrives, staying * arrives

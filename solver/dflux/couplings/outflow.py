@@ -1,6 +1,6 @@
-"""An open end: the flux is F(u), as if the last state went on outwards, and nothing diffuses.
+"""An open boundary, by zero-order extrapolation: the flux is F(u), with no diffusive part.
 
-Waves leave freely. Where they enter, the last state stays as it is.
+Waves leave freely. Where the characteristics point inwards, the outermost cell keeps its state.
 """
 
 from dflux.couplings.coupling import Boundary, Exchange, PortFlux

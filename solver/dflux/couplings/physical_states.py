@@ -1,12 +1,17 @@
 """Which states are physical: those from the empty state to the full one.
 
-A formula alone does not always say. u(1-u)² at 1 and (u-0.2)²/(...) at 0.2 are both double roots,
-yet the first is a jam and the second an empty rock. The first of these rules that fits decides:
+A lobe of F is an interval of u between zeros, on which F has one sign. It is a hump if it has a
+zero at both ends, and otherwise a branch. A full state at which F = 0 is a jam.
+
+A formula alone does not always say which lobe is meant. u(1-u)² at 1 and (u-0.2)²/(...) at 0.2 are
+both double roots, yet the first is a jam and the second the residual saturation of a rock, which is
+its empty state. The first of these rules that fits decides:
 
 1. A hump or a branch of F that the initial or boundary data reach into is physical.
-2. If the data lie only on a simple root, and only one side of it has a hump, that side is. But
-   not if `flux.range` shuts the hump out, nor if the hump lies below u = 0 and nothing in the
-   config points to it: u + u² is a channel that is empty at 0, and not a road that is jammed there.
+2. If the data lie only on a simple root, and only one side of it has a hump, that side is physical.
+   This does not apply if `flux.range` excludes the hump, nor if the hump ends at u = 0 from below
+   and nothing in the config points to it: u + u² is a channel that is empty at 0, and not a road
+   that is jammed there.
 3. Otherwise `flux.range` decides, if it is given.
 4. Failing that, the root is a jam if it closes a hump that starts at u = 0, and is empty if not.
 
@@ -39,8 +44,9 @@ class Grounds(Enum):
 
 
 class Carriers(NamedTuple):
-    """The states from lo to hi can carry a flow in one direction, which is largest at `peaks`.
-    `empty` is lo and `jam` is hi, if the flow dies away there; if it does not, they are None."""
+    """The states from lo to hi can carry a flow in one direction. That flow has local maxima at the
+    states `peaks`. `empty` is lo if the flow vanishes there, and `jam` is hi if it vanishes there.
+    Otherwise they are None."""
 
     lo: float
     hi: float
@@ -76,23 +82,26 @@ class PhysicalStates:
 
     @property
     def full(self) -> float | None:
-        """The jam; or for a flow that never dies away, as a fractional flow does not, the state
-        at which it stops rising."""
+        """The jam, if there is one. Otherwise, as for a fractional flow, the state at which |F|
+        stops rising. None if there is no such state, or if F only tends to 0 as u grows."""
         if not self.physical:
             return self.limits[1] if self.limits else None
         if self.jam is not None:
             return self.jam
         outline, highest = self.outline, self.physical[-1]
+        # The stops are the states at which F turns, becomes flat or ceases to be defined.
         stops = outline.stops[(outline.stops > highest.lo) & (outline.stops >= outline.hi)]
         if not stops.size:
             return first_saddle(outline, highest)
         flows = np.abs(outline.row.value(stops))
-        fades = abs(outline.values[-1]) < 1e-6 * flows.max()
-        return None if fades else float(stops[flows >= (1 - 1e-9) * flows.max()].min())
+        if abs(outline.values[-1]) < 1e-6 * flows.max():
+            return None  # F tends to 0 as u grows, but never reaches a jam.
+        attains_maximum = flows >= (1 - 1e-9) * flows.max()
+        return float(stops[attains_maximum].min())
 
     @property
     def is_hump(self) -> bool:
-        """Whether the flow dies away both below the data and above them."""
+        """Whether F has a zero both at or below the data and at or above them."""
         return self.jam is not None and self.empty is not None
 
     @property
@@ -102,7 +111,8 @@ class PhysicalStates:
 
     @property
     def direction(self) -> Direction | None:
-        """The way that the data flow, or would flow off their root. None if F is 0 throughout."""
+        """The sign of F on the physical states, as a direction. If it takes both signs, that of
+        the largest |F| on the data. None if F is identically 0."""
         directions = {lobe.direction for lobe in self.physical}
         if len(directions) < 2:
             return next(iter(directions), None)
@@ -119,8 +129,9 @@ class PhysicalStates:
         return f"{' and '.join(parts)} ({self.grounds.value})"
 
     def carriers(self, direction: Direction) -> Carriers:
-        """A flow against that of the physical states may be carried by the next lobe, as water
-        is by the counter-current hump of a flood under gravity."""
+        """The states that can carry a flow in this direction. They are the physical states, and
+        possibly an adjacent lobe if the flow runs against them. In a water flood under gravity,
+        for example, the counter-current hump carries water against the flood."""
         outline = self.outline
         empty = jam = None
         if self.physical:
@@ -139,6 +150,9 @@ class PhysicalStates:
         return bool(self.physical) and self._counter_lobe_above(direction) is not None
 
     def _counter_lobe_below(self, direction: Direction) -> Lobe | None:
+        """The lobe just below the physical ones, if it carries a flow in `direction` and the lowest
+        physical lobe does not. It must have a capacity, and the data must lie above the zero
+        between the two."""
         lowest = self.physical[0]
         if lowest.direction is direction or self.outline.lo <= lowest.lo:
             return None
@@ -148,18 +162,23 @@ class PhysicalStates:
         return None
 
     def _counter_lobe_above(self, direction: Direction) -> Lobe | None:
+        """The lobe just above the physical ones, if it carries a flow in `direction` and the
+        highest physical lobe does not. If there is an empty state, it must also have a capacity,
+        and the data must lie below the zero between the two."""
         highest = self.physical[-1]
         if highest.direction is direction:
             return None
         for lobe in self.lobes:
             if same_state(lobe.lo, highest.hi) and lobe.direction is direction:
-                if self.empty is None:  # u has a sign of its own, as a velocity does
+                if self.empty is None:
+                    # With no empty state, u is a signed quantity such as a velocity.
                     return lobe
                 return lobe if self.outline.hi < highest.hi and self._has_capacity(lobe) else None
         return None
 
     def _has_capacity(self, lobe: Lobe) -> bool:
-        """Whether F stops growing within a lobe. A polynomial past its last root does not."""
+        """Whether |F| has a maximum or a plateau in a lobe, or is nonzero where its formula ends
+        there. A polynomial beyond its last root has none of these."""
         stops = self.outline.stops
         far_stops = stops[(lobe.lo <= stops) & (stops <= lobe.hi)]
         flows = np.abs(self.outline.row.value(far_stops))
@@ -172,16 +191,22 @@ def physical_states(
     neighbours: Sequence[PhysicalStates] = (),
     ways_below_zero: Collection[Direction] = tuple(Direction),
 ) -> PhysicalStates:
-    """By the four rules. `outline` lies around the data. Where they leave doubt, the states of
-    `neighbours` count as data, if they end at the same root. `ways_below_zero` are the ways that
-    a hump just below u = 0 may run, if it is to be physical under rule 2."""
+    """The physical states, by the four rules at the top of this module.
+
+    outline: F, sampled outwards from the data.
+    limits: flux.range, if it is given.
+    neighbours: the physical states of other stretches. If rules 1 and 2 do not decide, and just one
+        of the lobes beside the data shares its empty state or jam with them, that lobe is taken.
+    ways_below_zero: the directions of flow for which rule 2 accepts a hump just below u = 0.
+    """
     lobes = lobes_of(outline)
     physical, grounds = _decide(outline, lobes, limits, neighbours, ways_below_zero)
     return PhysicalStates(outline, lobes, physical, grounds, limits)
 
 
 def continued(earlier: PhysicalStates, outline: Outline) -> PhysicalStates:
-    """The states of a flux that has changed in time: the lobe that has kept one of its zeros."""
+    """The physical states at another time, for a flux that varies in t. If a single lobe was
+    physical `earlier`, the lobe that shares a zero with it is. Otherwise the rules decide anew."""
     lobes = lobes_of(outline)
     if len(earlier.physical) == 1:
         for lobe in lobes:
@@ -225,8 +250,8 @@ def _decide(
     if below.is_hump != above.is_hump and is_simple_root(outline, below, above):
         hump = below if below.is_hump else above
         is_shut_out = limits is not None and (hump.hi <= limits[0] or limits[1] <= hump.lo)
-        is_stray_negative = hump.hi == 0 and hump.direction not in ways_below_zero
-        if not (is_shut_out or is_stray_negative):
+        is_unintended_negative = hump.hi == 0 and hump.direction not in ways_below_zero
+        if not (is_shut_out or is_unintended_negative):
             return [hump], Grounds.FORMULA
     shown = [
         lobe for lobe in (below, above) if any(_shares_a_zero(lobe, each) for each in neighbours)
@@ -249,5 +274,5 @@ def _guess(below: Lobe, above: Lobe, limits: Limits) -> tuple[list[Lobe], Ground
         return [below], Grounds.CONVENTION
     if above.lo == 0 or (above.is_hump and above.hi == 0) or room_below == room_above:
         return [above], Grounds.CONVENTION
-    # The range lies on both sides of the root, and most of it is taken to be physical.
+    # flux.range extends to both sides of the root. The side that has more of it is taken.
     return [below if room_below > room_above else above], Grounds.RANGE

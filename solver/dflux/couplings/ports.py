@@ -1,7 +1,8 @@
-"""What a coupling can ask of the solver that runs it.
+"""What a boundary or interface condition (a coupling) can ask of the solver that runs it.
 
-Each value is a `Term`: a float in front tracking, and a tree on a grid. So a rule that is written
-with `minimum`, `maximum` and `where` from `formula/tree.py` serves both.
+Each value is a `Term`: a float in front tracking, and an expression tree for a finite-volume
+scheme, which compiles it. So a rule that is written with `minimum`, `maximum` and `where` from
+`formula/tree.py` serves both.
 """
 
 from collections.abc import Sequence
@@ -14,8 +15,11 @@ from dflux.sides import Direction, Side
 
 
 class Port:
-    """A port as a solver sees it. `u` is the trace there, and `mean` the state of the last cell,
-    from which diffusion acts. They differ only where a scheme reconstructs the trace."""
+    """One end of a stretch, which is a part of the domain between interfaces or boundaries.
+
+    `u` is the trace there, and `mean` is the mean of the adjacent cell, from which diffusion acts.
+    They differ only where a scheme reconstructs the trace.
+    """
 
     side: Side
     u: Term
@@ -26,16 +30,17 @@ class Port:
         raise NotImplementedError
 
     def flux_to(self, state: Term) -> Term:
-        """The numerical flux between u and a state of the range that is held on the boundary."""
+        """The scheme's numerical flux between u and a boundary value, which must lie in the range
+        of states on which the flux was analysed."""
         raise NotImplementedError
 
     def godunov_to(self, state: Term) -> Term:
-        """Godunov's flux between u and one of the coupling's named states, which may lie beyond
-        the range."""
+        """Godunov's flux between u and the coupling's boundary value, which may lie beyond that
+        range."""
         raise NotImplementedError
 
     def outflow_flux(self) -> Term:
-        """The flux if the state u goes on beyond the port."""
+        """The flux if u is extrapolated as a constant beyond the port."""
         raise NotImplementedError
 
     def flow_limit(self, direction: Direction) -> FlowLimit:
@@ -72,7 +77,8 @@ class Surroundings(Protocol):
         """The present value of a formula in t."""
 
     def constant(self, value: float) -> Term:
-        """A number, in a form that lets runs which differ only by it share their compiled code."""
+        """A number as a `Term`. It is passed to compiled code as data, so that runs which differ
+        only in this number share that code."""
 
     def interface_flux(self) -> Term:
         """The flux just right of the interface between the ports, by its connection."""

@@ -1,8 +1,9 @@
 """What on-ramps and off-ramps share: the demand of the road before them and the supply of the
 road after them decide what passes, whichever way the road runs.
 
-`equation.diffusion` does not pass them. `[viscosity]` alone does, since it is defined as ε u_xx on
-the whole domain. That changes the shares, and the run warns of it.
+`equation.diffusion` does not act across a ramp. `[viscosity]` does, if it is the only diffusion,
+since it is defined as ε u_xx on the whole domain. That changes how the flow is split, and the run
+warns of it.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,8 @@ class RampCoupling(InterfaceCoupling):
     needs_face = True
 
     def flows(self, around: Surroundings, demand: Term, supply: Term) -> tuple[Term, Term]:
-        """The sizes of the flow that arrives on the road, and of the flow that goes on."""
+        """The flow on the road just upstream of the ramp and just downstream of it, both counted
+        positive in the direction of travel."""
         raise NotImplementedError
 
     def offered(self, around: Surroundings) -> Term:
@@ -46,8 +48,9 @@ class RampCoupling(InterfaceCoupling):
         return Exchange(fluxes, self.offered(around))
 
     def _cap(self, around: Surroundings) -> Term | None:
-        """The flux that the connection names, which bounds the flow that goes on. It is taken as
-        typed, since a merge may pass on more than the road before it can carry."""
+        """The connection's flux g(A), f(B) or F̄, if the config gives one. It bounds the flow
+        downstream of the ramp. It is not limited to the capacity of the road upstream, since a
+        merge may pass on more than that."""
         for port, state in zip(around.ports, (self.connection.A, self.connection.B)):
             if state is not None:
                 return port.flux_at(around.constant(state))
@@ -68,13 +71,17 @@ class RampCoupling(InterfaceCoupling):
 
     def check(self, ends: StretchEnds) -> None:
         super().check(ends)
-        ends.road_direction(self.ports)  # which refuses a road that reverses
+        ends.road_direction(self.ports)  # This raises ConfigError if the flow reverses in time.
 
     def notes(self, ends: StretchEnds) -> list[str]:
         notes = ends.guesses(self.ports)
         direction = ends.road_direction(self.ports)
-        physical = [ends.physical_states(port).physical for port in self.ports]
-        if any(len(each) > 1 or (each and each[0].direction is not direction) for each in physical):
+        lobes_by_port = [ends.physical_states(port).physical for port in self.ports]
+        has_counterflow_or_zero = any(
+            len(lobes) > 1 or (lobes and lobes[0].direction is not direction)
+            for lobes in lobes_by_port
+        )
+        if has_counterflow_or_zero:
             notes.append(
                 f"F changes sign or vanishes among the states at {self.key}. A ramp needs a road "
                 f"that runs one way, and this one is taken to run {direction.value}. Nothing "

@@ -1,4 +1,8 @@
-"""What the formulas and the data say of the ends of the stretches, before any range is chosen."""
+"""The flux and its physical states (empty, full, jam) at each end of each stretch.
+
+A stretch is the part of the domain between two neighbouring interfaces or boundaries. All of this
+comes from the formulas and the data, before the range of the solution is estimated.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dflux.arrays import Array
 from dflux.couplings.lobes import zeros_of
 from dflux.couplings.physical_states import Limits, PhysicalStates, continued, physical_states
 from dflux.errors import fault
@@ -28,10 +33,10 @@ class StretchEnds:
     """The fluxes at the ports, with the data that show which of their states are physical.
 
     extents: for each stretch, the least and greatest of its initial and boundary states.
-    named: the extremes of the state that a boundary names, whether or not it counts as data.
+    named: the extremes of each boundary value in the config, whether or not it counts as data.
     flows: the ways that the flows given at the boundaries point.
     limits: flux.range.
-    times: gives a few that show a flux which varies in time at its extremes.
+    times: returns a few times at which a flux that varies in t takes its extreme shapes.
     diffuses: whether any state diffuses at a port.
     mixing: whether states pass all interfaces by viscosity, or in a cell that lies across them.
     only_viscosity: whether `[viscosity]` is all that diffuses.
@@ -48,7 +53,7 @@ class StretchEnds:
     mixing: bool
     only_viscosity: bool
 
-    # What has been found so far.
+    # These are the caches of the methods below.
     _outlines: dict[tuple[object, ...], Outline] = field(default_factory=dict)
     _own: dict[Outline, PhysicalStates] = field(default_factory=dict)
     _decided: dict[PortId, PhysicalStates] = field(default_factory=dict)
@@ -90,7 +95,8 @@ class StretchEnds:
         return self._outlines[key]
 
     def physical_states(self, port: PortId) -> PhysicalStates:
-        """Those of the start, or of the first time at which F is not 0 throughout."""
+        """The physical states at t = 0 or, if F is identically 0 then, at the first of `times` at
+        which it is not. If a port's own data leave a guess, other stretches may settle it."""
         if port not in self._decided:
             states = self._by_own_data(port)
             if states.is_guess and len(self.stretches) > 1:
@@ -101,7 +107,7 @@ class StretchEnds:
         return self._decided[port]
 
     def physical_states_in_time(self, port: PortId) -> list[PhysicalStates]:
-        """Those of each of `times` at which anything flows."""
+        """The physical states at each of `times` at which F is not identically 0."""
         first = self.physical_states(port)
         if not self.stretches[port.stretch].timed:
             return [first]
@@ -119,9 +125,11 @@ class StretchEnds:
     def _find_outermost(self, port: PortId) -> tuple[float | None, float | None]:
         moments = self.physical_states_in_time(port)
         if not moments[0].physical:
-            # F is 0 throughout, as in an aquifer, and so shows neither state.
+            # F is identically 0, as in an aquifer, and so shows neither state. Then 0 is taken as
+            # empty, unless some data are negative.
             has_negative_data = any(lo < 0 for lo, _ in self.extents)
-            return None if has_negative_data else 0.0, None
+            empty = None if has_negative_data else 0.0
+            return empty, None
         carriers = [states.carriers(way) for states in moments for way in Direction]
         empties = [each.empty for each in carriers if each.empty is not None]
         jams = [each.jam for each in carriers if each.jam is not None]
@@ -145,8 +153,9 @@ class StretchEnds:
         return Direction.RIGHT
 
     def _way_of_flow(self, states: PhysicalStates) -> Direction | None:
-        """As a rule it is the way that the data flow. But in a flood against gravity, the first
-        water runs back and the flood then goes forwards, which the flow given at its end shows."""
+        """Usually this is the sign of F on the data. But in a water flood against gravity, F points
+        backwards at low saturations and forwards in the next lobe. The flux that is prescribed at
+        the boundary then gives the direction."""
         if len(self.flows) == 1:
             (given,) = self.flows
             if states.carries_above(given):
@@ -173,6 +182,7 @@ class StretchEnds:
         return notes
 
     def _by_own_data(self, port: PortId) -> PhysicalStates:
+        """The physical states at a port, without consulting the other stretches."""
         later = sorted(self.times()) if self.stretches[port.stretch].timed else []
         for t in [None, *later]:
             outline = self.outline(port, t)
@@ -197,7 +207,8 @@ class StretchEnds:
     def _certain(self) -> list[PhysicalStates]:
         """The different physical states of the stretches whose own data leave no doubt."""
         found = (self._by_own_data(PortId(index, Side.LEFT)) for index in range(len(self.extents)))
-        return [*{(each.empty, each.jam): each for each in found if not each.is_guess}.values()]
+        distinct = {(each.empty, each.jam): each for each in found if not each.is_guess}
+        return list(distinct.values())
 
 
 def _has_moving_zero(stretch: Stretch, outline: Outline, t: float | None) -> bool:
@@ -208,8 +219,9 @@ def _has_moving_zero(stretch: Stretch, outline: Outline, t: float | None) -> boo
     room = 1e-9 * (outline.hi - outline.lo)
     zeros = zeros[(outline.lo - room <= zeros) & (zeros <= outline.hi + room)]
     rows = stretch.rows(np.unique(stretch.survey.x), t)
-    at_zeros, on_data = (
-        np.fmax.reduce(np.abs(rows.value(u[:, None])), axis=None, initial=0.0)
-        for u in (zeros, np.linspace(outline.lo, outline.hi, 9))
-    )
-    return bool(at_zeros > 1e-9 * on_data)
+
+    def largest_flux(u: Array) -> float:
+        """The largest |F| at these states anywhere in the stretch, ignoring NaN."""
+        return float(np.fmax.reduce(np.abs(rows.value(u[:, None])), axis=None, initial=0.0))
+
+    return largest_flux(zeros) > 1e-9 * largest_flux(np.linspace(outline.lo, outline.hi, 9))
