@@ -1,10 +1,14 @@
-"""One range for all stretches. It is the first that serves of:
+"""One interval of states that holds the solution in the whole domain. It is the first of these
+that applies:
 
 1. flux.range, if both of its ends are finite;
-2. the span of the data, for a single flux with no wall and no gate (the maximum principle);
+2. the span of the data, for a single flux with no wall and no cap on the flux at an interface (the
+   maximum principle);
 3. [0, 1], if it holds the data and all fluxes agree at 0 and at 1;
 4. an interval that holds stationary solutions below and above the data;
 5. the nearest states beyond the data at which all fluxes agree. At a wall this goes before 4.
+
+Rules 2 to 5 need a problem with no source, inlet or prescribed flow; see `Forcing.is_undriven`.
 """
 
 import math
@@ -54,29 +58,31 @@ def _common_range(
     stretches, limits = inputs.stretches, forcing.limits
     fluxes = FluxFamily([stretch.survey for stretch in stretches], inputs.extent, forcing.has_wall)
     if math.isfinite(limits[1] - limits[0]):
-        return Range(*limits, Rule.GIVEN, forcing.is_undriven and fluxes.keeps(*limits))
+        invariant = forcing.is_undriven and fluxes.keeps(*limits)
+        return Range(*limits, Rule.GIVEN, invariant)
     if not forcing.is_undriven:
         return None
-    has_gate = any(interface.caps for interface in forcing.interfaces)
-    if len(stretches) == 1 and stretches[0].uniform and not (has_gate or fluxes.closed):
-        return Range(*_span_of_data(fluxes), Rule.DATA, True)
+    has_cap = any(interface.caps for interface in forcing.interfaces)
+    if len(stretches) == 1 and stretches[0].uniform and not (has_cap or fluxes.closed):
+        return Range(*_span_of_data(fluxes), Rule.DATA, invariant=True)
     if fluxes.suits_unit(*limits):
-        return Range(0.0, 1.0, Rule.UNIT, True)
+        return Range(0.0, 1.0, Rule.UNIT, invariant=True)
     if forcing.timed:
         return None
     if fluxes.closed and (span := fluxes.nearest_agreements(limits)):
-        return Range(*span, Rule.AGREED, True)
+        return Range(*span, Rule.AGREED, invariant=True)
     states = np.clip([*inputs.extent, *(imposed.state for imposed in forcing.states)], *limits)
     search = StationarySearch(fluxes, [*imposed_levels, *_initial_levels(inputs)], limits)
     if span := search.around((float(states.min()), float(states.max()))):
         return Range.within_limits(span, limits, Rule.STATIONARY)
     if not fluxes.closed and (span := fluxes.nearest_agreements(limits)):
-        return Range(*span, Rule.AGREED, True)
+        return Range(*span, Rule.AGREED, invariant=True)
     return None
 
 
 def _span_of_data(fluxes: FluxFamily) -> Span:
-    """Constant data still need an interval to analyse, on a side where the flux is defined."""
+    """The span of the data. Constant data still need an interval on which to analyse the flux, so
+    it is widened a little, on a side where the flux is defined."""
     lo, hi = fluxes.data
     least_width = 1e-9 * (abs(lo) or 1)
     if hi - lo >= least_width:
@@ -97,6 +103,7 @@ def _initial_levels(inputs: RangeInputs) -> list[float]:
 
 
 def _analysed(stretches: Sequence[Stretch], states: Range) -> list[StretchFlux]:
+    """Each stretch's flux on this range. Raises ConfigError with the faults of all stretches."""
     faults = Faults()
     fluxes = []
     for stretch in stretches:
@@ -112,6 +119,7 @@ def _where_defined(stretch: Stretch, states: Range) -> Range:
     """A given range, without the states at its ends that the formula has no value for."""
     u = np.linspace(states.lo, states.hi, 257)
     defined = np.count_nonzero(np.isfinite(stretch.survey.strict(u[:, None])), axis=1) > 0
+    # The range is kept if the formula is defined just inside both its ends, or almost nowhere.
     if (defined[1] and defined[-2]) or np.count_nonzero(defined) < 2:
         return states
     outlines = outlines_of(stretch, (u[defined][0], u[defined][-1]))
@@ -120,13 +128,14 @@ def _where_defined(stretch: Stretch, states: Range) -> Range:
 
 
 def _is_out_of_scale(stretch_flux: StretchFlux, data: Span) -> bool:
-    """Whether the range reaches so far that the data are lost in it. Either the flux on the data
-    is mere noise beside the rest, or the range has followed an asymptote until rounding met it."""
-    q = stretch_flux.left
-    if 0 < np.abs(q.value(np.linspace(*data, 17))).max() < 1e-9 * q.scale:
+    """Whether the range is uselessly wide for the data. Either |F| on the data is negligible beside
+    its size on the range, or an end of the range lies so far along a horizontal asymptote that F
+    is constant there but for rounding error."""
+    flux = stretch_flux.left
+    if 0 < np.abs(flux.value(np.linspace(*data, 17))).max() < 1e-9 * flux.scale:
         return True
-    if q.hi - q.lo <= 1e4 * max(map(abs, data)):
+    if flux.hi - flux.lo <= 1e4 * max(map(abs, data)):
         return False
-    ends = np.array([q.lo, q.hi])
-    rises = np.abs(q.slope(ends) * ends)
-    return bool(((rises > 0) & (rises < 1e-9 * np.abs(q.value(ends)))).any())
+    ends = np.array([flux.lo, flux.hi])
+    rises = np.abs(flux.slope(ends) * ends)  # |u F'(u)| is about what F gains if u is doubled.
+    return bool(((rises > 0) & (rises < 1e-9 * np.abs(flux.value(ends)))).any())

@@ -1,8 +1,9 @@
-"""The one way in to the ranges: it finds them, and widens them when the solution asks.
+"""Finds the range of states of each stretch, and widens it when the solution leaves it.
 
-All stretches share one range where a rule of `common.py` gives one. Otherwise each has its own,
-around its traces. If a formula fails somewhere among those traces, the range starts from the data
-instead, because the solution may never get there.
+A stretch is the part of the domain between two neighbouring interfaces or boundaries. All stretches
+share one range where a rule of `common.py` gives one. Otherwise each has its own, which holds its
+data and the traces that can arise at its ends. If a formula fails somewhere among those traces, the
+range starts from the data instead, because the solution may never get there.
 """
 
 import math
@@ -25,14 +26,19 @@ from dflux.ranges.stretch_flux import StretchFlux
 from dflux.ranges.traces import Traces, TraceSearch
 from dflux.ranges.widening import TO_OWN_RANGES, LeftRange, Move
 
-_MOST_MOVES = 80  # of one end of one range
+# A move is one widening of one end of one range. The run stops if an end needs more than these.
+_MOST_MOVES = 80
 _MOST_MOVES_AT_PILE_UP = 16
 _MUCH_FASTER = 8  # Waves that have sped up by this factor may be nearing an infinite slope.
 
 
 class FirstRange(NamedTuple):
-    """A stretch's own range before any widening, and why it stops short of the traces, if it
-    does: a `flux_fault` among them, or the clause of a `term_fault`."""
+    """A stretch's own range before any widening, and why it does not hold all the traces.
+
+    flux: the flux on that range.
+    flux_fault: the error of a flux that is not regular among the traces, if there is one.
+    term_fault: how another term, such as the diffusion, fails there, as a clause for a message.
+    """
 
     flux: StretchFlux
     flux_fault: IrregularFlux | None = None
@@ -40,7 +46,7 @@ class FirstRange(NamedTuple):
 
 
 class RangeFinder:
-    """Finds the ranges of one problem. What it has worked out, it keeps for every widening."""
+    """Finds the ranges of one problem. Its results are cached, for use in every widening."""
 
     def __init__(self, inputs: RangeInputs) -> None:
         self.inputs, self.forcing = inputs, inputs.forcing
@@ -57,7 +63,7 @@ class RangeFinder:
         self._frozen: dict[float, RangeFinder] = {}
 
     def at(self, t: float) -> RangeFinder:
-        """That of the steady problem whose fluxes and connections are those of the time t."""
+        """The finder for the problem with its fluxes and connections frozen at the time t."""
         if t not in self._frozen:
             self._frozen[t] = RangeFinder(self.inputs.at(t))
         return self._frozen[t]
@@ -74,7 +80,8 @@ class RangeFinder:
 
     @cached_property
     def traces(self) -> Traces:
-        """They take a search, so they are found only if they are asked for."""
+        """The states that can occur in each stretch. The search is costly, so it is made on demand.
+        For fluxes that vary in t, the results at several frozen times are combined."""
         inputs = self.inputs
         if not self.forcing.timed:
             return TraceSearch(inputs.stretches, inputs.initial, self.forcing, self._scale).run()
@@ -85,6 +92,7 @@ class RangeFinder:
     def _has_waves(self) -> bool:
         """False if the flux is constant, as it is for an instant when a flow reverses."""
         lo, hi = self.inputs.extent
+        # The samples reach beyond the data, so that they differ even if the data are constant.
         u = np.linspace(lo, hi + (abs(hi) or 1), 9)[:, None]
         return any(stretch.survey.slope(u).any() for stretch in self.inputs.stretches)
 
@@ -122,7 +130,9 @@ class RangeFinder:
         found = []
         for index, stretch in enumerate(self.inputs.stretches):
             with faults.gather():
-                if lo < hi:  # No range may be cut short to dodge a mistake among the data.
+                # A jump of F among the data of any stretch is a mistake in the formula. It is
+                # reported even if this stretch's own range could avoid it.
+                if lo < hi:
                     shape = Shape(stretch.tree_at(float(stretch.ends[0])), lo, hi)
                     check_branches_meet(shape, stretch.key)
                 found.append(self._first_range(index))
@@ -134,6 +144,7 @@ class RangeFinder:
         side of the data, or else the data alone."""
         own, data = self._own[index], self._certain_states(index)
         lo, hi = own.clipped(self.traces.spans[index])
+        # If another term already fails on the data, no choice of range can avoid that.
         mind_terms = not own.term_fault(*data)
         flux_fault, term_fault = None, None
         for span in dict.fromkeys([(lo, hi), (lo, data[1]), (data[0], hi)]):
@@ -161,8 +172,9 @@ class RangeFinder:
         return self._own[index].clipped((min(states), max(states)))
 
     def flux_fault_ahead(self, index: int, flux: StretchFlux) -> str | None:
-        """How a stretch's flux fails at a state that the solution may be heading for, as a clause.
-        That state lies among the traces, or the range has been widened nearly up to it."""
+        """How a stretch's flux fails at a state that the solution may be heading for, as a clause
+        for a message; or None. That state lies among the traces, or the range has been widened
+        nearly up to it."""
         if not flux.states.is_tight:
             return None
         first = self.first_ranges[index]
@@ -175,7 +187,8 @@ class RangeFinder:
         return None
 
     def term_fault_ahead(self, index: int, flux: StretchFlux) -> str | None:
-        """How another term fails among the traces of a stretch, as a clause."""
+        """How a term other than the flux fails among the traces of a stretch, as a clause for a
+        message; or None."""
         return self.first_ranges[index].term_fault if flux.states.is_tight else None
 
     def _shared(self, fluxes: Sequence[StretchFlux]) -> list[StretchFlux]:
@@ -195,8 +208,9 @@ class RangeFinder:
             wider, moves = self.own(), [TO_OWN_RANGES]
         if event.state is None or not math.isfinite(event.state):
             return wider, moves
-        # A step that is too long for the true speeds lands far too high. So the range goes out by
-        # the geometric mean of its width and the overshoot, which takes half as many doublings.
+        # The offending state comes from a step that was too long for the true wave speeds, so it
+        # overshoots by far. The range is therefore extended only by the geometric mean of its
+        # width and the overshoot, which takes half as many doublings as reaching that state.
         distance = math.sqrt(states.width * abs(event.state - states.end(bound)))
         goal = states.end(bound) + bound.sign * distance
         with suppress(RunError):
@@ -212,13 +226,15 @@ class RangeFinder:
         own, states, bound = self._own[move.stretch], fluxes[move.stretch].states, move.bound
         _check_movable(states, bound, place)
         wider = own.widened(states, bound)
+        # Adding 0 turns -0.0 into 0.0, which prints without a sign.
         end = f"u = {round(states.end(bound), 10) + 0:.6g} {place}"
         if wider is None:
             raise RunError(
                 f"the solution reaches {end}, and {own.obstacle(states, bound)}; extend the "
                 "formula with a finite slope, or check the data and the ends"
             )
-        # What piles up in a cell has no limit, so the time step must not follow it for long.
+        # Where more arrives than any state carries off, u grows without bound in one cell. If each
+        # widening then raises the wave speed, and so shortens the step, the run gives up sooner.
         piles_up = self.traces.pile_ups and not self.inputs.diffusive
         shortens_step = wider.left.speed > 1.01 * fluxes[move.stretch].left.speed
         most = _MOST_MOVES_AT_PILE_UP if piles_up and shortens_step else _MOST_MOVES

@@ -1,4 +1,5 @@
-"""All that brings states into a stretch, beside its initial data."""
+"""What the boundaries, interfaces and sources impose on the solution. Together with the initial
+data, this decides which states can occur in each stretch between interfaces."""
 
 import math
 from collections.abc import Callable
@@ -9,8 +10,8 @@ from dflux.sides import Side
 
 
 class ImposedState(NamedTuple):
-    """A state that one end of a stretch takes, such as a boundary state, or A or B. One that is
-    not `certain` may never occur, so it is no reason to refuse a flux."""
+    """A state at one end of a stretch, such as a boundary value, or A or B of a connection. One
+    that is not `certain` may never occur, so a flux is not refused for failing at it."""
 
     stretch: int
     side: Side
@@ -33,7 +34,7 @@ class InterfaceForcing(NamedTuple):
     """The interface at the right end of a stretch.
 
     viscous: whether it passes the flux of vanishing viscosity, or of a continuous quantity.
-    caps: the extremes of a given flux F̄, which bounds the flux on the right.
+    caps: the extremes in time of the connection's flux F̄, which bounds the flux on the right.
     inflows: the extremes of a forced inlet, by which the flux on the right exceeds that on the
         left.
     separate: whether the states on its two sides are unrelated, as where a pressure is continuous
@@ -78,14 +79,14 @@ class Forcing:
 
     @property
     def is_undriven(self) -> bool:
-        """Whether nothing but walls, boundary states and connections acts on the solution. Only
-        then can a theorem give one invariant range for all stretches."""
+        """Whether nothing but walls, boundary values and connections acts on the solution. Only
+        then can the comparison principle give one invariant range for all stretches."""
         only_walls = all(imposed.forced and imposed.flux == 0 for imposed in self.fluxes)
         has_inlet = any(any(interface.inflows) for interface in self.interfaces)
         is_split = any(interface.separate for interface in self.interfaces)
         return only_walls and not (self.unforeseen or has_inlet or is_split)
 
     def empty_state(self, stretch: int) -> float:
-        """That of a stretch, or 0 if it has none."""
+        """The empty state of a stretch, or 0 if it has none."""
         empty = self.physical(stretch).empty if self.physical else None
         return 0.0 if empty is None else empty

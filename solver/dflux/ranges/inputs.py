@@ -14,7 +14,8 @@ class OtherTerms(Protocol):
     """The terms of the equation beside u_t and F_x."""
 
     def fault_on(self, index: int, lo: float, hi: float) -> str | None:
-        """Why they cannot be stepped on all these states of a stretch, as a clause; or None."""
+        """Why they cannot be used on the states [lo, hi] in the stretch `index`, as a clause for a
+        message. None if they can."""
 
 
 class RangeInputs(Protocol):
@@ -45,10 +46,10 @@ class RangeInputs(Protocol):
 
     @property
     def moments(self) -> Sequence[float]:
-        """A few times that show the fluxes, the inlets and the connections at their extremes."""
+        """A few times at which the fluxes, the inlets and the connections take their extremes."""
 
     def at(self, t: float) -> RangeInputs:
-        """The steady problem whose fluxes and connections are those of the time t."""
+        """The problem with its fluxes and connections frozen at the time t."""
 
     def feed(self, stretch: int) -> Node | None:
         """The flow of the forced inlet at the right end of a stretch, if it has one."""

@@ -1,4 +1,9 @@
-"""The extreme states at one position, and the traces that a boundary or a jump adds to them."""
+"""The least and the greatest state at one position, and how the traces at a boundary or at a jump
+of the flux extend them.
+
+A *hump* is here the widest interval of u around the data on which the flux has at most one
+extremum, at `theta`. Its *orientation* is a bell for a maximum, and convex type for a minimum.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -15,8 +20,8 @@ from dflux.ranges.range import Bound
 from dflux.schemes.flux import Orientation
 from dflux.sides import Side
 
-# No state carries all of an asymptote. The range starts at the state that carries this share of
-# it, and is widened if the solution gets further.
+# If F tends to a limit as u grows, no state has that flux. A prescribed flux is therefore capped
+# at this fraction of the limit. The range is widened later if the solution goes further.
 _NEARLY = 0.999
 
 _RiemannData = tuple[Bound, Orientation | None, float, float]
@@ -34,7 +39,7 @@ class LocalStates:
         self.reset()
 
     def reset(self) -> None:
-        """Go back to the data."""
+        """Set the extreme states back to those of the data."""
         self.states = {Bound.LOWER: self.q.lo, Bound.UPPER: self.q.hi}
 
     @cached_property
@@ -47,7 +52,10 @@ class LocalStates:
         u, hump = self.states[bound], self.humps[orientation]
         if not hump or not hump.lo - 1e-9 * abs(u) <= u <= hump.hi + 1e-9 * abs(u):
             return None
-        if (orientation is Orientation.BELL) == (side is Side.LEFT):
+        # The demand of a bell is F(min(u, θ)), and its supply F(max(u, θ)). For a flux of convex
+        # type, min and max change places.
+        is_bell, is_demand = orientation is Orientation.BELL, side is Side.LEFT
+        if is_bell == is_demand:
             return self.q.at(min(u, hump.theta))
         return self.q.at(max(u, hump.theta))
 
@@ -58,15 +66,17 @@ class LocalStates:
         trace must lie on that hump. Returns False if there is no such trace."""
         hump = self.humps[orientation] if orientation else None
         start = self.states[bound]
-        last = bound.pick(hump.lo, hump.hi) if hump else bound.pick(self.q.u[0], self.q.u[-1])
-        last = bound.outermost(last, start)
-        # On the right side u rises until it carries off what arrives, and on the left until it
-        # brings no more than can pass. A lower bound does the opposite.
-        trace = self.q.reach(start, last, flux, bound.sign * side.outwards.sign)
+        lo, hi = (hump.lo, hump.hi) if hump else (self.q.u[0], self.q.u[-1])
+        furthest = bound.outermost(bound.pick(lo, hi), start)
+        # Right of the interface, the upper bound rises until F(u) ≥ flux, so that it carries off
+        # what arrives. Left of it, the upper bound rises until F(u) ≤ flux, so that it brings no
+        # more than can pass. A lower bound falls instead, with the inequalities reversed.
+        trace = self.q.reach(start, furthest, flux, bound.sign * side.outwards.sign)
         if trace is not None:
             self.states[bound] = trace
-        elif hump and last in self.q.stops:
-            self.states[bound] = last
+        elif hump and furthest in self.q.stops:
+            # No state carries this flux, so u may go as far as the end of the hump.
+            self.states[bound] = furthest
         return trace is not None
 
     def add_boundary_trace(self, bound: Bound, imposed: ImposedFlux) -> bool:
@@ -76,8 +86,9 @@ class LocalStates:
             return self.add_trace(bound, side, imposed.flux)
         inwards = imposed.side.inwards.sign
         flux = inwards * min(inwards * imposed.flux, _NEARLY * self.q.asymptote(inwards))
-        flows_right = (flux or self.q.at(self.states[Bound.UPPER])) >= 0
-        orientation = Orientation.BELL if flows_right else Orientation.CONVEX
+        # The direction is that of the prescribed flux or, if that is 0, of the greatest state's.
+        signed_flow = flux if flux != 0 else self.q.at(self.states[Bound.UPPER])
+        orientation = Orientation.BELL if signed_flow >= 0 else Orientation.CONVEX
         if not self.humps[orientation]:
             orientation = orientation.opposite
         possible = self.demand_or_supply(bound, side, orientation)
@@ -99,7 +110,7 @@ class LocalStates:
 
 
 class FluxJump:
-    """Two positions side by side, with the connection between their fluxes.
+    """A jump of the flux between two neighbouring positions, with the connection that holds there.
 
     orientation: that of the optimal connection, or None if vanishing viscosity takes its place.
     """
@@ -126,7 +137,8 @@ class FluxJump:
     def _solve(self, bound: Bound) -> bool:
         orientation = self.orientation
         if self.forcing.caps and orientation:
-            # A and B lie beyond the turning points, so the search for them starts there.
+            # The connection's states A and B lie beyond the turning points, so the search for
+            # them starts there.
             for local in (self.left, self.right):
                 hump = local.humps[orientation]
                 if hump and hump.theta in local.q.turns:
@@ -156,10 +168,15 @@ class FluxJump:
         ]
 
     def _viscous_flux(self, a: float, b: float, inflow: float) -> float | None:
-        """G_g(a, c), at the state c for which G_g(a, c) + inflow = G_f(c, b)."""
+        """The vanishing-viscosity flux on the left, for the left state a and the right state b.
+
+        With Godunov's fluxes G_g on the left and G_f on the right, it is G_g(a, c) at the state c
+        for which G_g(a, c) + inflow = G_f(c, b). None if there is no such c.
+        """
         g, f = self.left.q, self.right.q
         c = np.union1d(np.append(g.u, f.u), [a, b])
         sent, taken = g.godunov(a, c, Side.RIGHT), f.godunov(b, c, Side.LEFT) - inflow
+        # As c grows, `sent` falls and `taken` rises, so their difference changes sign at most once.
         excess = sent - taken
         balanced = np.abs(excess) <= NOISE * np.maximum(np.abs(sent), np.abs(taken))
         if balanced.any():
@@ -189,9 +206,12 @@ class FluxJump:
         return self.orientation is not None and not self.forcing.caps
 
     def leaves_its_humps(self, sign_to_keep: int) -> bool:
-        """Whether the states found show that the optimal connection means nothing after all: a
-        flux turns again among them, or one that never turns is drained past 0. The latter counts
-        only if the states have a `sign_to_keep`, which is otherwise 0."""
+        """Whether the states found show that the optimal connection does not apply after all.
+
+        That is so if a flux has a second turning point among them. It is also so if a monotone
+        flux has a state whose sign is opposite to `sign_to_keep`, which is 1 or -1; or 0 to skip
+        this test.
+        """
         assert self.orientation
         states = [*self.left.states.values(), *self.right.states.values()]
         for own, other in ((self.left, self.right), (self.right, self.left)):

@@ -1,4 +1,4 @@
-"""A range for one stretch alone: the states that can occur there, with a margin.
+"""A range for one stretch between interfaces: the states that can occur there, with a margin.
 
 A range grows only as far as the flux stays regular. It also keeps clear of states at which another
 term fails, such as an infinite diffusion, until the solution comes close to them. It stops on the
@@ -19,9 +19,12 @@ from dflux.flux.stretch import Stretch
 from dflux.ranges.range import Bound, Range, Rule, Span
 from dflux.ranges.stretch_flux import StretchFlux
 
-_MARGIN = 1 / 8  # of the width: room for the schemes that keep to the traces only roughly
-_SMALL = 2.0**-27  # a state to start from, where neither the data nor the flux show any size
-_SHARES = (1, 1 / 2, 1 / 8, 1 / 64)  # of the way to a wider range, tried in turn
+# The margin, as a fraction of the width, is for schemes that overshoot the exact traces a little.
+_MARGIN = 1 / 8
+# This is the scale of u if the data are all 0 and the flux has no critical state other than 0.
+_SMALL = 2.0**-27
+# When a range is extended, these fractions of the extension are tried in turn.
+_SHARES = (1, 1 / 2, 1 / 8, 1 / 64)
 
 
 def outlines_of(stretch: Stretch, span: Span) -> list[Outline]:
@@ -84,13 +87,17 @@ class OwnRange:
         mind_terms = mind_terms and not self.term_fault(*old)
 
         def part_way(share: float) -> Span:
-            lo, hi = new if share == 1 else np.add(old, share * np.subtract(new, old)).tolist()
+            if share == 1:
+                return self.clipped(new)
+            lo, hi = np.add(old, share * np.subtract(new, old)).tolist()
             return self.clipped((lo, hi))
 
         for share in _SHARES:
             lo, hi = part_way(share)
-            # A range that ended right beside a pole of another term would need very short steps.
-            if lo < hi and not (mind_terms and self.term_fault(*part_way(min(1.5 * share, 1)))):
+            # A range that ended right beside a pole of another term would need very short steps,
+            # so those terms are tested half as far again, up to `new`.
+            tested_share = min(1.5 * share, 1)
+            if lo < hi and not (mind_terms and self.term_fault(*part_way(tested_share))):
                 with suppress(ConfigError):
                     return self._flux_on((lo, hi))
         return None
@@ -100,6 +107,7 @@ class OwnRange:
         ConfigError if the flux is not regular on `span` itself."""
         lo, hi = self.clipped(span)
         outlines = outlines_of(self.stretch, (lo, hi))
+        # The scale of u is the first of these that is not 0.
         size = max(abs(lo), abs(hi)) or scale or _natural_size(outlines)
         least_width = 1e-6 * size  # Constant data still need an interval to analyse.
         margin = _MARGIN * (hi - lo if hi - lo > least_width else size)
@@ -131,7 +139,8 @@ class OwnRange:
         return self.clipped(bound.moved(states.span, bound.outermost(*ends)))
 
     def _irregularity(self, span: Span) -> IrregularFlux | None:
-        """The first fault of the flux at one state of this span, if it has one."""
+        """The error that says at which state of this span the flux is not regular, if there is
+        such a state."""
         try:
             self._flux_on(span)
         except ConfigError as error:
@@ -149,23 +158,27 @@ class OwnRange:
             wider = self.grown(states.span, doubled, mind_terms=False)
         if wider is None and (irregular := self._irregularity(doubled)):
             # Even the shortest step went past an irregular state, so close in on that.
-            wider = self.grown(states.span, bound.moved(states.span, irregular.state), False)
+            up_to_fault = bound.moved(states.span, irregular.state)
+            wider = self.grown(states.span, up_to_fault, mind_terms=False)
         if wider is None:
             return None
+        # A negligible gain counts as none. More is asked of a step that had to be shortened, so
+        # that the range does not creep towards an irregular state for ever.
         least_gain = 1e-12 * states.width
         if wider.states.span != doubled:
             least_gain += 1e-7 * min(states.width, abs(states.end(bound)))
         return wider if wider.states.width - states.width > least_gain else None
 
     def fault_just_beyond(self, states: Range, bound: Bound) -> str | None:
-        """How the flux fails within a thousandth of the range from this end, as a clause."""
+        """How the flux fails within a thousandth of the range's width from this end, as a clause
+        for a message; or None."""
         irregular = self._irregularity(self._doubled(states, bound))
         if irregular and abs(irregular.state - states.end(bound)) <= states.width / 1000:
             return irregular.clause
         return None
 
     def obstacle(self, states: Range, bound: Bound) -> str:
-        """Why a range cannot be widened at this end, as a clause."""
+        """Why a range cannot be widened at this end, as a clause for a message."""
         try:
             self._flux_on(self._doubled(states, bound))
         except IrregularFlux as error:

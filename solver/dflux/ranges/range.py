@@ -45,7 +45,7 @@ class Rule(StrEnum):
 class Range:
     """The states [lo, hi].
 
-    invariant: whether a theorem keeps a monotone scheme inside.
+    invariant: whether a maximum or comparison principle keeps a monotone scheme inside.
     movable: the ends that may be moved out, should the solution pass them.
     """
 
@@ -58,9 +58,11 @@ class Range:
     @classmethod
     def within_limits(cls, span: Span, limits: Span, rule: Rule) -> Range:
         """The part of `span` inside the `limits`, up to which it can then be widened."""
-        lo, hi = max(span[0], limits[0]) + 0.0, min(span[1], limits[1]) + 0.0  # never -0.0
+        # Adding 0.0 turns -0.0 into 0.0.
+        lo, hi = max(span[0], limits[0]) + 0.0, min(span[1], limits[1]) + 0.0
         has_room = {Bound.LOWER: limits[0] < lo, Bound.UPPER: hi < limits[1]}
-        return cls(lo, hi, rule, False, frozenset(bound for bound in Bound if has_room[bound]))
+        movable = frozenset(bound for bound in Bound if has_room[bound])
+        return cls(lo, hi, rule, invariant=False, movable=movable)
 
     @classmethod
     def hull(cls, ranges: Sequence[Range]) -> Range:
@@ -104,8 +106,8 @@ class Range:
 
     @property
     def is_tight(self) -> bool:
-        """Whether it keeps close to the states of one stretch. It may then show just a part of
-        the flux, and its ends mean nothing in themselves."""
+        """Whether it was fitted to the data and traces of one stretch. It may then cover just a
+        part of the flux, and its ends need not be physical limits such as a jam."""
         return self.rule is Rule.TRACES
 
     @property
@@ -115,6 +117,7 @@ class Range:
 
     @property
     def needs_watching(self) -> bool:
-        """Whether the solution may leave it in any cell, and not only beside an interface or an
-        end, if there is a source or the flux varies in x."""
+        """Whether every cell must be checked against it after every step, if there is a source or
+        the flux varies in x. The solution may then leave it in any cell, and not only beside an
+        interface or a boundary."""
         return not (self.invariant or self.bounded_cell_by_cell)

@@ -1,7 +1,8 @@
 """Neighbouring stretches that must have one range.
 
-Under vanishing viscosity a layer joins the two traces, and both fluxes act all through it. So
-stretches that meet in that way, or that have the same flux, take the hull of their ranges.
+Under vanishing viscosity, a viscous profile joins the two traces at an interface, and both fluxes
+are evaluated on all its states. So stretches that meet in that way, or that have the same flux,
+take the hull of their ranges.
 """
 
 from collections.abc import Sequence
@@ -49,11 +50,13 @@ def shared(
 def _groups(
     fluxes: Sequence[StretchFlux], inputs: RangeInputs, forcing: Forcing, traces: Traces
 ) -> list[list[int]]:
+    """The indices of the stretches, in groups of neighbours that must have one range."""
+
     def joins_next(index: int) -> bool:
         if forcing.interfaces[index].separate:
             return False
         if traces.orientations[index] is None:
-            return True
+            return True  # The interface does not have the optimal connection, so it is viscous.
         g = with_inlet(inputs, index, fluxes[index]).right
         return are_identical(g, fluxes[(index + 1) % len(fluxes)].left)
 
@@ -63,6 +66,7 @@ def _groups(
             groups[-1].append(index)
         else:
             groups.append([index])
+    # Only a periodic domain has an interface at the right end of its last stretch.
     periodic = len(forcing.interfaces) == len(fluxes)
     if periodic and len(groups) > 1 and joins_next(len(fluxes) - 1):
         groups[0] += groups.pop()

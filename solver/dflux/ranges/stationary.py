@@ -1,8 +1,10 @@
-"""An interval that holds stationary solutions below and above the data (GTV 2.9).
+"""An interval of states that holds stationary solutions below and above the data.
 
-A stationary solution carries one flux value everywhere. There is one above the data if, at the top
-of the interval, every flux is rising and exceeds all the values that occur; or if every flux is
-falling and is below them all. The same goes for the bottom of the interval.
+This is (2.9) of Ghoshal, Towers and Vaidya (2022), which docs/mathematics/references.md lists as
+GTV. A stationary solution has the same flux at every x. There is one above the data if, at the top
+of the interval, every flux is rising and exceeds all the flux values that occur; or if every flux
+is falling and is below them all. At the bottom of the interval, rising and falling change places.
+An end of the interval that passes this test is said to *enclose* the data.
 """
 
 from collections.abc import Sequence
@@ -23,7 +25,8 @@ class StationarySearch:
         self._fluxes, self._occurring, self._limits = fluxes, occurring, limits
 
     def around(self, span: Span) -> Span | None:
-        """An interval that holds `span`. One that shows each flux's one extremum is preferred."""
+        """An interval that holds `span` and the stationary solutions, or None. An interval in which
+        every flux has exactly one extremum is preferred."""
         for extremum_side in (Bound.UPPER, Bound.LOWER, None):
             if found := self._search(span, extremum_side):
                 return found
@@ -34,6 +37,7 @@ class StationarySearch:
         every flux must have exactly one extremum, which is looked for on that side."""
         lo, hi = span
         strides = dict.fromkeys(Bound, (hi - lo or abs(hi) or 1.0) / 8)
+        # Constant data give an interval of no width, so both ends move before the first test.
         to_move = [*Bound] if lo == hi else []
         for _ in range(40):
             for bound in to_move:
@@ -70,6 +74,7 @@ class StationarySearch:
         values = self._fluxes.values(u)
         signs = np.hstack([filled_signs(each.slope(u[:, None])) for each in self._fluxes.surveys])
         is_turn = signs[1:] != signs[:-1]
+        # The flux values to enclose include the extremum of each flux.
         levels = np.concatenate([self._occurring, values[1:][is_turn]])
         slack = 1e-13 * np.abs(levels).max()
         not_enclosing = []

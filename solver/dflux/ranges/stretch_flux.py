@@ -1,4 +1,5 @@
-"""The flux of one stretch, analysed on the states that the solution can take there."""
+"""The flux of one stretch between interfaces, analysed on the states that the solution can take
+there. The stretch's `survey` has the flux at representative positions and times."""
 
 from copy import copy
 from functools import cached_property, lru_cache
@@ -35,7 +36,8 @@ class StretchFlux:
 
     def __init__(self, stretch: Stretch, states: Range) -> None:
         self.stretch, self.states = stretch, states
-        self._checked_shapes = self._check_throughout() if stretch.symbols else []
+        varies = bool(stretch.symbols)  # The symbols stand for the parts of F in x or in t.
+        self._checked_shapes = self._check_throughout() if varies else []
         self.left = self._shape_at_end(float(stretch.ends[0]))
         self.right = self.left if stretch.uniform else self._shape_at_end(float(stretch.ends[1]))
 
@@ -52,7 +54,8 @@ class StretchFlux:
         return shape
 
     def _check_throughout(self) -> list[Shape]:
-        """Check the flux in full where it looks steepest, and at a few other places."""
+        """Check that the flux is regular at the x and t where it looks steepest in u, and at a few
+        others. Returns its shapes there."""
         survey = self.stretch.survey
         values = survey.value(np.linspace(*self.states.span, 257)[:, None])
         with np.errstate(invalid="ignore"):
@@ -61,7 +64,7 @@ class StretchFlux:
         return [self._shape_at(float(survey.x[row]), float(survey.t[row])) for row in rows]
 
     def check_defined(self) -> None:
-        """Refuse a gap in the formula between states that it has."""
+        """Raises ConfigError if some state of the range has no flux at any x or t."""
         u = np.linspace(*self.states.span, 257)
         undefined = self.stretch.survey.undefined(u[:, None]).all(axis=1)
         if undefined.any():
@@ -89,17 +92,19 @@ class StretchFlux:
         if self.stretch.timed:
             knots = np.concatenate([shape.knots for shape in self._checked_shapes])
             knots = merged(knots, 1e-9 * self.states.width)
-            hints = knots[:: 1 + len(knots) // 256]
+            stride = 1 + len(knots) // 256  # This keeps at most 256 of them.
+            hints = knots[::stride]
         return TurningPoints(self.stretch, *self.states.span, hints)
 
     @cached_property
     def kind(self) -> FluxKind:
-        """It is MANY if the flux has a maximum anywhere and a minimum anywhere."""
+        """The type of the flux over all x and t. It is MANY if there is a maximum at some x and t,
+        and a minimum at the same or any other."""
         if not self.stretch.symbols:
             return self.left.kind
-        _, number, first_slope = self.turning.surveyed.changes
-        has_maximum = ((number > 1) | ((number == 1) & (first_slope > 0))).any()
-        has_minimum = ((number > 1) | ((number == 1) & (first_slope < 0))).any()
+        _, turn_count, first_slope = self.turning.surveyed.changes
+        has_maximum = ((turn_count > 1) | ((turn_count == 1) & (first_slope > 0))).any()
+        has_minimum = ((turn_count > 1) | ((turn_count == 1) & (first_slope < 0))).any()
         if has_maximum:
             return FluxKind.MANY if has_minimum else FluxKind.BELL
         return FluxKind.CONVEX if has_minimum else FluxKind.MONOTONE
@@ -107,8 +112,8 @@ class StretchFlux:
     @property
     def one_way(self) -> bool:
         """Whether all waves run in one direction, at every x and t."""
-        _, number, slope = self.turning.surveyed.changes
-        return not number.any() and bool(slope.min() >= 0 or slope.max() <= 0)
+        _, turn_count, slope = self.turning.surveyed.changes
+        return not turn_count.any() and bool(slope.min() >= 0 or slope.max() <= 0)
 
     @property
     def turns_everywhere(self) -> bool:
@@ -116,23 +121,28 @@ class StretchFlux:
         return bool(self.turning.surveyed.changes.number.all())
 
     def has_one_hump(self, orientation: Orientation) -> bool:
-        """Whether the range starts on a hump of this type at every x, and holds no second one."""
-        _, number, first_slope = self.turning.surveyed.changes
-        return bool((first_slope == orientation.sign).all() and number.max() <= 2)
+        """Whether at every x and t the flux starts by rising (for a bell) or by falling (for convex
+        type), and has no second extremum of that type in the range."""
+        _, turn_count, first_slope = self.turning.surveyed.changes
+        return bool((first_slope == orientation.sign).all() and turn_count.max() <= 2)
 
     def turn_table(self, samples: FluxSamples, preferred: Orientation) -> tuple[Array, Orientation]:
-        """The turning points of some samples, as `FoundTurns.table` gives them, and the type of
-        the first. A single column stands for all samples. A flux that is monotone gets the
-        `preferred` type."""
+        """The turning points of some samples, and whether the first row holds maxima (a bell) or
+        minima (convex type). A flux that is monotone gets the `preferred` type.
+
+        The table has a column for each sample, or a single column that stands for all. A turning
+        point that a sample lacks is -inf if it would lie below the range, and +inf if above.
+        """
         if self.stretch.timed:
             turning = self.turning
             orientation = preferred if turning.count(preferred) == 1 else turning.orientation
             count = turning.count(orientation)
             return turning.of(samples).table(orientation, count, *self.states.span), orientation
         if self.stretch.uniform:
-            q = self.left.scalar(preferred)
-            none = np.inf if self.left.theta(preferred) == self.states.hi else -np.inf
-            return np.array(q.turns or [none])[:, None], q.orientation
+            flux = self.left.scalar(preferred)
+            # A monotone flux has its extremum beyond the end of the range that it heads for.
+            beyond_range = np.inf if self.left.theta(preferred) == self.states.hi else -np.inf
+            return np.array(flux.turns or [beyond_range])[:, None], flux.orientation
         return self._turn_table_in_x(samples, self.kind.orientation or preferred)
 
     def _turn_table_in_x(
@@ -144,6 +154,7 @@ class StretchFlux:
         found = self.turning.of(samples)
         table = found.table(orientation, found.count(orientation), *self.states.span)
         if len(table) > 1 and self.kind is not FluxKind.MANY:
+            # A sample has a turning point that the survey missed.
             x = samples.x[np.argmax(table[1] < self.states.hi)]
             raise fault(
                 self.stretch.key,
@@ -172,8 +183,9 @@ class StretchFlux:
         ]
 
     def _fast_times(self, u: Array, direction: Direction) -> list[float]:
-        """Candidates: the fastest time in the survey, and the true peaks in time at its position,
-        for its state and for the two ends of the range."""
+        """Times at which waves in this direction may be fastest. The first is that of the fastest
+        sample in the survey. The others maximise the speed over t at that sample's x, for its
+        state and for the two ends of the range."""
         stretch, survey = self.stretch, self.stretch.survey
         speeds = direction.sign * np.nan_to_num(survey.slope(u[:, None]))
         fastest, row = np.unravel_index(np.argmax(speeds), speeds.shape)
@@ -196,9 +208,12 @@ class StretchFlux:
         noise = 1e-12 * np.abs(slopes).max()
         found: list[Span] = []
         for changes in np.diff(slopes, axis=0).T:
-            bent = np.flatnonzero(np.abs(changes) > noise)
-            flips = np.flatnonzero(np.diff(np.sign(changes[bent])))
-            found += zip(u[bent[flips] + 1].tolist(), u[bent[flips + 1]].tolist())
+            # `changes` has the sign of F''. An inflection lies between two successive intervals on
+            # which that sign is clear of the noise and differs.
+            curved = np.flatnonzero(np.abs(changes) > noise)
+            flips = np.flatnonzero(np.diff(np.sign(changes[curved])))
+            starts, stops = u[curved[flips] + 1], u[curved[flips + 1]]
+            found += zip(starts.tolist(), stops.tolist())
         if not (varies and found):
             return found
         spacing = u[1] - u[0]

@@ -1,8 +1,10 @@
 """The states that can occur in each stretch: its data, and the traces that its ends can make.
 
-Solutions keep their order. So the Riemann problem between the highest states of two stretches
-makes the highest traces there, and likewise the lowest. Those traces join the states, and this is
-repeated until none is new. A flux that varies in x is treated as a dozen stretches in a row.
+A stretch is the part of the domain between two neighbouring interfaces or boundaries. By the
+comparison principle, the Riemann problem between the highest states of two stretches makes the
+highest traces at their interface, and likewise the lowest. Those traces join the states, and this
+is repeated until none is new. A flux that varies in x is treated as piecewise constant in x, with
+about a dozen pieces.
 """
 
 from collections.abc import Sequence
@@ -20,18 +22,19 @@ from dflux.ranges.local_states import FluxJump, LocalStates
 from dflux.ranges.range import Bound, Span
 from dflux.schemes.flux import Orientation
 
-_POSITIONS = 12  # stand for a flux that varies in x
-_SWEEPS = 12  # In a periodic domain, each sweep may add a little without end.
+_POSITIONS = 12  # About this many positions represent a flux that varies in x.
+_SWEEPS = 12  # The sweeps need a limit, since in a periodic domain each may add a little for ever.
 
 
 @dataclass(frozen=True)
 class Traces:
-    """What the formulas and the data say of a solution. In the orientations, None means that the
-    optimal connection has no meaning, or is not the one in force.
+    """What the formulas and the data say of a solution. An orientation is the type that two fluxes
+    have in common: bell or convex. It is None if the optimal connection is not defined between
+    them, or is not the one in use.
 
     spans: for each stretch, its least and greatest state.
-    orientations: for each interface, how its two fluxes meet.
-    inner_orientations: for each stretch, how the fluxes of its cells meet one another.
+    orientations: for each interface, that of its two fluxes.
+    inner_orientations: for each stretch, that of the fluxes at all its neighbouring positions.
     pile_ups: the positions at which no state can carry off what may arrive.
     """
 
@@ -42,7 +45,8 @@ class Traces:
 
     @classmethod
     def combined(cls, moments: Sequence[Traces]) -> Traces:
-        """What holds at all of some times."""
+        """Merges the results for several frozen times. It takes the hull of the spans and all the
+        pile-ups. An orientation is that of the first time, or None if it is None at any."""
 
         def first_if_all(orientations: Sequence[Orientation | None]) -> Orientation | None:
             return None if None in orientations else orientations[0]
@@ -112,6 +116,8 @@ class TraceSearch:
         ]
 
     def run(self) -> Traces:
+        """Finds the traces. Wherever they show that the optimal connection does not apply,
+        vanishing viscosity replaces it and the search starts again."""
         sign_to_keep = self._sign_to_keep()
         while True:
             traceless, pile_ups = self._spread()
@@ -138,8 +144,9 @@ class TraceSearch:
         )
 
     def _sign_to_keep(self) -> int:
-        """The sign of the data, if they have one and some flux turns more than once on that side
-        of 0. Otherwise 0. This marks a settling tank, whose overflow must not be drained."""
+        """1 or -1 if all the data have that sign and some flux turns more than once on that side
+        of 0; otherwise 0. Such a flux is taken for that of a settling tank, where the optimal
+        connection must not draw the concentration in the overflow zone past 0."""
         outlines = [local.q for own in self._locals for local in own]
         for sign in (1, -1):
             data_have_it = all(min(sign * q.lo, sign * q.hi) >= 0 for q in outlines)
@@ -148,8 +155,8 @@ class TraceSearch:
         return 0
 
     def _spread(self) -> tuple[set[FluxJump], list[float]]:
-        """Spread the states from the data. Returns the jumps whose Riemann problems had no
-        traces, and the positions of the boundaries at which mass piles up."""
+        """Starting from the data, add traces until none is new. Returns the jumps whose Riemann
+        problems had no traces, and the positions of the boundaries at which mass piles up."""
         all_locals = [local for own in self._locals for local in own]
         for local in all_locals:
             local.reset()
@@ -157,11 +164,13 @@ class TraceSearch:
         blocked: set[ImposedFlux] = set()
         for sweep in range(_SWEEPS):
             before = [[*local.states.values()] for local in all_locals]
+            # The sweeps alternate in direction, so that states spread quickly both ways.
+            jumps = self._jumps[::-1] if sweep % 2 else self._jumps
             for bound in Bound:
                 for imposed in self._forcing.fluxes:
                     if not self._beside(imposed).add_boundary_trace(bound, imposed):
                         blocked.add(imposed)
-                for jump in reversed(self._jumps) if sweep % 2 else self._jumps:
+                for jump in jumps:
                     if not jump.add_traces(bound):
                         traceless.add(jump)
             after = [[*local.states.values()] for local in all_locals]

@@ -17,6 +17,7 @@ class LeftRange(Exception):
 
     @property
     def place(self) -> str:
+        # Adding 0 turns -0.0 into 0.0, which prints without a sign.
         return f"at x = {round(self.x, 12) + 0:.6g} by t = {self.t:.6g}"
 
 
