@@ -1,4 +1,4 @@
-"""The terms of the equation beside F_x, one a file."""
+"""The terms of the equation other than F_x: storage, viscosity, diffusion and source."""
 
 from dflux.discrete.terms.diffusion import Diffusion
 from dflux.discrete.terms.source import Source

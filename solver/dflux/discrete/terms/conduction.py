@@ -1,7 +1,9 @@
-"""What diffusion carries across a gap of width h between the states a and b: -(Φ(b) - Φ(a))/h.
+"""The diffusive flux -(Φ(b) - Φ(a))/h between two states a and b that lie a distance h apart.
 
-Φ is the primitive in u of the gap's d, which is the harmonic mean of d in its two halves, or in
-its layers. So nothing diffuses into a place where d = 0.
+The segment between them, usually from one cell centre to the next, is called a gap. Φ is the
+primitive in u of the gap's diffusivity, which is the harmonic mean of d(x,u) over the gap's two
+halves, or over its layers if d jumps or dips inside it. So nothing diffuses into a place where
+d = 0. A stretch is the part of the domain between two neighbouring interfaces or boundaries.
 """
 
 from functools import cache, lru_cache
@@ -46,12 +48,14 @@ class Conductors(NamedTuple):
         return for_cells(self.factors / self.distance) * (primitive(b, row) - primitive(a, row))
 
     def conductances(self, span: Span, slopes: Slopes) -> Array:
-        """d/h for each gap, with the largest d on a span of states and with its mean there."""
+        """d/h for each gap, divided by the storage's `slopes`. Row 0 has the largest value on a
+        span of states, and row 1 the mean."""
         values = self.primitive.largest_and_mean(span, slopes)[:, self.rows]
         return np.asarray(self.factors * values / self.distance)
 
 
 def _harmonic(left: Array, right: Array, left_share: float = 0.5) -> Array:
+    """The weighted harmonic mean of two diffusivities. It is 0 if either is 0."""
     with np.errstate(all="ignore"):
         mean = left * right / (left_share * right + (1 - left_share) * left)
         return np.where(left == right, left, np.where((left > 0) & (right > 0), mean, 0.0))
@@ -75,6 +79,7 @@ class Conduction:
         """The conductors of `count` neighbouring gaps, starting at `gap`. They are valid for the
         states in `span`, which is by default the hull of the two stretches' ranges."""
         span = span or self.range_of(*gap.stretches)
+        # The gap's states are replaced by 0, so that only its geometry is in the key of the cache.
         return self._found(Gap(gap.stretches, gap.x, gap.distance, 0.0, 0.0), count, span)
 
     def _find(self, gap: Gap, count: int, span: Span) -> Conductors:
@@ -89,7 +94,8 @@ class Conduction:
             return Conductors(values, primitive, np.zeros(count, np.intp), gap.distance)
         diffusion = self._equation.diffusion
         sides = diffusion[index].rows(left), diffusion[other].rows(right)
-        # Neighbouring gaps with one d share a row of the table.
+        # Neighbouring gaps with the same d share a row of the table. A new row starts where d
+        # changes in either half, and a gap with layers has a row of its own.
         firsts = np.concatenate(
             [*(side.distinct() for side in sides), layers.gaps, layers.gaps + 1]
         )
@@ -105,6 +111,7 @@ class Conduction:
         return Conductors(np.ones(count), primitive, rows, gap.distance)
 
     def _middles_of_halves(self, gap: Gap, count: int) -> tuple[Array, Array]:
+        """The positions at which d is evaluated for the left and the right half of each gap."""
         left, right = (gap.places(count) + shift * gap.distance for shift in (-0.25, 0.25))
         a, b = self._problem.domain
         if self._grid.periodic:
@@ -116,14 +123,14 @@ class Conduction:
         index, other = gap.stretches
         if self._equation.diffusion[index].uniform and self._equation.diffusion[other].uniform:
             return _NO_LAYERS
-        on_seam = self._grid.periodic and gap.x >= self._problem.domain[1]
-        if index != other or on_seam:
+        joins_periodic_ends = self._grid.periodic and gap.x >= self._problem.domain[1]
+        if index != other or joins_periodic_ends:
             return self._layers_at_two_ends(gap)
         edges = gap.x + gap.distance * (np.arange(count + 1) - 0.5)
         return self._layer_finder(index).between(edges)
 
     def _layers_at_two_ends(self, gap: Gap) -> Layers:
-        """Those of a single gap, which leads out of one stretch and into the next."""
+        """The layers of a single gap that leads out of one stretch and into the next."""
         index, other = gap.stretches
         stop, start = self._equation.diffusion[index].hi, self._equation.diffusion[other].lo
         left_width = self._left_share(gap) * gap.distance
@@ -142,11 +149,12 @@ class Conduction:
 
     def _new_layer_finder(self, index: int) -> LayerFinder:
         lo, hi = self.range_of(index)
+        # Dips of d in x are looked for at a low, a middle and a high state of the range.
         states = lo + (hi - lo) * np.array([0.13, 0.47, 0.89])
         return LayerFinder(self._equation.diffusion[index], states)
 
     def _separate(self, index: int, span: Span) -> tuple[Profile, Primitive] | None:
-        """d as a factor in x and one primitive, if it is such a product."""
+        """k and the primitive of D, if d(x,u) = k(x) D(u) with k ≥ 0. Otherwise None."""
         factor: Node = ONE
         rest: Stretch = self._equation.diffusion[index]
         if not rest.uniform:
@@ -161,7 +169,8 @@ class Conduction:
 def _table(
     left: FluxSamples, right: FluxSamples, left_share: float, layers: Layers, span: Span
 ) -> Primitive:
-    """A row for each gap, from d in its halves or, if it has any, in its layers."""
+    """The table of Φ, with a row for each gap. d is the harmonic mean over the gap's layers if it
+    has any, and otherwise over its halves, whose diffusivities are `left` and `right`."""
 
     def is_on_left(x: Array) -> Mask:
         return np.asarray((left.stretch.lo <= x) & (x <= left.stretch.hi))
@@ -181,6 +190,7 @@ def _table(
             values[:, layers.gaps[start:stop] - rows.start] = layered
         return values
 
+    # The table needs a node at every state at which d has a kink or a jump, in any half or layer.
     shown = [left] if right is left else [left, right]
     on_left = is_on_left(layers.middles)
     for side, x in ((left, layers.middles[on_left]), (right, layers.middles[~on_left])):

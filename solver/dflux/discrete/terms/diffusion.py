@@ -1,7 +1,8 @@
-"""(d(x,u) u_x)_x, as the difference of its primitive Φ = ∫ d du (Evje and Karlsen): a face loses
-(Φ(u_{j+1}) - Φ(u_j))/dx of its flux. Only that form converges where d vanishes or jumps.
+"""The term (d(x,u) u_x)_x, differenced through the primitive Φ = ∫ d du (Evje and Karlsen). The
+diffusive flux at a face is -(Φ(u_{j+1}) - Φ(u_j))/dx. Only that form converges where d vanishes or
+jumps.
 
-At an interface the half-cell rule takes its place; see `half_cells.py`.
+At an interface, the total flux is found from the two half cells beside it; see `half_cells.py`.
 """
 
 from functools import cache
@@ -31,7 +32,8 @@ class Diffusion(EquationTerm):
         return bool(self.equation.diffusion)
 
     def _conductors(self, gap: Gap, count: int) -> Conductors:
-        """A boundary that bounds its flux may hold a state beyond the range."""
+        """The diffusion across `count` gaps, tabulated on the range of the solution. That is
+        extended by `gap.reach`, since a boundary with a bounded flux may have a value beyond it."""
         states = [*self._conduction.range_of(*gap.stretches), *(gap.reach or ())]
         return self._conduction.across(gap, count, (min(states), max(states)))
 
@@ -43,6 +45,9 @@ class Diffusion(EquationTerm):
         return list(half_cells(self.mesh.problem, self.mesh.grid).values())
 
     def _slopes(self, *stretches: int) -> Slopes:
+        """The function that gives the least b_u/c in these stretches at given states, where b is
+        the storage and c a cell's capacity."""
+
         def least_slopes(u: Array) -> Array:
             slopes = [self.storage.relative_slopes(stretch, u) for stretch in set(stretches)]
             return np.array(slopes).min(axis=0)
@@ -50,7 +55,7 @@ class Diffusion(EquationTerm):
         return least_slopes
 
     def _conductances(self, faces: Faces) -> Array:
-        """The largest d/h of each face, and its mean over the range."""
+        """d/h for each face. Row 0 has its largest value on the range, and row 1 its mean."""
         if faces.gap is None:
             return np.zeros((2, faces.count))
         stretches, conductors = faces.gap.stretches, self._conductors(faces.gap, faces.count)
@@ -58,12 +63,15 @@ class Diffusion(EquationTerm):
         return faces.share * conductors.conductances(span, self._slopes(*stretches))
 
     def _cell_rates(self, faces: list[Faces]) -> Array:
-        """How fast each cell can empty, at most and as a rule, in the units of a spread: the sum
-        of d/h over its two faces, divided by its width and by b_u."""
+        """For each cell, the sum of d/h over its two faces, divided by its width and by b_u. That
+        rate is multiplied by the square of the least cell width, which makes it a diffusivity like
+        `Rates.spread`. Row 0 is for the largest d on the range, and row 1 for its mean."""
         on_right = np.hstack([self._conductances(each) for each in faces])
         counts = [each.count for each in faces]
         on_grid = np.repeat([bool(each.stretches) for each in faces], counts)
-        sums = (on_right + np.roll(on_right, 1, axis=1))[:, on_grid]
+        # Each cell owns the face on its right, and the array of cells is periodic.
+        on_left = np.roll(on_right, 1, axis=1)
+        sums = (on_right + on_left)[:, on_grid]
         for interface in self._interfaces:
             for half in interface.halves:
                 span, slopes = self.range_of(half.stretch), self._slopes(half.stretch)
@@ -75,6 +83,7 @@ class Diffusion(EquationTerm):
 
     def rates(self, faces: list[Faces]) -> Rates:
         spread, typical = self._cell_rates(faces).max(axis=1).tolist()
+        # The sum over two faces is 2d on a uniform grid, so half of it is the typical diffusivity.
         return Rates(spread, pace=diffusion_pace(self.mesh, typical / 2))
 
     def rates_by_state(
@@ -89,13 +98,17 @@ class Diffusion(EquationTerm):
         ]
         halves = [half for interface in self._interfaces for half in interface.halves]
         conductors += [half.conductors for half in halves if half.stretch == stretch]
+        # The largest rate in the stretch is scaled, on each interval of states, by the ratio of
+        # the largest d/b_u there to the largest on all intervals.
         shares = np.zeros(len(nodes) - 1)
         for primitive in {each.primitive for each in conductors}:
             shares = np.maximum(shares, primitive.shares_of_largest(nodes, self._slopes(stretch)))
         return shares * self._cell_rates(faces)[0, own].max(), 0.0
 
     def bounds(self, stretch: int) -> Span:
-        """The table takes a negative d as 0, so the solution must not come to such a state."""
+        """The states around the data at which d is defined and not negative. The table of Φ takes
+        d as 0 elsewhere, so the solution must not go there. An end is infinite if d is valid as
+        far as the range goes."""
         return self._sound_span(stretch)
 
     def _find_sound_span(self, stretch: int) -> Span:

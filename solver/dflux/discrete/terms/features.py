@@ -1,8 +1,8 @@
-"""Where a formula may have a feature that even samples would miss.
+"""Finds narrow features of a formula, which equally spaced samples would miss.
 
-A narrow peak, a window or a steep front is typed around the zero of some part of the formula, as
-exp(-((x - 0.2 - t)/w)²) is around that of x - 0.2 - t. Those parts are smooth and wide, so their
-zeros are easy to find, and samples that crowd towards them show a feature of any width.
+A narrow peak, a window or a steep front lies around the zero of some subexpression, as
+exp(-((x - 0.2 - t)/w)²) lies around that of x - 0.2 - t. Those subexpressions vary slowly, so their
+zeros are easy to find, and samples that cluster towards them resolve a feature of any width.
 """
 
 from collections.abc import Mapping
@@ -16,17 +16,22 @@ from dflux.formula.calculus import derivative, switches
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import ZERO, Node, data, walk
 
+# These are the operations whose zeros are searched for. A "name" is a bare variable.
 _CHANGE_SIGN = ("name", "+", "-", "sin", "cos", "log")
 _MOST_PARTS = 32
-_MOST_ZEROS = 512  # A formula with more oscillates, and even samples show it as well as any.
+# A subexpression with more zeros oscillates, and equally spaced samples show it as well as any.
+_MOST_ZEROS = 512
 
 
 def _parts(tree: Node, variable: Node) -> list[Node]:
+    """The expressions in `variable` whose zeros may mark a narrow feature of the tree."""
     found = []
     for switch in switches(tree, variable):
+        # A switch is an operation such as `min` or `<`, which changes branch at its thresholds.
         if switch.thresholds is not None:
             found += [switch.argument - data(float(each)) for each in switch.thresholds[:8]]
-            found.append(derivative(switch.argument, variable))  # for a window at an extremum
+            # A narrow window can open around an extremum of the argument, as in sin(x) > 0.999.
+            found.append(derivative(switch.argument, variable))
     found += [node for node in walk(tree) if node.op in _CHANGE_SIGN]
     varying = [part for part in found if part is not ZERO and variable.value in part.names]
     return list(dict.fromkeys(varying))[:_MOST_PARTS]
@@ -59,6 +64,7 @@ def features(
 
 
 def crowding(places: Array, span: tuple[float, float], per_octave: int) -> Array:
-    """For each place, a row of points that crowd towards it from both sides."""
+    """For each place, a row of points that approach it geometrically from both sides. Their
+    distances fall from 2⁻⁶ to about 2⁻³² of the span, with `per_octave` points in each halving."""
     distances = (span[1] - span[0]) * 2.0 ** -np.arange(6, 32, 1 / per_octave)
     return np.clip(places[:, None] + np.concatenate([-distances, [0], distances]), *span)

@@ -5,10 +5,12 @@ Each side has an unknown state on the interface, and carries a flux over its own
     left  = G_g(a, cL) - (Φ_L(cL) - Φ_L(a))/hL
     right = G_f(cR, b) - (Φ_R(b) - Φ_R(cR))/hR
 
-G is Godunov's flux, and a and b are the states of the two cells. Under vanishing viscosity
-cL = cR, and otherwise they are a pair that the continuous quantity joins. As they grow, `left`
-falls and `right` rises. So left + r = right, where r is a forced inlet, has one flux as its
-solution, and that flux is monotone in a and b.
+G is Godunov's flux for g on the left or f on the right, and Φ is the primitive of the diffusivity.
+a and b are the states of the two cells, and hL and hR are half their widths. Under vanishing
+viscosity cL = cR. Otherwise they are the states at which a given quantity, such as the capillary
+pressure, is equal on the two sides. As they grow, `left` falls and `right` rises. So the equation
+left + r = right, where r is the flow of a forced inlet, determines one flux, and that flux is
+monotone in a and b.
 
 With no diffusion this is the connection's own flux. With no flow it is two resistances in series.
 """
@@ -70,24 +72,30 @@ class HalfCell:
 
     def carried(self, own: Term, on_interface: Term) -> Node:
         """The total flux between the cell's state and one on the interface."""
-        held = minimum(maximum(on_interface, data(self.span[0])), data(self.span[1]))
+        # The flux is known only on `span`, so the convective part takes a clipped state.
+        clipped = minimum(maximum(on_interface, data(self.span[0])), data(self.span[1]))
         if self.side is Side.LEFT:
-            convected, (a, b) = godunov.plain(self.flux, own, held), (own, on_interface)
+            convected = godunov.plain(self.flux, own, clipped)
+            a, b = own, on_interface
         else:
-            convected, (a, b) = godunov.plain(self.flux, held, own), (on_interface, own)
+            convected = godunov.plain(self.flux, clipped, own)
+            a, b = on_interface, own
         total, drop = as_node(convected), self.conductors.drop(a, b)
         if drop is not ZERO:
             total = total - drop
-        return total - data(self.viscosity) * (b - a) if self.viscosity else total
+        if self.viscosity:
+            total = total - data(self.viscosity) * (b - a)
+        return total
 
     def conductances_at(self, u: Array) -> Array:
-        """d/h at these states."""
+        """(d + ε)/h at these states."""
         factors, primitive, _, distance = self.conductors
         return np.asarray(factors * primitive.diffusivities(u)[:, 0] / distance + self.viscosity)
 
 
 @lru_cache(maxsize=64)  # It stays the same on every grid, and when the range is widened.
 def _flux_between_ends(stretch: Stretch, end: Side, span: Span) -> Flux:
+    """The flux at one end of a stretch, analysed on the states `span`."""
     x = float(stretch.ends[end.index])
     moving_turns = TurningPoints(stretch, *span) if stretch.timed else None
     return flux_of(Shape(stretch.tree_at(x), *span, Origin(stretch, x, moving_turns)))
@@ -122,8 +130,8 @@ class HalfCells:
         )
 
     def _flux_on(self, side: Side, span: Span) -> Flux:
-        """A quantity may join the cells to states outside their range, so its flux is analysed
-        from empty to full."""
+        """The flux on one side. With a continuous quantity, the state on the interface may lie
+        outside the range of the cells, so the flux is analysed from the empty state to the full."""
         stretch_flux = self._problem.stretch_fluxes[side.pick(*self._stretches)]
         if self._quantity is None:
             return flux_of(side.pick(stretch_flux.right, stretch_flux.left))
@@ -131,16 +139,18 @@ class HalfCells:
 
     @cached_property
     def _unknowns(self) -> tuple[Node, Node, Span]:
-        """cL and cR as trees in one unknown, and the interval that holds it."""
+        """cL and cR as expressions in one unknown, and an interval that holds that unknown. Under
+        vanishing viscosity the unknown is cL = cR, and with a continuous quantity it is cL + cR."""
         if self._quantity is None:
             lo, hi = self.halves[0].span  # A forced inlet can drive c past all the cells' states.
             return _UNKNOWN, _UNKNOWN, (lo - (hi - lo), hi + (hi - lo))
+        # cL and cR are piecewise linear in their sum. `step` looks up a piecewise constant table.
         totals, left, right = self._quantity.curve
         breaks = totals[1:-1]
-        beyond = _UNKNOWN - step(breaks, totals[:-1], _UNKNOWN)
+        offset = _UNKNOWN - step(breaks, totals[:-1], _UNKNOWN)
         on_left, on_right = (
             step(breaks, states[:-1], _UNKNOWN)
-            + beyond * step(breaks, np.diff(states) / np.diff(totals), _UNKNOWN)
+            + offset * step(breaks, np.diff(states) / np.diff(totals), _UNKNOWN)
             for states in (left, right)
         )
         return on_left, on_right, (float(totals[0]), float(totals[-1]))
@@ -151,26 +161,32 @@ class HalfCells:
         left, right = self.halves[0].carried(a, on_left), self.halves[1].carried(b, on_right)
         if (inflow := self._problem.feed(self._stretches[0])) is not None:
             left = left + inflow
-        guess = a + b if self._quantity else 0.5 * (a + b)
+        guess = a + b if self._quantity else 0.5 * (a + b)  # It estimates cL + cR, or else c.
         solution = root(
             lambda c: substitute(right - left, {_UNKNOWN: c}), data(lo), data(hi), guess
         )
-        # The side that depends less on the unknown has less of its rounding error. So a side that
-        # is empty, or conducts nothing, passes exactly nothing.
+        # At the root the two fluxes agree but for its rounding error, so the one that depends less
+        # on the unknown is returned. A side that is empty, or has d = 0, then passes exactly 0.
         is_flatter = -derivative(left, _UNKNOWN) < derivative(right, _UNKNOWN)
         return substitute(as_node(where(is_flatter, left, right)), {_UNKNOWN: solution})
 
     def conductances(self, half: HalfCell, span: Span, slopes: Slopes) -> Array:
-        """The largest and the typical derivative of the diffusive flux by the state of this half's
-        cell. The term `Viscosity` has already counted ε/dx, so only the rest of ε/h is added."""
+        """The largest and the typical derivative of the diffusive flux with respect to the state
+        of this half's cell. Of the viscous part ε/h, with h = dx/2, the term `Viscosity` has
+        already counted ε/dx, so only the other half is added."""
         largest, mean = half.conductors.conductances(span, slopes)[:, 0]
         viscous = half.viscosity / 2 / slopes(np.linspace(*span, 65)).min()
         return np.array([self._shares[half.side] * largest + viscous, mean / 2])
 
     @cached_property
     def _shares(self) -> dict[Side, float]:
-        """For each side, the largest part of a change in its half's flux that passes on. The rest
-        moves the state on the interface. Between equal cells it is 1/2, as on any other face."""
+        """For each side, the largest fraction of a change in its half cell's flux that shows in the
+        flux through the interface. The state on the interface moves, and absorbs the rest.
+
+        As for two resistors in series, the fraction is k_other/(k_own + k_other), where k is d/h
+        and k_other also includes |F'|. For pure diffusion between equal cells it is 1/2, as on
+        any other face. With a continuous quantity, the upper bound 1 is used.
+        """
         if self._quantity is not None:
             return dict.fromkeys(Side, 1.0)
         u, shares = np.linspace(*self.halves[0].span, 1025), {}
@@ -186,8 +202,9 @@ class HalfCells:
 
 
 def _applies(problem: Problem, stretch: int) -> bool:
-    """Whether the half-cell rule is used at the right end of a stretch. It does not replace a typed
-    interface flux, nor another connection that is asked for where only one side diffuses."""
+    """Whether the half-cell rule is used at the right end of a stretch. It does not replace an
+    interface flux that the user gives as a formula. Nor, if only one side diffuses, does it replace
+    a connection other than vanishing viscosity or a continuous quantity."""
     if not (problem.interfaces_beside(stretch)[1] and allows_half_cells(problem, stretch)):
         return False
     request = problem.requests[stretch]

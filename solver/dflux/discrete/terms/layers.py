@@ -1,4 +1,5 @@
-"""Layers of a diffusion that lie between two cell centres, and so act in series:
+"""A diffusivity d(x,u) that jumps or dips between two cell centres. The segment between them, a
+*gap*, is cut into layers, which act in series:
 
     1/d = Σ (width of a layer / its d) / Σ (width of a layer).
 
@@ -16,13 +17,13 @@ from dflux.flux.refinement import refined
 from dflux.flux.stretch import Stretch
 from dflux.problem.equation import jumps_in_x
 
-_SAMPLES = 2**14 + 1  # in a stretch, to find the dips of a smooth d
-_DEPTH = 4  # d dips where it is this many times smaller than one cell away on both sides
+_SAMPLES = 2**14 + 1  # A stretch is sampled at this many positions to find the dips of a smooth d.
+_DEPTH = 4  # A dip is where d is this many times smaller than it is one cell away on both sides.
 
 
 class Layers(NamedTuple):
-    """`gaps` are the numbers of those with several layers. The layers of `gaps[i]` are those from
-    `firsts[i]` up to `firsts[i + 1]` among `middles` and `widths`."""
+    """`gaps` has the indices of the gaps with more than one layer. `middles` and `widths` list the
+    layers of all these, and those of `gaps[i]` are the slice `firsts[i]:firsts[i + 1]`."""
 
     gaps: NDArray[np.intp]
     firsts: NDArray[np.intp]
@@ -30,7 +31,8 @@ class Layers(NamedTuple):
     widths: Array
 
     def in_series(self, diffusivities: Callable[[Array], Array], start: int, stop: int) -> Array:
-        """The d of `gaps[start:stop]`. `diffusivities(x)` has the positions on its last axis."""
+        """The harmonic mean of d over each of `gaps[start:stop]`. The result of `diffusivities(x)`
+        has the positions on its last axis."""
         own = slice(self.firsts[start], self.firsts[stop])
         firsts, widths = self.firsts[start:stop] - own.start, self.widths[own]
         with np.errstate(divide="ignore"):
@@ -39,7 +41,7 @@ class Layers(NamedTuple):
 
 
 class LayerFinder:
-    """Finds the layers of one stretch's diffusion. A few `states` show where it dips."""
+    """Finds the layers of d between two interfaces. Dips are looked for at a few `states`."""
 
     def __init__(self, diffusion: Stretch, states: Array) -> None:
         self._diffusion, self._states = diffusion, states[:, None]
@@ -70,16 +72,20 @@ class LayerFinder:
         edges = edges.clip(self._diffusion.lo, self._diffusion.hi)
         cuts = np.append(self._jumps, self._through_dips(edges, distance))
         cuts = np.union1d(edges, cuts[(edges[0] < cuts) & (cuts < edges[-1])])
-        real = np.diff(cuts) > 1e-9 * distance  # Rounding may cut off a sliver, which is no layer.
-        return (0.5 * (cuts[:-1] + cuts[1:]))[real], np.diff(cuts)[real]
+        # Rounding may cut off a sliver, which is no layer.
+        is_layer = np.diff(cuts) > 1e-9 * distance
+        middles, widths = 0.5 * (cuts[:-1] + cuts[1:]), np.diff(cuts)
+        return middles[is_layer], widths[is_layer]
 
     def _through_dips(self, edges: Array, distance: float) -> Array:
-        """Cuts that part each narrow dip of a smooth d into layers of nearly constant d."""
+        """Cuts that divide each narrow dip of a smooth d into layers, in each of which d varies by
+        at most about 10%. `distance` is the width of a gap."""
         x = self._minima[
             (edges[0] - distance < self._minima) & (self._minima < edges[-1] + distance)
         ]
-        for jump in self._jumps if x.size else ():
-            x = x[np.abs(x - jump) > distance]
+        if x.size:
+            for jump in self._jumps:
+                x = x[np.abs(x - jump) > distance]  # A minimum beside a jump is not a smooth dip.
         if not x.size:
             return x
         beside = np.minimum(self._at(x - distance), self._at(x + distance))
@@ -89,5 +95,6 @@ class LayerFinder:
             values = np.stack([*map(self._at, (starts, 0.5 * (starts + stops), stops))])
             return np.asarray((values.max(axis=0) > 1.1 * values.min(axis=0)).any(axis=0))
 
-        around = distance * np.linspace(-1, 1, 33)
-        return np.concatenate([[], *(refined(dip + around, is_uneven, 16) for dip in dips)])
+        offsets = distance * np.linspace(-1, 1, 33)
+        cuts = [refined(dip + offsets, is_uneven, halvings=16) for dip in dips]
+        return np.concatenate(cuts) if cuts else np.empty(0)

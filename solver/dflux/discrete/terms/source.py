@@ -1,5 +1,6 @@
-"""S(x,t,u): each cell gains its mean of S, at its state at the start of the stage. Beside a state
-at which S jumps or has no finite slope, that is corrected as `source_thresholds.py` describes."""
+"""The source S(x,t,u). Each cell gains the mean of S over its width, evaluated at the cell's state
+at the start of the Runge-Kutta stage. Beside a state at which S jumps or has no finite slope in u,
+that is corrected as `source_thresholds.py` describes."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -28,7 +29,7 @@ from dflux.formula.tree import (
     substitute,
 )
 
-_SOON = 0.02  # a blow-up within this share of the time so far is taken for certain
+_SOON = 0.02  # A blow-up that is predicted within this fraction of the elapsed time stops the run.
 
 
 class Source(EquationTerm):
@@ -45,7 +46,7 @@ class Source(EquationTerm):
         return SourceSlopes(self.mesh.problem, index, lambda u: self._least_slopes(index, u))
 
     def _least_slopes(self, index: int, u: Array) -> Array:
-        """The least b_u in a stretch, at each of these states."""
+        """The least slope b_u of the storage in a stretch, at each of these states."""
         if self.equation.storage:
             return np.asarray(self.storage.slopes(index, np.zeros(1), u))
         capacity = self.equation.capacity
@@ -66,7 +67,8 @@ class Source(EquationTerm):
         grid = self.mesh.grid
         assert isinstance(faces.cells, int)
         if len(faces.stretches) == 1:
-            yield faces.stretches[0], self._edges()[faces.cells :][: faces.count + 1], faces.width
+            edges = self._edges()[faces.cells : faces.cells + faces.count + 1]
+            yield faces.stretches[0], edges, faces.width
             return
         before, after = faces.stretches  # A staggered cell lies across an interface.
         half = grid.widths[before] / 2
@@ -86,7 +88,8 @@ class Source(EquationTerm):
         """S in the cells of a stretch that lie between these edges."""
         slopes = self._slopes(index)
         means = [summand.mean(edges) for summand in self._summands(index)]
-        mean, (lo, hi) = sum(means[1:], means[0]), map(data, slopes.span)
+        mean = sum(means[1:], means[0])
+        lo, hi = map(data, slopes.span)
 
         def source_at(u: Term) -> Node:
             return substitute(mean, {U: minimum(maximum(u, lo), hi)})
@@ -99,8 +102,9 @@ class Source(EquationTerm):
         return cells.rate(thresholds)
 
     def rates(self, faces: list[Faces]) -> Rates:
-        """The pace makes the number of steps grow with the number of cells even if no wave moves.
-        It also keeps the steps short enough to resolve a source that grows or moves."""
+        """The source's limits on the step. `decay` keeps the step monotone. `pace` is a speed that
+        the step must follow for accuracy. It makes the number of steps grow with the number of
+        cells even if no wave moves, and resolves a source that grows or moves."""
         stretches = range(len(self.equation.source))
         (a, b), end = self.mesh.problem.domain, self.mesh.problem.settings.time.end
         growth = max(1 / end, *(self._slopes(index).growth for index in stretches))
@@ -114,19 +118,23 @@ class Source(EquationTerm):
         return 0.0, self._slopes(stretch).decays_between(nodes)
 
     def explain(self, stretch: int, x: float, t: float, u: float) -> None:
-        """If the source alone would soon take u to infinity, widening would go on for ever."""
+        """Raises RunError if the source alone would soon take u to infinity. The range of states
+        would otherwise be widened for ever."""
         problem = self.mesh.problem
         is_far = np.isfinite(u) and abs(u) > 16 * max(map(abs, problem.extent))
         if not is_far or problem.stretch_fluxes[stretch].states.is_fixed:
             return
+        # The time to blow-up is ∫ db/S from u to infinity, with x and t frozen. It is summed over
+        # 100 doublings of u, and counts as finite if the last 50 add less than 1% to it.
         states = u * 2.0 ** np.arange(0, 100, 1 / 8)
         rates = np.sign(u) * Function(self.equation.source[stretch], [U, X, T])(states, x, t)
         gains = np.sign(u) * np.diff(Function(self.equation.stored(stretch, U), [U, X])(states, x))
         if not ((rates > 0).all() and (gains > 0).all()):
             return
         times = np.cumsum(gains / rates[:-1])
-        if times[-1] < min(_SOON * t, 1.01 * times[len(times) // 2]):
+        blow_up_time, halfway_time = times[-1], times[len(times) // 2]
+        if blow_up_time < min(_SOON * t, 1.01 * halfway_time):
             raise RunError(
                 f"equation.source makes the solution blow up near x = {x:.6g}, "
-                f"t = {t + times[-1]:.4g}; end the run before that, or correct the source"
+                f"t = {t + blow_up_time:.4g}; end the run before that, or correct the source"
             )

@@ -22,14 +22,17 @@ from dflux.formula.tree import Node, T, U, X, substitute
 from dflux.problem.equation import telling_points
 from dflux.ranges.range import Span
 
-# Errors in the cells' means, relative to the size of the source.
-_TOLERATED, _AIM, _REFUSED = 1e-2, 1e-3, 0.1
-_TOLERATED_AT_THRESHOLDS = 0.3
-_COUNTS = (4, 8, 16, 32, 64)
+# These are L¹ errors in the cells' means, relative to the L¹ norm of the source.
+_TOLERATED = 1e-2  # Up to this error, r is evaluated at the cell centres.
+_TOLERATED_AT_THRESHOLDS = 0.3  # This replaces it if a threshold of S varies in x.
+_AIM = 1e-3  # Otherwise the midpoint rule is refined until its error is this small.
+_REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
+_COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
 
 
 class MidpointRule(NamedTuple):
-    """So many equal `parts` of where a cell meets `window`, and one more on either side."""
+    """A composite midpoint rule. The part of each cell inside `window` is cut into `parts` equal
+    parts. What is left of the cell on either side of the window is one more part."""
 
     window: Span
     parts: int
@@ -64,9 +67,14 @@ class _Sample(NamedTuple):
 
 
 class SourceSummand:
-    """k(x) r(x,t,u) on a stretch whose cells have these `edges`. It meets the states `span`, up to
-    the time `end`. A cell can stop at one threshold only, so if a `threshold_varies` in x, r is
-    read at the centres unless they all but miss it."""
+    """One summand k(x) r(x,t,u) of the source, with k as `factor` and r as `rest`.
+
+    edges: those of the cells of one stretch between interfaces.
+    span, end: the states that can occur, and the final time.
+    threshold_varies: whether a state at which S jumps or has no finite slope varies in x. A cell
+        can be stopped at only one value of that state, so r is then evaluated at the cell centres
+        unless they all but miss it.
+    """
 
     def __init__(
         self, factor: Node, rest: Node, edges: Array, span: Span, end: float, threshold_varies: bool
@@ -77,7 +85,7 @@ class SourceSummand:
         self._tolerated = _TOLERATED_AT_THRESHOLDS if threshold_varies else _TOLERATED
 
     def mean(self, edges: Array) -> Node:
-        """A tree in t and u, for the cells between some of the edges."""
+        """The mean over each cell between these edges, as an expression in t and u."""
         factors = self._factor.averages(edges)
         if self._rule is None:
             rest = substitute(self._rest, {X: for_cells(0.5 * (edges[:-1] + edges[1:]))})
@@ -96,7 +104,8 @@ class SourceSummand:
 
     @cached_property
     def _drift(self) -> float:
-        """The speed of r's centre of mass."""
+        """The speed of the centre of mass of |r|. It is the 80% quantile over the sample times, so
+        that a few outliers do not count."""
         if "t" not in self._rest.names:
             return 0.0
         delay, speeds = 1e-4 * self._end, [0.0]
@@ -112,29 +121,35 @@ class SourceSummand:
 
     @cached_property
     def _times(self) -> Array:
+        """The times at which r is sampled. A large grid gets fewer, to bound the cost."""
         times = telling_points(self._rest, T, 0, self._end)
         if "t" in self._rest.names:
             times = np.union1d(times, self._end * np.array([1e-3, 1 - 1e-3]))
-        return times[:: 1 + len(self._edges) // 2**14]
+        stride = 1 + len(self._edges) // 2**14
+        return times[::stride]
 
     @cached_property
     def _samples(self) -> list[_Sample]:
         return self._samples_at(self._times)
 
     def _samples_at(self, times: Array) -> list[_Sample]:
+        """r at each of these times, on a fine grid that clusters at its narrow features."""
         lo, hi = self._span
+        # The samples alternate between a low and a high state. A single time is used for both.
         shares = np.resize([0.31, 0.83], max(2, len(times)))
         times, states = np.resize(times, len(shares)), lo + (hi - lo) * shares
         places, columns = features(self._rest, X, self._stretch, {T: times, U: states})
-        even, found = np.union1d(self._edges, np.linspace(*self._stretch, 4097)), []
+        base_cuts = np.union1d(self._edges, np.linspace(*self._stretch, 4097))
+        found = []
         for column, (t, u) in enumerate(zip(times.tolist(), states.tolist())):
-            cuts = np.union1d(
-                even, crowding(np.unique(places[columns == column]), self._stretch, 8)
-            )
+            own_places = np.unique(places[columns == column])
+            cuts = np.union1d(base_cuts, crowding(own_places, self._stretch, per_octave=8))
             found.append(_Sample(t, u, cuts, self._values(u, 0.5 * (cuts[:-1] + cuts[1:]), t)))
         return found
 
     def _error(self, rule: MidpointRule) -> float:
+        """The relative L¹ error of a rule's cell integrals of r, weighted by |k|. The fine samples
+        are taken as exact."""
         edges, nodes = self._edges, rule.nodes(self._edges)
         weights = np.abs(self._factor.averages(edges))
         x, shares = np.array(nodes).transpose(1, 0, 2)
@@ -159,7 +174,7 @@ class SourceSummand:
 
     @cached_property
     def _rule(self) -> MidpointRule | None:
-        """None if r is read at the centres."""
+        """The quadrature rule for r, or None if its values at the cell centres will do."""
         if "x" not in self._rest.names:
             return None
         if self._error(MidpointRule(self._stretch, 1)) <= self._tolerated:

@@ -1,8 +1,9 @@
 """How steeply a source depends on u.
 
-An explicit step of u_t = S is monotone while dt (-S_u) ≤ b_u, which limits the step. At a
-*threshold* S jumps or has no finite slope, as -k (u > 0.3) and -sqrt(u) do. No step is short
-enough there, so thresholds are set apart, and the source term stops each cell at them.
+With a storage b(u), an explicit step of b_t = S is monotone while dt (-S_u) ≤ b_u, which limits the
+step. At a *threshold* S jumps or has no finite slope, as -k (u > 0.3) and -sqrt(u) do. No step is
+short enough there. So thresholds are left out of the limit, and the source term instead keeps each
+cell from stepping past them; see `source_thresholds.py`.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,13 +25,18 @@ from dflux.formula.tree import Node, T, U, X, data, numeric, parts_in, substitut
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Span
 
-_MOST_THRESHOLDS = 16  # If S has more, those at which it is nearest to 0 are kept.
+_MOST_THRESHOLDS = 16  # If S has more inner thresholds, those of the largest `weight` are kept.
 
 
 class Threshold(NamedTuple):
-    """state: a tree in x and t. jumps: whether S jumps there. weight: by how much S changes across
-    it, relative to the size of S there. is_end: whether it is an end of the states.
-    mean_state: the mean of `state` over x and t."""
+    """A state at which S jumps or has no finite slope.
+
+    state: its value, as an expression in x and t.
+    jumps: whether S jumps there.
+    weight: by how much S changes across it, relative to the size of S there.
+    is_end: whether it is the empty state, or an end of the states at which S is evaluated.
+    mean_state: the mean of `state` over x and t.
+    """
 
     state: Node
     jumps: bool
@@ -40,7 +46,8 @@ class Threshold(NamedTuple):
 
 
 class SourceSlopes:
-    """Those of one stretch, on its range. `capacity(u)` is the least b_u in the stretch."""
+    """The slopes S_u and the thresholds of the source in the stretch `index`, on the range of
+    states that can occur there. `capacity(u)` is the least b_u in the stretch."""
 
     def __init__(self, problem: Problem, index: int, capacity: Callable[[Array], Array]) -> None:
         self._problem, self._capacity = problem, capacity
@@ -50,23 +57,29 @@ class SourceSlopes:
         x, t = np.broadcast_arrays(*problem.equation.source_samples(index))
         self._x, self._t = x.ravel(), t.ravel()
         self._typed = problem.equation.source[index]
+        # `tree` is the user's formula with two repairs: the base of a root or a fractional power is
+        # kept at 0 or more, and a sign that is written as a/|a| is 0 where a is 0.
         clamped = with_clamped_bases(self._typed, lambda tree: lambda u: self._on(tree, u))
         self.tree = with_signs_defined(clamped)
-        # Two states that are this close are the same, to a threshold.
+        # A state that is this close to a threshold counts as lying on it.
         self.nearness = max(1e-12 * self._width, resolution(self._lo, self._hi))
 
     def _on(self, tree: Node, u: float | Array) -> Array:
-        """A tree at the sample points, which run along the last axis."""
+        """An expression's values at the sample points (x, t), which run along the last axis."""
         return Function(tree, [U, X, T])(u, self._x, self._t)
 
     @property
     def _empty(self) -> float:
-        """The lower end of the range; but 0 if no data are negative, as a sink ends there."""
-        return 0.0 if self._lo < 0 <= self._problem.extent[0] and self._hi > 0 else self._lo
+        """The state at which a sink has nothing left to take. It is 0 if that lies inside the range
+        and no data are negative, and otherwise the lower end of the range."""
+        if self._lo < 0 < self._hi and self._problem.extent[0] >= 0:
+            return 0.0
+        return self._lo
 
     @cached_property
     def span(self) -> Span:
-        """The states at which S is read. Rounding can carry u just past them."""
+        """The states at which S is evaluated: the range, less any lower part on which S is not
+        defined. Rounding can carry u just past them, so u is clipped to them first."""
 
         def is_defined(u: Array) -> Mask:
             return np.asarray(np.isfinite(self._on(self._typed, u[..., None])).all(axis=-1))
@@ -81,7 +94,7 @@ class SourceSlopes:
 
     @property
     def _ends(self) -> list[float]:
-        """The states beyond which S is not read, and the one at which a sink ends."""
+        """The two ends of `span` and the empty state, without repeats."""
         return sorted({self._empty, *self.span})
 
     @cached_property
@@ -94,6 +107,8 @@ class SourceSlopes:
         return [*filter(None, ends), *largest]
 
     def _switching_states(self) -> Iterator[Node]:
+        """The candidates for inner thresholds: the states at which the formula changes branch.
+        The constant ones come first, and then those that depend on x or t."""
         u = np.linspace(self._lo, self._hi, 1025)
         fixed = [branch_points(numeric(part), U, u) for part in parts_in("u", self.tree)]
         for state in np.unique(np.concatenate([[], *fixed])).tolist():
@@ -111,7 +126,7 @@ class SourceSlopes:
         return root(lambda u: substitute(rising, {U: u}), *map(data, self.span))
 
     def _threshold(self, state: Node, is_end: bool) -> Threshold | None:
-        """None if S has a finite slope at the state."""
+        """The threshold at this state, or None if S has a finite slope there."""
         at = self._on(state, 0.0)
 
         def change(distance: float) -> Array:
@@ -121,16 +136,20 @@ class SourceSlopes:
 
         near, far = change(1e-9 * self._width), change(1e-4 * self._width)
         size = np.abs(self._on(self.tree, at))
+        # The slope counts as infinite if the difference quotient more than doubles as the distance
+        # shrinks from 1e-4 to 1e-9 of the range. The last term allows for rounding error.
         steep = near / 1e-9 > 2 * far / 1e-4 + 1e-5 * size
         if not steep.any():
             return None
+        # S jumps if most of that change remains at a far smaller distance still.
         jumps = (change(self.nearness) > 0.5 * near)[steep].any()
         weights = far / (far + size + 1e-300)
         weight = float(weights[steep].max())
         return Threshold(state, bool(jumps), weight, is_end, float(np.mean(at)))
 
     def _slopes(self, u: Array, x: Array, t: Array) -> Array:
-        """S_u/b_u for each state and each point, leaving out what thresholds take care of."""
+        """S_u/b_u for each state and each point (x, t). It is set to 0 within a sixteenth of the
+        range from each threshold, other than an inner jump, so that it does not limit the step."""
         slopes = Function(derivative(self._typed, U), [U, X, T])(u[:, None], x, t)
         slopes[~np.isfinite(slopes)] = 0.0
         for each in self.thresholds:
@@ -141,20 +160,21 @@ class SourceSlopes:
 
     @cached_property
     def _even(self) -> tuple[Array, Array]:
-        """Even states, and the slopes there at the sample points."""
+        """Equally spaced states, and S_u/b_u there at the sample points."""
         u = np.linspace(self._lo, self._hi, 257)
         return u, self._slopes(u, self._x, self._t)
 
     @cached_property
     def _hidden_decay(self) -> float:
-        """The fastest decay in any narrow feature, if that is plainly above what even samples
-        show. Otherwise it is 0, and the margin in the step limit covers it."""
+        """The largest -S_u/b_u in any narrow feature, if that is more than 5% above what the
+        equally spaced samples show. Otherwise it is 0, and the step limit's margin covers it."""
         x, t = self._points_in_features()
         u = np.linspace(self._lo, self._hi, 9)
         steepest = np.argsort(self._slopes(u, x, t).min(axis=0))[:32]
         x, t = x[steepest], t[steepest]
         states = np.unique(features(self.tree, U, (self._lo, self._hi), {X: x, T: t})[0])
-        crowded = crowding(states[:: 1 + len(states) // 32], (self._lo, self._hi), 4)
+        stride = 1 + len(states) // 32  # This keeps at most 32 of them.
+        crowded = crowding(states[::stride], (self._lo, self._hi), per_octave=4)
         decay = -float(self._slopes(np.append(self._even[0], crowded), x, t).min())
         return decay if decay > 1.05 * max(0.0, -self._even[1].min()) else 0.0
 
@@ -194,7 +214,7 @@ class SourceSlopes:
         return max(0.0, float(self._even[1].max())) if "u" in self.tree.names else 0.0
 
     def decays_between(self, nodes: Array) -> Array:
-        """The largest -S_u/b_u in each interval of some rising states."""
+        """The largest -S_u/b_u in each interval between the increasing states `nodes`."""
         if "u" not in self.tree.names or self._hidden_decay:
             return np.full(len(nodes) - 1, self.decay)
         decays = np.maximum(-self._slopes(nodes, self._x, self._t).min(axis=1), 0.0)

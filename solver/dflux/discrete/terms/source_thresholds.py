@@ -1,7 +1,7 @@
 """A source beside a threshold θ: a state at which S jumps or has no finite slope.
 
 An explicit step would carry u past θ, however short it is. So S is compared with the rate that
-lands the cell exactly on θ, given the net flux ΔF through its faces:
+lands the cell exactly on θ, given the storage b and the net flux ΔF out through its faces:
 
     L = (b(θ) - b(u))/dt + ΔF/dx.
 
@@ -23,16 +23,20 @@ from dflux.discrete.terms.term import Emptying
 from dflux.formula.tree import Node, Term, apply, data, maximum, minimum, where
 from dflux.kernel.stencil import DT, NET_FLUX
 
-_ROUNDING = 2.0**-48  # of the terms of L
+_ROUNDING = 2.0**-48  # This bounds the rounding error of L, relative to the size of its two terms.
 
-# The largest `Emptying.in_one_step` for which a bound on ΔF may take its place in L.
+# A bound on ΔF may take its place in L only if the faces can take at most this fraction of a cell's
+# content in one step.
 _MOST_EMPTYING_AT_JUMP, _MOST_EMPTYING_IF_STEEP = 0.5, 0.95
 
 
 @dataclass(frozen=True)
 class CellsWithSource:
-    """The cells of `faces`, whose state is LEFT. `source_at(u)` is their mean of S. A state within
-    `nearness` of a threshold counts as lying on it."""
+    """The source in a block of cells, which are those just left of `faces`.
+
+    So the expression LEFT is each cell's own state. `source_at(u)` is the mean of S over each cell.
+    A state within `nearness` of a threshold counts as lying on it.
+    """
 
     mesh: Mesh
     faces: Faces
@@ -41,7 +45,7 @@ class CellsWithSource:
     emptying: Emptying | None
 
     def rate(self, thresholds: Sequence[Threshold]) -> Term:
-        """The source that the cells get."""
+        """S in each cell, corrected so that the cell does not step past a threshold."""
         jumps = [each for each in thresholds if each.jumps]
         rate = self._across_jumps(sorted(jumps, key=lambda each: -each.mean_state))
         for threshold in thresholds:
@@ -50,8 +54,12 @@ class CellsWithSource:
         return rate
 
     def _across_jumps(self, jumps: Sequence[Threshold]) -> Term:
-        """`jumps` run from the highest to the lowest. The rate starts on the upper branch of them
-        all, and each then adds as much of its fall as the cell needs to stay at or above it."""
+        """S with its downward jumps taken implicitly. `jumps` run from the highest to the lowest.
+
+        The fall J of every jump above u is first subtracted, which gives the rate on the upper
+        branch of them all. Each jump then adds back as much of its J as the cell needs to end the
+        step at or above it.
+        """
         u: Term = LEFT
         for jump in jumps:
             # On a jump the formula may give either branch, so it is read just above.
@@ -65,11 +73,12 @@ class CellsWithSource:
         return rate
 
     def _fall(self, jump: Threshold) -> Term:
-        """J, which is 0 where S jumps upwards."""
+        """J, the amount by which S falls as u rises through a jump. It is 0 for an upward jump."""
         below, above = jump.state - self.nearness, jump.state + self.nearness
         return maximum(self.source_at(below) - self.source_at(above), 0.0)
 
     def _cut_where_steep(self, threshold: Threshold, rate: Term) -> Term:
+        """The rate, limited so that S - S(θ) does not carry the cell past θ from either side."""
         state, landing = threshold.state, self._landing_rate(threshold)
         least = self.source_at(state) + minimum(landing, 0.0)
         most = self.source_at(state) + maximum(landing, 0.0)
@@ -77,11 +86,12 @@ class CellsWithSource:
         return where(state > LEFT, minimum(rate, most), rate)
 
     def _landing_rate(self, threshold: Threshold) -> Node:
-        """L.
+        """L, the value of the source that takes each cell exactly to the threshold in this step.
 
-        At an end of the states, the most that the faces could take stands in for ΔF, as long as
-        that leaves the source enough of the step. The cell then needs a step or two longer to
-        empty. Baselines that were stored with dflux 0.2 hold those numbers.
+        If θ is the empty state or an end of the range, ΔF is replaced by its bound: the most that
+        the faces could take of the cell's content b(u) - b(θ). That is done only while the bound
+        leaves the source enough of that content. The cell then needs a step or two longer to
+        empty. Baselines that were stored with dflux 0.2 depend on those numbers.
         """
         to_threshold = stored_between(self.mesh, self.faces, LEFT, threshold.state)
         most = _MOST_EMPTYING_AT_JUMP if threshold.jumps else _MOST_EMPTYING_IF_STEEP

@@ -1,7 +1,9 @@
-"""b(x,u)_t: a storage, or c(x) u_t for a capacity.
+"""The term b(x,u)_t, for a storage b. A capacity is the linear case b = c(x) u.
 
-All faces and terms are written in the states u. With a storage, the ring holds b in their place,
-rescaled as `problem/storage_run.py` describes, and `on_ring` rewrites the stencils to read that.
+All fluxes and terms are written in the states u. The kernel steps a periodic array of cells, the
+*ring*. With a nonlinear storage, the ring holds b in place of u, rescaled as
+`problem/storage_run.py` describes, and `on_ring` rewrites the stencils to recover u from it. A
+*run* is a block of neighbouring cells in which b has one formula.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +24,7 @@ from dflux.problem.storage import NonlinearStorage, cell_storage
 from dflux.problem.storage_run import StorageRun
 from dflux.ranges.range import Span
 
-_OFF_GRID = -1  # in place of the number of a cell or of a run
+_OFF_GRID = -1  # This is the cell index and the run index of a ring cell that is not on the grid.
 
 
 class Storage(EquationTerm):
@@ -68,7 +70,8 @@ def stored_between(mesh: Mesh, faces: Faces, start: Node, stop: Node) -> Node:
 
 
 def _states_in(*trees: Node) -> list[Node]:
-    """The leaves that read the ring."""
+    """The leaves of these expressions that read a cell's state, from left to right. The `value` of
+    a leaf is the offset of its cell within the stencil."""
     leaves = {leaf for tree in trees for leaf in cells_in(tree) if leaf.args[0] is U}
     return sorted(leaves, key=lambda leaf: leaf.value)
 
@@ -79,9 +82,9 @@ def has_inflection(mesh: Mesh, stretch: int, span: Span) -> bool:
     storage = cell_storage(mesh.problem, mesh.grid)
     assert isinstance(storage, NonlinearStorage)
     run = storage.runs_in(stretch)[0]
-    if run.rescaling is not run.typical:
+    if run.rescaling is not run.typical:  # The cells do not all have the middle cell's b.
         return True
-    u = np.linspace(*span, 2051)[1:-1]
+    u = np.linspace(*span, 2051)[1:-1]  # The ends are left out, as a slope may be singular there.
     slopes = np.nan_to_num(mesh.problem.stretches[stretch].survey.slope(u[:, None]))
     speeds = slopes / run.relative_slopes(u)[:, None]
     changes, noise = np.diff(speeds, axis=0), 1e-12 * np.abs(speeds[1:])
@@ -89,8 +92,9 @@ def has_inflection(mesh: Mesh, stretch: int, span: Span) -> bool:
 
 
 def reconstructed(mesh: Mesh, stretch: int, state: Term) -> Term:
-    """A face's state, reconstructed from what the cells store rather than from their u. Only then
-    does the step limit keep the bounds, and only that is a cell's true mean."""
+    """The reconstruction `state` of a face's state, applied to the cells' stored values b in place
+    of their u and then converted back to u. It is b that is the cell mean, and the step limit keeps
+    the solution within its bounds only if b is reconstructed."""
     storage = cell_storage(mesh.problem, mesh.grid)
     if not isinstance(storage, NonlinearStorage):
         return state
@@ -100,8 +104,8 @@ def reconstructed(mesh: Mesh, stretch: int, state: Term) -> Term:
 
 
 def on_ring(mesh: Mesh, stencils: Sequence[Stencil], inside: Index) -> list[Stencil]:
-    """The stencils, rewritten to find the states from the ring. `inside` picks the grid's cells
-    from it."""
+    """The stencils, rewritten to recover u from the rescaled b that the ring holds. `inside` is the
+    index of the grid's cells within the ring."""
     storage = cell_storage(mesh.problem, mesh.grid)
     if not isinstance(storage, NonlinearStorage):
         return list(stencils)
@@ -125,7 +129,7 @@ def _parts(stencil: Stencil, runs: NDArray[np.intp]) -> Iterator[Stencil]:
     for leaf in _leaves(stencil):
         read = runs.take(places + leaf.value, mode="wrap")
         cuts.update((np.flatnonzero(np.diff(read)) + 1).tolist())
-    if len(cuts) == 2:
+    if len(cuts) == 2:  # The only cuts are the two ends.
         yield stencil
     else:
         yield from (stencil.part(start, stop) for start, stop in pairwise(sorted(cuts)))
@@ -134,24 +138,27 @@ def _parts(stencil: Stencil, runs: NDArray[np.intp]) -> Iterator[Stencil]:
 def _rewritten(
     stencil: Stencil, all_runs: list[StorageRun], cells: NDArray[np.intp], runs: NDArray[np.intp]
 ) -> Stencil:
+    """The stencil, with each read of a cell's u replaced by the inverse of that cell's storage.
+    `cells` and `runs` give the grid index and the run index of each cell of the ring."""
     leaves = _leaves(stencil)
     if not leaves:
         return stencil
-    nearest, farthest = leaves[0].value, leaves[-1].value
-    places = (stencil.first + np.arange(nearest, farthest + stencil.count)) % len(cells)
+    leftmost, rightmost = leaves[0].value, leaves[-1].value
+    places = (stencil.first + np.arange(leftmost, rightmost + stencil.count)) % len(cells)
     # All leaves of a run share its arrays, so that the kernel finds each cell's state once.
     arrays: dict[StorageRun, dict[Node, Node]] = {}
     replacements: dict[Node, Term] = {}
     for leaf in leaves:
-        if (number := runs[places[leaf.value - nearest]]) == _OFF_GRID:
+        if (number := runs[places[leaf.value - leftmost]]) == _OFF_GRID:
             continue
         run = all_runs[number]
         own = (cells[places] - run.first).clip(0, run.count - 1)
         if run not in arrays:
             arrays[run] = {word: data(column[own]) for word, column in run.columns.items()}
-        values = {word: cell(array, leaf.value - nearest) for word, array in arrays[run].items()}
+        values = {word: cell(array, leaf.value - leftmost) for word, array in arrays[run].items()}
         replacements[leaf] = substitute(run.rescaling.inverse, {U: leaf, **values})
-        if run.rescaling is run.typical:  # What `reconstructed` works out is on the ring already.
+        if run.rescaling is run.typical:
+            # `reconstructed` converts u to the stored value, which the ring holds already.
             replacements[substitute(run.typical.forward, {U: leaf})] = leaf
     flux, gain, stiff = (
         substitute(tree, replacements) for tree in (stencil.flux, stencil.gain, stencil.stiff)

@@ -1,4 +1,9 @@
-"""What a term of the equation can add to a discretisation."""
+"""The base class of the terms other than F_x, and what each adds to the finite-volume scheme.
+
+`Faces` is a block of neighbouring cells with the face on the right of each. A stretch is the part
+of the domain between two neighbouring interfaces or boundaries, and its range is the interval of
+states that the solution can take there.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,8 +18,9 @@ from dflux.ranges.range import Span
 class Rates(NamedTuple):
     """What a term asks of the time step.
 
-    spread: a diffusivity. If the term is stepped explicitly, spread/dx adds to the largest speed.
-    decay: a rate of loss through the term's gain. decay * dx adds to the largest speed.
+    spread: a diffusivity, summed over a cell's faces, so 2ε for ε u_xx. If the term is stepped
+        explicitly, spread/dx adds to the largest wave speed in the CFL condition.
+    decay: the largest -S_u/b_u of a source S with a storage b. decay * dx adds to that speed too.
     pace: a speed that the step must follow to be accurate, though nothing need move that fast.
     """
 
@@ -44,36 +50,39 @@ class EquationTerm:
         raise NotImplementedError
 
     def diffused(self, gap: Gap, count: int) -> Node:
-        """What it takes off the flux through `count` faces, where it may be stepped implicitly."""
+        """Minus the term's diffusive flux, such as ε u_x, at `count` faces. This part of the flux
+        may be stepped implicitly. `gap` is the segment over which u_x is differenced."""
         return ZERO
 
     def gain(self, faces: Faces, emptying: Emptying | None) -> Node:
-        """What these faces' cells receive in unit time. `emptying` is None if it is not known
-        beforehand."""
+        """The mass that each of these cells receives in unit time. `emptying` is None with adaptive
+        steps, where it is not known beforehand."""
         return ZERO
 
     def scaled(self, scale: Node, faces: Faces) -> Node:
-        """How much these faces' cells change for the mass that they receive."""
+        """`scale`, the change in a cell's value per unit of mass received, adjusted for this term.
+        A capacity divides it."""
         return scale
 
     def rates(self, faces: list[Faces]) -> Rates:
-        """What it asks of the step for all the states of the range."""
+        """The term's limits on the time step, valid for all the states of the range."""
         return Rates()
 
     def rates_by_state(
         self, faces: list[Faces], stretch: int, nodes: Array
     ) -> tuple[Array | float, Array | float]:
         """The spread and the decay of a stretch's cells while their own state lies in each
-        interval of the rising `nodes`. A number stands for all intervals."""
+        interval between the increasing `nodes`. A single number stands for all intervals."""
         spread, decay, _ = self.rates(faces)
         return spread, decay
 
     def bounds(self, stretch: int) -> tuple[float, float]:
-        """The states at which the term is sound."""
+        """The least and the greatest state at which the term can be used in a stretch."""
         return -math.inf, math.inf
 
     def explain(self, stretch: int, x: float, t: float, u: float) -> None:
-        """Raises RunError if this term is why no wider range can help the state u."""
+        """Called when the solution has left its bounds, with the value u at x and t. Raises
+        RunError if this term is the cause, so that widening the range would not help."""
 
     def range_of(self, stretch: int) -> Span:
         return self.mesh.problem.stretch_fluxes[stretch].states.span
@@ -85,8 +94,10 @@ class EquationTerm:
 
 
 def diffusion_pace(mesh: Mesh, diffusivity: float) -> float:
-    """Diffusion's speed over the time of the run, or over the length of the domain."""
+    """A speed for the time step to follow, so that diffusion is resolved in time. It is the larger
+    of two scales: the diffusion length sqrt(d T) over the duration T of the run, and d over the
+    length of the domain, each with a safety factor."""
     a, b = mesh.problem.domain
-    return max(
-        3 * math.sqrt(diffusivity / mesh.problem.settings.time.end), 10 * diffusivity / (b - a)
-    )
+    over_run = 3 * math.sqrt(diffusivity / mesh.problem.settings.time.end)
+    over_domain = 10 * diffusivity / (b - a)
+    return max(over_run, over_domain)

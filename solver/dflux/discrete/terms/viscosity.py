@@ -1,4 +1,4 @@
-"""ε u_xx, by central differences: a face loses ε (u_{j+1} - u_j)/dx of its flux."""
+"""ε u_xx, by central differences: the viscous flux at a face is -ε (u_{j+1} - u_j)/dx."""
 
 import numpy as np
 
@@ -18,10 +18,13 @@ class Viscosity(EquationTerm):
 
     @property
     def _faces_per_cell(self) -> int:
-        """A state on a boundary is only half a cell away, so its face counts twice."""
+        """The largest sum of dx/h over a cell's two faces, where h is the distance over which u_x
+        is differenced. A boundary value is only half a cell away, so its face counts twice, unless
+        the grid is staggered."""
         problem = self.mesh.problem
-        holds_no_state = all(isinstance(side, str) for side in problem.sides)
-        return 2 if problem.scheme.staggered or holds_no_state else 3
+        # A boundary that is given as a keyword, such as "closed", has no boundary value.
+        has_no_boundary_value = all(isinstance(side, str) for side in problem.sides)
+        return 2 if problem.scheme.staggered or has_no_boundary_value else 3
 
     def rates(self, faces: list[Faces]) -> Rates:
         diffusivity = self.mesh.problem.epsilon / float(self.storage.least_slopes().min())
