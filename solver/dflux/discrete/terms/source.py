@@ -131,7 +131,8 @@ class Source(EquationTerm):
         gains = np.sign(u) * np.diff(Function(self.equation.stored(stretch, U), [U, X])(states, x))
         if not ((rates > 0).all() and (gains > 0).all()):
             return
-        times = np.cumsum(gains / rates[:-1])
+        with np.errstate(over="ignore"):
+            times = np.cumsum(gains / rates[:-1])
         blow_up_time, halfway_time = times[-1], times[len(times) // 2]
         if blow_up_time < min(_SOON * t, 1.01 * halfway_time):
             raise RunError(
