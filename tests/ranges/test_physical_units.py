@@ -267,3 +267,23 @@ def test_data_that_rounding_puts_just_past_a_zero_of_the_diffusion():
         boundary="closed",
     )
     assert dflux.solve(config).u[-1] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("asked", [[], [{"at": -0.5, "type": "optimal"}]])
+def test_other_residual_states_beyond_a_continuous_quantity_change_no_connection(asked):
+    """Each layer's u is counted from its own empty state, which must not change the solution."""
+
+    def solution(empties):
+        v = [f"(u - {empty})" for empty in empties]
+        pieces = [f"{v[0]}*(1 - {v[0]})", f"2*{v[1]}^2*(1 - {v[1]})", f"{v[2]}*(1 - {v[2]})"]
+        pressures = {"left": v[1], "right": f"0.2 + 0.8*{v[2]}"}
+        values = [empty + state for empty, state in zip(empties, (0.9, 0.1, 0.3))]
+        config = tables(
+            flux={"pieces": pieces, "interfaces": [-0.5, 0.5]},
+            connection=[*asked, {"at": 0.5, "continuous": pressures}],
+            u={"breaks": [-0.5, 0.5], "values": values},
+            scheme={"lambda": 0.1},
+        )
+        return dflux.solve(config).u[-1] - np.repeat(empties, [25, 50, 25])
+
+    assert solution([0, 0.3, 0.05]) == pytest.approx(solution([0, 0, 0]), abs=1e-9)

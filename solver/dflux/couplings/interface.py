@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from dflux.config.tables.connection import VANISHING_VISCOSITY, ConnectionTable
 from dflux.couplings.coupling import Coupling, Exchange, Imposed, PortFlux
+from dflux.couplings.lobes import same_state
 from dflux.couplings.ports import Surroundings
 from dflux.couplings.stretch_ends import PortId, StretchEnds
 from dflux.flux.quantity import Quantity
@@ -60,6 +61,7 @@ class InterfaceCoupling(Coupling):
             caps=finite_caps,
             inflows=inflows,
             separate=self._diffuses_with_quantity,
+            joins_unlike_states=self._joins_unlike_states,
         )
 
     def diffuses_across(self, ends: StretchEnds) -> bool:
@@ -88,6 +90,13 @@ class InterfaceCoupling(Coupling):
             for state in span
             if math.isfinite(state) and math.isfinite(ends.flux_at(port, state))
         ]
+
+    @property
+    def _joins_unlike_states(self) -> bool:
+        if self.quantity is None or self.inflow is not None:
+            return False
+        left, right = self.quantity.spans
+        return not (same_state(left[0], right[0]) and same_state(left[1], right[1]))
 
     @property
     def _diffuses_with_quantity(self) -> bool:

@@ -39,6 +39,8 @@ class InterfaceForcing(NamedTuple):
         left.
     separate: whether the states on its two sides are unrelated, as where a pressure is continuous
         between two soils that diffuse. Each side then starts from its own data.
+    joins_unlike_states: whether a continuous quantity joins two sides with different empty or full
+        states. Each side then has all of its own states, and needs none of the other's.
     """
 
     stretch: int
@@ -46,6 +48,7 @@ class InterfaceForcing(NamedTuple):
     caps: tuple[float, ...] = ()
     inflows: tuple[float, ...] = (0.0,)
     separate: bool = False
+    joins_unlike_states: bool = False
 
 
 class KnowsEmptyState(Protocol):

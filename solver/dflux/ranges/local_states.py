@@ -126,6 +126,8 @@ class FluxJump:
     def add_traces(self, bound: Bound) -> bool:
         """Add the traces of the Riemann problem between the two least, or the two greatest,
         states. Returns False if it has none."""
+        if self.forcing.joins_unlike_states:
+            return True
         left, right = self.left.states, self.right.states
         problem = bound, self.orientation, left[bound], right[bound]
         if problem not in self._solved:  # Most problems come again in every sweep.

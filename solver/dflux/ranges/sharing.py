@@ -8,6 +8,7 @@ take the hull of their ranges.
 from collections.abc import Sequence
 
 from dflux.connections.moving_pair import are_identical
+from dflux.flux.branches import FluxKind
 from dflux.flux.stretch import Stretch
 from dflux.ranges.forcing import Forcing
 from dflux.ranges.inputs import RangeInputs
@@ -43,8 +44,22 @@ def shared(
                 span = result[index].states.span
                 if bound.pick(*span) != end:
                     wider = own_ranges[index].grown(span, bound.moved(span, end))
-                    result[index] = wider or result[index]
+                    if wider and not _hides_connection(index, wider, forcing, traces):
+                        result[index] = wider
     return result
+
+
+def _hides_connection(index: int, wider: StretchFlux, forcing: Forcing, traces: Traces) -> bool:
+    """Whether a wider range would give a stretch a further hump that it has no use for, and so
+    take away the optimal connection at one of its ends. That can happen if a continuous quantity
+    at its other end joins it to a rock with other residual states."""
+    if wider.kind is not FluxKind.MANY:
+        return False
+    # The interface at the left end of the first stretch, if there is one, is the last of the list.
+    count = len(traces.spans)
+    ends = [end for end in ((index - 1) % count, index) if end < len(forcing.interfaces)]
+    has_optimal_end = any(traces.orientations[end] is not None for end in ends)
+    return has_optimal_end and any(forcing.interfaces[end].joins_unlike_states for end in ends)
 
 
 def _groups(
