@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 import dflux
 from helpers import final, last_figures, mass, tables
+from verifying import violated
 
 WAYS = ["explicit", "implicit"]
 pytestmark = pytest.mark.slow
@@ -236,3 +237,46 @@ def test_a_thin_layer_beside_the_seam_of_a_ring_resists_as_it_does_elsewhere(
         return final(config)
 
     assert solved(0) == pytest.approx(np.roll(solved(0.25), -5), abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("resistivity", "interfaces", "resistance"),
+    [
+        ("1e4*exp(-((x - 0.5)/0.001)^2)", [0.5], 10 * np.sqrt(np.pi)),
+        ("1e4*exp(-((x - 0.501)/0.001)^2)", [0.5], 10 * np.sqrt(np.pi)),
+        ("1e4*exp(-abs(x - 0.5)/1e-4)", [0.5], 2),
+        ("1e4*exp(-x/1e-4)", [], 1),
+        ("1e4*exp((x - 1)/1e-3)", [], 10),
+        ("1e4*max(0, min(1, 2 - x/0.001))", [], 15),
+        ("where(x > 0.3, 1e4*exp((0.3 - x)/1e-3), 0)", [], 10),
+        ("(x > 0.3) + 1e4*exp(-((x - 0.31)/0.001)^2)", [], 0.7 + 10 * np.sqrt(np.pi)),
+    ],
+)
+def test_a_smooth_skin_at_an_end_an_interface_or_a_jump_resists_in_full(
+    resistivity, interfaces, resistance
+):
+    config = tables(
+        flux={"formula": "0*u", "interfaces": interfaces},
+        equation={"diffusion": f"1/(1 + {resistivity})"},
+        grid={"domain": [0, 1], "cells": 20, "boundary": {"left": 1, "right": 0}},
+        probes={"at": [0.8]},
+        u=0,
+        end=20,
+    )
+    assert dflux.solve(config).probe_flux[-1] == pytest.approx(1 / (1 + resistance), rel=0.01)
+
+
+@pytest.mark.parametrize("layer", ["x < 1e-5", "x > 1 - 1e-5"])
+def test_the_staggered_scheme_counts_a_layer_at_a_held_end_once(layer):
+    config = tables(
+        flux={"formula": "0*u"},
+        equation={"diffusion": f"where({layer}, 1e-6, 1)"},
+        grid={"domain": [0, 1], "cells": 20, "boundary": {"left": 1, "right": 0}},
+        probes={"at": [0.5]},
+        scheme="godunov-staggered",
+        u=0,
+        end=20,
+    )
+    assert dflux.solve(config).probe_flux[-1] == pytest.approx(1 / 11, rel=0.02)
+    assert violated(config) == set()

@@ -12,12 +12,15 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.config.model import Settings
 from dflux.config.tables.grid import FlowTable
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import U, X, numeric
 from dflux.sides import Side
 from dflux.verify.band import Band
 from dflux.verify.curve import SampledCurve
 from dflux.verify.diffusion import Conductor
 from dflux.verify.empty_full import PhysicalSpan, physical_span
 from dflux.verify.observed import Span
+from dflux.verify.sampling import switch_points
 from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import TypedProblem, at_times
 
@@ -98,6 +101,17 @@ class TypedEnd:
         lo, hi = sorted([x, x + self.side.inwards.sign * self.width / 2])
         return self.stretch.conductor((lo, hi), self.distance, self.likely_states)
 
+    @cached_property
+    def _has_layer_in_first_cell(self) -> bool:
+        """Whether d jumps, or changes by more than half, within one cell of the end."""
+        x = self.stretch.end(self.side)
+        inner = x + self.side.inwards.sign * self.width
+        if switch_points(self.stretch.diffusion, X, *sorted([x, inner])).size:
+            return True
+        diffusion = Function(numeric(self.stretch.diffusion), [U, X])
+        states = np.linspace(*self.likely_states, 5)
+        return bool((diffusion(states, x) < 0.5 * diffusion(states, inner)).any())
+
     def in_order(self, u: Array, outer: Array) -> tuple[Array, Array]:
         """The state inside and a state at the end, from left to right."""
         return self.side.pick((outer, u), (u, outer))
@@ -110,6 +124,9 @@ class TypedEnd:
         """
         if not self.stretch.diffusive:
             return Band.of(np.zeros(u.shape))
+        if self.problem.staggered and self._has_layer_in_first_cell:
+            # The state lies outside the domain, and the config does not say what d is out there.
+            return Band.anything(u)
         unsure = [u] if outer_is_typed else [u, outer]
         return self.conductor.flux(*self.in_order(u, outer), unsure)
 

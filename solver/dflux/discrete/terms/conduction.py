@@ -84,7 +84,7 @@ class Conduction:
 
     def _find(self, gap: Gap, count: int, span: Span) -> Conductors:
         index, other = gap.stretches
-        left, right = self._middles_of_halves(gap, count)
+        left, right = self._middles_of_halves(self._clear_of_layers(gap), count)
         layers = self._layers(gap, count)
         if index == other and (product := self._as_product(index, span)):
             factor, primitive = product
@@ -109,6 +109,21 @@ class Conduction:
         )
         rows = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=count))
         return Conductors(np.ones(count), primitive, rows, gap.distance)
+
+    def _clear_of_layers(self, gap: Gap) -> Gap:
+        """The gap in which to read d, which as a rule is `gap` itself.
+
+        But a staggered grid holds a boundary state outside the domain, where d has the value that
+        it has at the end. If a thin layer lies at that end, it must not fill this whole gap too.
+        d is then read in the second gap from that end.
+        """
+        a, b = self._problem.domain
+        if self._grid.periodic or a <= gap.x <= b:
+            return gap
+        end, inwards = (a, gap.distance) if gap.x < a else (b, -gap.distance)
+        if not self._layers(gap._replace(x=end + inwards / 2), 1).gaps.size:
+            return gap
+        return gap._replace(x=end + 1.5 * inwards)
 
     def _middles_of_halves(self, gap: Gap, count: int) -> tuple[Array, Array]:
         """The positions at which d is evaluated for the left and the right half of each gap."""

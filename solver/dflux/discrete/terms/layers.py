@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dflux.arrays import Array, Mask
+from dflux.flux.profile import resolution
 from dflux.flux.refinement import refined
 from dflux.flux.stretch import Stretch
 from dflux.problem.equation import jumps_in_x
+from dflux.sides import Direction
 
 _SAMPLES = 2**14 + 1  # A stretch is sampled at this many positions to find the dips of a smooth d.
 _DEPTH = 4  # A dip is where d is this many times smaller than it is one cell away on both sides.
+_SKIN = 4  # A skin is at most this many gaps thick.
 
 
 class Layers(NamedTuple):
@@ -41,13 +44,19 @@ class Layers(NamedTuple):
 
 
 class LayerFinder:
-    """Finds the layers of d between two interfaces. Dips are looked for at a few `states`."""
+    """Finds the layers of d between two interfaces. Dips are looked for at a few `states`.
+
+    A *wall* is an end of the stretch or a jump of d. A *skin* is a dip that lies against a wall.
+    """
 
     def __init__(self, diffusion: Stretch, states: Array) -> None:
         self._diffusion, self._states = diffusion, states[:, None]
         self._jumps = jumps_in_x(diffusion)
+        self._walls = np.union1d(self._jumps, [diffusion.lo, diffusion.hi])
+        self._inset = 4 * resolution(diffusion.lo, diffusion.hi)
+        self._is_piecewise_constant = all(c.piecewise_constant for c in diffusion.coefficients)
         self._minima = np.empty(0)
-        if not all(each.piecewise_constant for each in diffusion.coefficients):
+        if not self._is_piecewise_constant:
             x = np.linspace(diffusion.ends[0], diffusion.ends[1], _SAMPLES)
             values = self._at(x)
             inner = values[:, 1:-1]
@@ -80,21 +89,45 @@ class LayerFinder:
     def _through_dips(self, edges: Array, distance: float) -> Array:
         """Cuts that divide each narrow dip of a smooth d into layers, in each of which d varies by
         at most about 10%. `distance` is the width of a gap."""
-        x = self._minima[
-            (edges[0] - distance < self._minima) & (self._minima < edges[-1] + distance)
-        ]
-        if x.size:
-            for jump in self._jumps:
-                x = x[np.abs(x - jump) > distance]  # A minimum beside a jump is not a smooth dip.
-        if not x.size:
-            return x
-        beside = np.minimum(self._at(x - distance), self._at(x + distance))
-        dips = x[(beside > _DEPTH * self._at(x)).any(axis=0)]
+        if self._is_piecewise_constant:
+            return np.empty(0)
 
         def is_uneven(starts: Array, stops: Array) -> Mask:
             values = np.stack([*map(self._at, (starts, 0.5 * (starts + stops), stops))])
             return np.asarray((values.max(axis=0) > 1.1 * values.min(axis=0)).any(axis=0))
 
-        offsets = distance * np.linspace(-1, 1, 33)
-        cuts = [refined(dip + offsets, is_uneven, halvings=16) for dip in dips]
+        def is_near(x: Array, reach: float) -> Mask:
+            return np.asarray((edges[0] - reach < x) & (x < edges[-1] + reach))
+
+        minima = self._minima[is_near(self._minima, distance)]
+        starts = [dip + distance * np.linspace(-1, 1, 33) for dip in self._dips(minima, distance)]
+        for direction in Direction:
+            reach = direction.sign * _SKIN * distance
+            skins = self._skins(self._walls[is_near(self._walls, abs(reach))], reach)
+            starts += [np.sort(skin + reach * np.linspace(0, 1, 33)) for skin in skins]
+        cuts = [refined(each, is_uneven, halvings=16) for each in starts]
         return np.concatenate(cuts) if cuts else np.empty(0)
+
+    def _dips(self, minima: Array, distance: float) -> Array:
+        """Those of the minima that are far below d one gap away on both sides."""
+        if not minima.size:
+            return minima
+        beside = [self._within_piece(minima, offset) for offset in (-distance, distance)]
+        return minima[(np.minimum(*beside) > _DEPTH * self._at(minima)).any(axis=0)]
+
+    def _skins(self, walls: Array, reach: float) -> Array:
+        """Those of the walls at which d is far below its value a signed `reach` away, and has
+        levelled off by then. A d that goes on rising, as the radius does around a well, is no skin.
+        """
+        x = walls + np.sign(reach) * self._inset
+        x = x[(self._diffusion.lo < x) & (x < self._diffusion.hi)]
+        if not x.size:
+            return x
+        on_wall, near, far = (self._within_piece(x, reach * each) for each in (0, 1, 4))
+        return x[((on_wall > 0) & (near > _DEPTH * on_wall) & (far < 1.5 * near)).any(axis=0)]
+
+    def _within_piece(self, x: Array, offset: float) -> Array:
+        """d at an offset from each x, or just short of a wall that lies in the way."""
+        after = np.searchsorted(self._walls, x)
+        lo, hi = self._walls[after - 1] + self._inset, self._walls[after] - self._inset
+        return self._at(np.clip(x + offset, lo, hi))
