@@ -13,8 +13,8 @@ import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.faces import for_cells
-from dflux.discrete.terms.features import crowding, features
 from dflux.errors import fault
+from dflux.flux.features import crowding, features
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import weighted

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array, Mask
-from dflux.discrete.terms.features import crowding, features
 from dflux.flux.breaks import branch_points
+from dflux.flux.features import crowding, features
 from dflux.flux.profile import resolution
 from dflux.flux.repair import with_clamped_bases, with_signs_defined
 from dflux.flux.roots import bisect
