@@ -157,3 +157,35 @@ def test_a_flow_rests_on_each_threshold_that_can_hold_it(order):
     exact = np.interp(solution.x, [0, 0.1, 0.275], [1, 0.6, 0.25])
     assert solution.u[-1] == pytest.approx(exact, abs=0.021)
     assert solution.u[-1, 30:] == pytest.approx(0.25, abs=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["fixed", "adaptive"])
+@pytest.mark.parametrize(
+    ("source", "given"),
+    [
+        ("exp(-((x - 0.333)/1e-3)^2 - ((t - 0.4321)/1e-4)^2)", np.pi * 1e-7),
+        ("exp(-((x - 0.333)/1e-3)^2)*exp(-((t - 0.4321)/1e-4)^2)", np.pi * 1e-7),
+        ("exp(-((t - 0.4321)/1e-6)^2)", np.sqrt(np.pi) * 1e-6),
+        ("exp(-((x - 0.3)/1e-3)^2 - t/1e-4)", np.sqrt(np.pi) * 1e-7),
+        ("(x - 0.31)^2 + (t - 0.5)^2 < 0.002^2", np.pi * 4e-6),
+        ("exp(-((x - 0.3)/1e-3)^2 - (sin(4*pi*t)/3e-3)^2)", 3e-6),
+    ],
+)
+def test_a_spill_that_is_shorter_than_a_step_gives_its_mass(source, given, step):
+    solution = dflux.solve(ring(source, 0, speed=0.1, scheme={"step": step}))
+    assert mass(solution)[-1] == pytest.approx(given, rel=0.01)
+
+
+def test_a_brief_factor_beside_a_narrow_one_is_warned_of_if_the_steps_are_not_cut():
+    source = "exp(-((x - 0.2)/0.0005)^2)*sin(200*t)^2"
+    assert any("too quickly" in note for note in dflux.solve(ring(source, 0)).notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["min(dripper(x), 1e4 + t)", "dripper(x - 0.01*t)"])
+def test_a_narrow_source_late_in_a_table_gives_its_mass(source):
+    rows = [*np.linspace(0, 0.6, 13), 0.7013, 0.7015, 0.7017]
+    dripper = {"x": rows, "values": [0] * 14 + [5000, 0]}
+    solution = dflux.solve(ring(source, 0, cells=400, functions={"dripper": dripper}))
+    assert mass(solution)[-1] == pytest.approx(1, rel=0.01)

@@ -126,7 +126,7 @@ class Discrete:
     @cached_property
     def clock(self) -> Clock:
         overshoot = self.problem.settings.time.landing == "overshoot"
-        return Clock(self.dt, overshoot, timeline.jumps(self.problem.case))
+        return Clock(self.dt, overshoot, timeline.cuts_of_fixed_steps(self.problem.case, self.dt))
 
     @cached_property
     def landings(self) -> list[Landing]:

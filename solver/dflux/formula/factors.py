@@ -46,7 +46,10 @@ def summands(tree: Node) -> list[Node]:
     """Trees that add up to `tree`, and that `factors` may be able to part."""
     if "x" not in tree.names or tree.names == {"x"}:
         return [tree] if tree is not ZERO else []
-    if tree.op in ("+", "-"):
+    # A table is a step function plus corrections within its rows. Their jumps cancel, so they must
+    # be averaged together.
+    is_table = tree.op == "+" and tree.args[0].op == "step" and tree.args[0].names == tree.names
+    if tree.op in ("+", "-") and not is_table:
         first, second = map(summands, tree.args)
         return first + [each if tree.op == "+" else -each for each in second]
     if tree.op == "where" and (tree.args[0].names == {"x"} or tree.args[2] is ZERO):

@@ -12,18 +12,19 @@ from dflux.config.model import Settings
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
 from dflux.formula.evaluate import Function
+from dflux.formula.factors import factors, summands
 from dflux.formula.tree import (
     CONDITIONS,
     Node,
     T,
     X,
     data,
-    largest,
     numeric,
     parts_in,
     substitute,
     walk,
 )
+from dflux.problem.pulses import has_table, parts_without_u, pulses
 
 _PLAIN = float, int, str, tuple
 _PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
@@ -71,18 +72,19 @@ def jumps_of(trees: list[Node], settings: Settings) -> Array:
     end = settings.time.end
     signals = [each for tree in trees for each in _signals(tree, settings)]
     profiles = [Profile.in_time(signal, end) for signal in dict.fromkeys(signals)]
-    times = [each.breaks if _has_table(each.tree) else each.jumps() for each in profiles]
+    times = [each.breaks if has_table(each.tree) else each.jumps() for each in profiles]
     # One long table is not copied.
     together = times[0] if len(times) == 1 else np.concatenate([np.empty(0), *times])
     return merged(together, resolution(0, end))
 
 
-def _has_table(tree: Node) -> bool:
-    return any(node.op == "step" for node in walk(tree))
-
-
-def _parts_without_u(tree: Node) -> list[Node]:
-    return largest(tree, lambda node: "t" in node.names and node.names <= {"x", "t"})
+def cuts_of_fixed_steps(case: Case, dt: float) -> Array:
+    """In order, the times on which a step must end, besides the multiples of dt: the jumps, and
+    many times within each pulse of the source that such steps would miss."""
+    missed = [pulse.cuts for pulse in pulses(case) if pulse.is_missed(dt, jumps(case))]
+    if not missed:
+        return jumps(case)
+    return merged(np.concatenate([jumps(case), *missed]), resolution(0, case.settings.time.end))
 
 
 def corners(case: Case, share: float, samples: int) -> Array:
@@ -92,7 +94,7 @@ def corners(case: Case, share: float, samples: int) -> Array:
     parts = {
         numeric(part): None
         for _, tree in formulas_in_time(settings)
-        for part in (*parts_in("t", tree), *_parts_without_u(tree))
+        for part in (*parts_in("t", tree), *parts_without_u(tree))
     }
     t, densities = np.linspace(0, end, samples + 1), np.zeros(samples - 1)
     for part in parts:
@@ -132,9 +134,12 @@ def unresolved(case: Case, dt: float) -> Iterator[str]:
     places = np.linspace(*settings.grid.domain, 7)[1::2]
     for key, tree in formulas_in_time(settings):
         signals = []
-        for part in _parts_without_u(tree):
+        for part in parts_without_u(tree):
+            # A narrow factor in x may vanish at all of the places, so it is left out.
+            rests = [factors(each)[1] for each in summands(part)] if "x" in part.names else []
             signals += _at(part, places) if "x" in part.names else [part]
-        cuts = np.concatenate([[0], jumps(case), [end]])
+            signals += [numeric(rest) for rest in rests if rest.names == {"t"}]
+        cuts = np.concatenate([[0], cuts_of_fixed_steps(case, dt), [end]])
         missed = [_first_miss(Profile.in_time(signal, end), dt, cuts) for signal in signals]
         if (t := min(missed, default=end)) < end:
             yield (

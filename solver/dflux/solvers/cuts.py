@@ -13,6 +13,7 @@ from dflux.arrays import EPS, Array
 from dflux.discrete.clock import StepNumbers
 from dflux.discrete.discretisation import Discrete
 from dflux.problem import timeline
+from dflux.problem.pulses import pulses
 
 _SAMPLES = 2**12, 2**20  # of a signal: as many as a fixed step would read, within these bounds
 _ROUNDING = 1e-13
@@ -41,6 +42,7 @@ class Cuts:
                 share *= min(1.0, 25 / discrete.cells)
             samples = int(min(max(end / discrete.dt, _SAMPLES[0]), _SAMPLES[1]))
             corners = timeline.corners(case, min(share, 2e-3), samples)
+            corners = np.unique(np.concatenate([corners, *(each.cuts for each in pulses(case))]))
         gaps = np.diff(corners, prepend=0.0, append=end)
         times = np.concatenate([jumps, corners])
         # A cut is made by the steps that are longer than this.

@@ -28,6 +28,7 @@ from dflux.formula.tree import (
     minimum,
     substitute,
 )
+from dflux.problem.pulses import times_within_pulses
 
 _SOON = 0.02  # A blow-up that is predicted within this fraction of the elapsed time stops the run.
 
@@ -57,8 +58,9 @@ class Source(EquationTerm):
         edges = np.unique(self._edges().clip(knots[index], knots[index + 1]))
         slopes, end = self._slopes(index), self.mesh.problem.settings.time.end
         varies = any("x" in threshold.state.names for threshold in slopes.thresholds)
+        during_pulses = times_within_pulses(self.mesh.problem.case)
         return [
-            SourceSummand(factor, rest, edges, slopes.span, end, varies)
+            SourceSummand(factor, rest, edges, slopes.span, end, varies, during_pulses)
             for factor, rest in map(factors, summands(slopes.tree))
         ]
 

@@ -14,12 +14,14 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.discrete.faces import for_cells
 from dflux.errors import fault
+from dflux.flux.breaks import branch_points
 from dflux.flux.features import crowding, features
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import weighted
-from dflux.formula.tree import Node, T, U, X, substitute
+from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
 from dflux.problem.equation import telling_points
+from dflux.problem.pulses import has_table
 from dflux.ranges.range import Span
 
 # These are L¹ errors in the cells' means, relative to the L¹ norm of the source.
@@ -74,14 +76,23 @@ class SourceSummand:
     threshold_varies: whether a state at which S jumps or has no finite slope varies in x. A cell
         can be stopped at only one value of that state, so r is then evaluated at the cell centres
         unless they all but miss it.
+    during_pulses: some times within the brief pulses of the source, if it has any.
     """
 
     def __init__(
-        self, factor: Node, rest: Node, edges: Array, span: Span, end: float, threshold_varies: bool
+        self,
+        factor: Node,
+        rest: Node,
+        edges: Array,
+        span: Span,
+        end: float,
+        threshold_varies: bool,
+        during_pulses: Array,
     ) -> None:
         self._stretch = float(edges[0]), float(edges[-1])
         self._factor, self._rest = Profile(factor, *self._stretch), rest
         self._edges, self._span, self._end = edges, span, end
+        self._during_pulses = during_pulses
         self._tolerated = _TOLERATED_AT_THRESHOLDS if threshold_varies else _TOLERATED
 
     def mean(self, edges: Array) -> Node:
@@ -125,6 +136,7 @@ class SourceSummand:
         times = telling_points(self._rest, T, 0, self._end)
         if "t" in self._rest.names:
             times = np.union1d(times, self._end * np.array([1e-3, 1 - 1e-3]))
+            times = np.union1d(times, self._during_pulses)
         stride = 1 + len(self._edges) // 2**14
         return times[::stride]
 
@@ -144,6 +156,9 @@ class SourceSummand:
         for column, (t, u) in enumerate(zip(times.tolist(), states.tolist())):
             own_places = np.unique(places[columns == column])
             cuts = np.union1d(base_cuts, crowding(own_places, self._stretch, per_octave=8))
+            if has_table(self._rest):  # Any two of its rows may enclose a narrow feature.
+                in_x = substitute(numeric(self._rest), {T: data(t), U: data(u)})
+                cuts = np.union1d(cuts, branch_points(in_x, X, base_cuts))
             found.append(_Sample(t, u, cuts, self._values(u, 0.5 * (cuts[:-1] + cuts[1:]), t)))
         return found
 
