@@ -71,3 +71,17 @@ def test_front_tracking_says_that_it_cannot_follow_an_unbounded_fan():
             u={"left": 2, "right": 0},
             scheme={"type": "front-tracking", "delta": 0.05},
         )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"flux": {"formula": "where(x < 0, 1, 0.5)*tanh(u)"}},
+        {"flux": {"g": "tanh(u)", "f": "0.5*tanh(u)"}, "outlet": {"at": 0.5, "share": 0.3}},
+    ],
+    ids=["at an undeclared jump", "beside a ramp"],
+)
+def test_a_pile_up_before_a_lower_asymptote_gets_a_warning(changes):
+    solution = dflux.solve(tables(u=1, **changes))
+    assert solution.u.max() > 5
+    assert any("More may arrive at x = 0 " in note for note in solution.notes)

@@ -106,13 +106,18 @@ def analyse_on(finder: InterfaceFinder) -> Analysis:
 
 
 def _pile_up_warnings(statement: Statement, ranges: RangeFinder, flux: StretchFlux) -> list[str]:
-    if statement.diffusive or ranges.forcing.unforeseen:
+    if statement.diffusive:
         return []
     # A range that all stretches share rules out a pile-up, except at a wall.
     if not (flux.states.is_tight or (ranges.forcing.fluxes and not flux.states.is_fixed)):
         return []
+    places = ranges.traces.pile_ups
+    if ranges.forcing.unforeseen:
+        # A source or a ramp changes what the ends and the ramps have to carry.
+        ramps = [statement.knots[index + 1] for index in statement.ramps]
+        places = [at for at in places if at not in (*statement.domain, *ramps)]
     return [
         f"More may arrive at x = {at:g} than any state can carry off. It then piles up in one "
         "cell, the higher the finer the grid."
-        for at in ranges.traces.pile_ups[:3]
+        for at in places[:3]
     ]

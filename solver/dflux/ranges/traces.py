@@ -133,6 +133,9 @@ class TraceSearch:
         for index, jump in self._interfaces.items():
             if jump in traceless:
                 pile_ups.append(self._stretches[index].hi)
+        for stretch, jumps in zip(self._stretches, self._inner_jumps):
+            for jump in traceless.intersection(jumps):
+                pile_ups += _undeclared_jumps_within(stretch, jump)
         return Traces(
             [_span(own) for own in self._locals],
             [
@@ -196,6 +199,13 @@ class TraceSearch:
             if other.stretch == imposed.stretch and other.side is imposed.side
         ]
         return min(fluxes) * max(fluxes) >= 0
+
+
+def _undeclared_jumps_within(stretch: Stretch, jump: FluxJump) -> list[float]:
+    """The first place between the two positions of `jump` at which F jumps, if there is one."""
+    left, right = (float(local.q.row.x[0]) for local in (jump.left, jump.right))
+    places = [x for each in stretch.coefficients for x in each.jumps().tolist()]
+    return sorted(x for x in places if left < x <= right)[:1]
 
 
 def _span(positions: Sequence[LocalStates]) -> Span:
