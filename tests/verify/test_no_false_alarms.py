@@ -243,3 +243,27 @@ def test_a_threshold_that_varies_in_x(speed):
     source = {"source": "-2*(u > 0.3 + 0.1*x)"}
     config = tables(flux={"formula": f"{speed}*u"}, equation=source, u=1, cells=20, end=1)
     assert violated(config) == set()
+
+
+@pytest.mark.parametrize(
+    ("flux", "u", "boundary"),
+    [
+        ("1 - exp(-2*u)", 0, {"left": "closed", "right": {"flux": 3}}),
+        ("u*(1 - u/(1 + 0.2*x))", "1 + 0.2*x", {"left": {"flux": 0.1}, "right": {"flux": 0.2}}),
+        (
+            "max(u - 0.2 - 0.1*x, 0)^(5/3)",
+            "0.2 + 0.1*x",
+            {"left": {"flux": 0.3}, "right": {"flux": 5}},
+        ),
+    ],
+    ids=["an empty channel", "a jam that varies in x", "an empty state that varies in x"],
+)
+def test_flows_at_the_ends_of_a_domain_that_starts_empty_or_full(flux, u, boundary):
+    config = tables(flux={"formula": flux}, u=u, boundary=boundary, cells=20)
+    assert violated(config) == set()
+    assert not any("has drawn u" in note for note in dflux.solve(config).notes)
+
+
+def test_a_source_that_is_narrower_than_the_even_points_of_the_check():
+    source = {"source": "exp(-((x - 0.4321)/1e-5)^2)"}
+    assert violated(tables(flux={"formula": "u"}, equation=source, u=0, cells=20)) == set()

@@ -74,6 +74,13 @@ def _branches(flux: SampledCurve) -> list[PhysicalSpan]:
     return [PhysicalSpan(*row) for row in rows if row[1] - row[0] > 1e-9 * flux.width]
 
 
+def zeros_of(flux: SampledCurve) -> Array:
+    """Those at which a branch of the flux ends."""
+    branches = _branches(flux)
+    lower = [each.empty for each in branches if each.vanishes_at_empty]
+    return np.array([*lower, *(each.full for each in branches if each.vanishes_at_full)])
+
+
 def _reached(flux: SampledCurve, branches: list[PhysicalSpan], data: Span) -> list[PhysicalSpan]:
     """The branches that some data reach into."""
     samples = np.linspace(*data, 257)

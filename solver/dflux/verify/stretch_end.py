@@ -18,7 +18,7 @@ from dflux.sides import Side
 from dflux.verify.band import Band
 from dflux.verify.curve import SampledCurve
 from dflux.verify.diffusion import Conductor
-from dflux.verify.empty_full import PhysicalSpan, physical_span
+from dflux.verify.empty_full import PhysicalSpan, physical_span, zeros_of
 from dflux.verify.observed import Span
 from dflux.verify.sampling import switch_points
 from dflux.verify.stretch import TypedStretch
@@ -61,6 +61,8 @@ class TypedEnd:
         span = physical_span(
             self.flux, self.problem.data, settings.flux.range, _flow_signs(settings)
         )
+        if self._has_moving_zero():
+            return span._replace(doubtful=True)
         if self.t == 0 or "t" not in self.stretch.flux.names:
             return span
         first = replace(self, t=0.0).physical
@@ -72,6 +74,17 @@ class TypedEnd:
         if not first.sign or (same_ends and overlap):
             return span
         return span._replace(doubtful=True)
+
+    def _has_moving_zero(self) -> bool:
+        """Whether a zero of F among the data moves with x, as the jam does where a road narrows.
+        The span of the stretch's data then does not show which side of it is meant."""
+        (lo, hi), stretch = self.flux.data, self.stretch
+        if stretch.uniform or lo == hi:
+            return False
+        zeros, margin = zeros_of(self.flux), 1e-3 * (hi - lo)
+        zeros = zeros[(lo - margin <= zeros) & (zeros <= hi + margin)]
+        elsewhere = stretch.flux_at(zeros[:, None], np.linspace(stretch.lo, stretch.hi, 33), self.t)
+        return bool((np.abs(elsewhere) > 1e-6 * self.problem.flux_scale).any())
 
     @cached_property
     def likely_states(self) -> Span:

@@ -11,7 +11,7 @@ import numpy as np
 from dflux.arrays import Array, Mask
 from dflux.formula.calculus import switches
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
+from dflux.formula.tree import Node, T, U, X, apply, data, numeric, substitute, walk
 from dflux.verify.band import Band
 from dflux.verify.cells import TypedCells
 from dflux.verify.observed import Indices, ObservedSteps
@@ -160,12 +160,23 @@ def _meets_threshold(tree: Node, states: Array, x: Array, firsts: Indices) -> Ma
     return found
 
 
+def _around_peaks(tree: Node, even: Array) -> Array:
+    """Points that crowd towards each zero of a sum or a difference in x, such as x - 0.2. A peak
+    that is narrower than the spacing of the `even` points is typed around such a zero."""
+    sums = [node for node in walk(numeric(tree)) if node.op in ("+", "-") and node.names == {"x"}]
+    zeros = [switch_points(apply("<", each, 0.0), X, even[0], even[-1])[:8] for each in sums[:8]]
+    distances = (even[1] - even[0]) * 2.0 ** np.arange(-16, 3, 0.25)
+    points = np.add.outer(np.concatenate([[], *zeros]), np.append(-distances, distances))
+    return points.clip(even[0], even[-1]).ravel()
+
+
 def _quadrature(tree: Node, edges: Array) -> tuple[Array, Array]:
     """Points in order, and their weights, that resolve a formula in x within each cell."""
     cuts = edges
     if "x" in tree.names:
         even = np.linspace(edges[0], edges[-1], _INTERVALS + 1)
-        cuts = np.unique(np.concatenate([edges, even, switch_points(tree, X, edges[0], edges[-1])]))
+        jumps = switch_points(tree, X, edges[0], edges[-1])
+        cuts = np.unique(np.concatenate([edges, even, jumps, _around_peaks(tree, even)]))
     x, weights = gauss_rule(cuts)
     # Cuts that differ only by rounding leave slivers between them, which are dropped.
     is_wide = np.diff(cuts) > 1e-9 * np.diff(edges).min()

@@ -11,7 +11,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.config.fields import Table
 from dflux.config.model import ConnectionTable, Settings
-from dflux.config.tables.grid import BoundedStateTable
+from dflux.config.tables.grid import BoundedStateTable, FlowTable
 from dflux.config.tables.ramps import InletTable, Ramp
 from dflux.formula.evaluate import Function, constant
 from dflux.formula.tree import ZERO, Node, T, U, X, name, numeric, substitute
@@ -221,6 +221,10 @@ class TypedProblem:
             u, x = np.linspace(lo, hi, 33)[:, None], np.linspace(stretch.lo, stretch.hi, 9)
             for values in (stretch.flux_at(u, x, t), 1e-4 * u * stretch.slope_at(u, x, t)):
                 sizes.append(np.abs(values[np.isfinite(values)]).max(initial=0))
+        # If the domain stays empty, the range is a sliver, and only a given flow shows the units.
+        for boundary in map(self.boundary, Side):
+            if isinstance(boundary, FlowTable):
+                sizes.append(1e-4 * np.abs(at_times(boundary.flux, t.ravel())).max())
         length = self.knots[-1] - self.knots[0]
         return float(max(sizes)) or self.state_scale * length / self.settings.time.end
 
