@@ -128,3 +128,21 @@ def test_the_narrowest_range_gives_the_same_answer_or_stops(seed):
         assert "flux.range" in str(error)
     else:
         assert np.abs(found - expected).max() < 1e-12
+
+
+def test_a_range_that_reaches_past_the_rows_of_a_table_does_not_move_the_empty_state():
+    """The left side has the lower pressure, but the right side is empty and can give it nothing."""
+
+    def solution(**limits):
+        config = tables(
+            functions={"measured": {"x": [0.2, 0.6, 1.2], "values": [0, 0.2, 0]}},
+            flux={"g": "u*(1 - u)", "f": "measured(u)"} | limits,
+            equation={"diffusion": 0.01},
+            connection={"continuous": {"left": "u", "right": "0.5 + 0.5*u"}},
+            u={"left": 0, "right": 0.2},
+            cells=20,
+        )
+        return dflux.solve(config).u[-1]
+
+    assert solution(range=[0, 0.9]) == pytest.approx(solution(), abs=1e-12)
+    assert solution()[10:] == pytest.approx(0.2)

@@ -59,6 +59,12 @@ class StatedProblem(Protocol):
     def physical_states(self, stretch: int, side: Side) -> PhysicalStates: ...
 
 
+def _is_flat(states: PhysicalStates, start: float, stop: float) -> bool:
+    """Whether the flux is constant from just past `start` to `stop`."""
+    values = states.outline.row.value(np.linspace(start, stop, 65)[1:])
+    return bool((values == values[0]).all())
+
+
 class EmptyAndFull:
     """Finds them for the interface at the right end of a stretch. `from_range` gathers the
     states that only flux.range gave."""
@@ -103,7 +109,8 @@ class EmptyAndFull:
 
         A zero of the flux need not be that state: in a waterflood under gravity, the flux changes
         sign before the rock is full. So an end of flux.range, or 0 or 1, that lies beyond the zero
-        is taken instead, if `_fluxes_end_at` holds there.
+        is taken instead, if `_fluxes_end_at` holds there. But not if the flux is only constant on
+        the way, as a table is beyond its rows.
         """
         states = self._statement.physical_states(self._stretches[side], side.opposite)
         shown = states.empty if bound is Bound.LOWER else states.full
@@ -113,7 +120,8 @@ class EmptyAndFull:
         if self._suits_unit():
             candidates.append(bound.pick(0.0, 1.0))
         for state in candidates:
-            if 0 < bound.sign * (state - shown) < math.inf and self._fluxes_end_at(state):
+            is_beyond = 0 < bound.sign * (state - shown) < math.inf
+            if is_beyond and self._fluxes_end_at(state) and not _is_flat(states, shown, state):
                 return state
         return shown
 
