@@ -166,6 +166,7 @@ def test_a_flow_rests_on_each_threshold_that_can_hold_it(order):
     [
         ("exp(-((x - 0.333)/1e-3)^2 - ((t - 0.4321)/1e-4)^2)", np.pi * 1e-7),
         ("exp(-((x - 0.333)/1e-3)^2)*exp(-((t - 0.4321)/1e-4)^2)", np.pi * 1e-7),
+        ("exp(-((x - 0.4321)/1e-6)^2)*exp(-((t - 0.4321)/1e-4)^2)", np.pi * 1e-10),
         ("exp(-((t - 0.4321)/1e-6)^2)", np.sqrt(np.pi) * 1e-6),
         ("exp(-((x - 0.3)/1e-3)^2 - t/1e-4)", np.sqrt(np.pi) * 1e-7),
         ("(x - 0.31)^2 + (t - 0.5)^2 < 0.002^2", np.pi * 4e-6),

@@ -30,6 +30,7 @@ _TOLERATED_AT_THRESHOLDS = 0.3  # This replaces it if a threshold of S varies in
 _AIM = 1e-3  # Otherwise the midpoint rule is refined until its error is this small.
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
+_MOST_PEAKS = 64  # The quadrature of k crowds towards at most this many places.
 
 
 class MidpointRule(NamedTuple):
@@ -97,7 +98,7 @@ class SourceSummand:
 
     def mean(self, edges: Array) -> Node:
         """The mean over each cell between these edges, as an expression in t and u."""
-        factors = self._factor.averages(edges)
+        factors = self._factor_means(edges)
         if self._rule is None:
             rest = substitute(self._rest, {X: for_cells(0.5 * (edges[:-1] + edges[1:]))})
         else:
@@ -107,6 +108,26 @@ class SourceSummand:
             ]
             rest = sum(parts[1:], parts[0])
         return weighted(for_cells(factors), rest, factors)
+
+    def _factor_means(self, edges: Array) -> Array:
+        """The mean of k over each cell. A smooth peak can be so narrow that the usual quadrature
+        misses it. A second one crowds towards each such feature, and is taken if they differ."""
+        usual = self._factor.averages(edges)
+        inside = (edges[0] < self._near_peaks) & (self._near_peaks < edges[-1])
+        if not inside.any():
+            return usual
+        cuts = np.union1d(edges, self._near_peaks[inside])
+        masses = self._factor.averages(cuts) * np.diff(cuts)
+        closer = np.add.reduceat(masses, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)
+        is_missed = np.abs(closer - usual).max() > _AIM * np.abs(closer).max()
+        return np.asarray(closer) if is_missed else usual
+
+    @cached_property
+    def _near_peaks(self) -> Array:
+        if self._factor.piecewise_constant:
+            return np.empty(0)
+        places, _ = features(self._factor.tree, X, self._stretch, {T: np.zeros(1)})
+        return crowding(np.unique(places)[:_MOST_PEAKS], self._stretch, per_octave=1).ravel()
 
     @property
     def speed(self) -> float:
@@ -166,7 +187,7 @@ class SourceSummand:
         """The relative L¹ error of a rule's cell integrals of r, weighted by |k|. The fine samples
         are taken as exact."""
         edges, nodes = self._edges, rule.nodes(self._edges)
-        weights = np.abs(self._factor.averages(edges))
+        weights = np.abs(self._factor_means(edges))
         x, shares = np.array(nodes).transpose(1, 0, 2)
         missed = size = 0.0
         for sample in self._samples:
