@@ -15,9 +15,10 @@ from soak.translation import Translation
 from soak.units import Units
 
 GRIDS = (96, 288, 864, 2592, 7776)
-FINEST_REFERENCE = 2592  # Only the smearing of a central scheme needs the last grid.
-CLOSE = 2e-3  # The mean distance in v, which lies between 0 and 1, at which two solutions agree.
-SHRINKS = 0.7  # A smeared contact gains the factor 0.58 on a grid that is three times as fine.
+# The reference is too slow for the last grid, which only the smearing of a central scheme needs.
+FINEST_REFERENCE = 2592
+CLOSE = 2e-3  # Solutions agree at this mean distance, on the scale from empty (0) to full (1).
+SHRINKS = 0.7  # On three times the cells, the error at a smeared contact falls to 0.58 of itself.
 BREAK_AT = 0.2  # The time at which a continued run stops, and starts again.
 
 

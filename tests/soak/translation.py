@@ -1,4 +1,8 @@
-"""A model as a dflux config, and dflux's solution in the model's variables."""
+"""A model as a dflux config, and dflux's solution in the model's variables.
+
+The model flows to the right. If the units have a negative length, the config is its mirror image:
+fluxes change sign, and `in_order` reverses both lists of layers and pairs of bounds on a flux.
+"""
 
 import csv
 from dataclasses import asdict, replace
@@ -7,7 +11,8 @@ import numpy as np
 
 from soak.model import COUNTED_AT, MEMBRANE_AT, MEMBRANE_WIDTH
 
-RESIDUAL_STATES = (0.0, 0.15, 0.05)  # With scales of their own, what each layer adds to `empty`.
+# If each layer has its own scale of u, its empty state is raised by this share of the unit of u.
+RESIDUAL_STATES = (0.0, 0.15, 0.05)
 
 
 class Translation:
@@ -129,6 +134,7 @@ class Translation:
         if junction.kind == "gate":
             return "connection", at | {"flux": units.flux(value)}
         if junction.kind == "continuous":
+            # `value` is the entry pressure of the second layer.
             pressures = [before.text("{v}"), after.text(f"{value} + (1 - {value})*{{v}}")]
             left, right = units.in_order(pressures)
             return "connection", at | {"continuous": {"left": left, "right": right}}

@@ -125,8 +125,10 @@ class FlowEnd(Boundary):
         states, inwards = ends.physical_states(self.port), self.port.side.inwards
         if states.direction is not inwards or ends.stretches[self.port.stretch].timed:
             return []
-        if states.full is None or states.jam is not None or states.full in states.outline.stops:
+        if states.full is None or states.jam is not None:
             return []
+        if states.full in states.outline.stops:
+            return []  # F turns, ends or stays flat at the full state, so the supply stops there.
         most = inwards.sign * ends.flux_at(self.port, states.full)
         offered = max(inwards.sign * flow for flow in self.extremes(self.table.flux))
         if offered <= (1 + 1e-9) * most:

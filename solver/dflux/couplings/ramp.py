@@ -60,6 +60,7 @@ class RampCoupling(InterfaceCoupling):
         return ends.only_viscosity
 
     def is_unforeseeable(self, ends: StretchEnds) -> bool:
+        """The states that a ramp makes are not known before the run, which must watch for them."""
         return True
 
     def imposed(self, ends: StretchEnds) -> Iterator[Imposed]:

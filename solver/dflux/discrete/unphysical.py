@@ -49,11 +49,13 @@ def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str
         return
     for end in problem.boundaries:
         opening = f"{end.key} has drawn u"
-        if end.store is Store.UNPHYSICAL or any(note.startswith(opening) for note in notes):
+        keeps_own_account = end.store is Store.UNPHYSICAL
+        if keeps_own_account or any(note.startswith(opening) for note in notes):
             continue
         limits, state = end.physical_limits(problem.stretch_ends), float(u[end.port.side.index])
-        at_most = state + _NOTICEABLE * limits.typical_state
-        if limits.are_passed_by([(at_most, at_most)]):
+        with_margin = state + _NOTICEABLE * limits.typical_state
+        # This takes an interval of states for each port. An end has one port, and here one state.
+        if limits.are_passed_by([(with_margin, with_margin)]):
             notes.append(
                 f"{opening} {limits.beyond}: it is {state:.6g} there at t = {t:.6g}. If the flow "
                 "should stop at that state, hold the state at this end, and give the flow as a "
@@ -72,7 +74,9 @@ def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float 
         for states in problem.stretch_ends.physical_states_in_time(PortId(stretch, side)):
             if not states.physical:
                 return None
-            if states.full is None and states.physical[0] != states.lobes[0]:
+            # The lobes are the intervals of u between the zeros of F, from the lowest upwards.
+            goes_on_below = states.physical[0] != states.lobes[0]
+            if states.full is None and goes_on_below:
                 return None
             found.add(bound.pick(states.empty, states.full))
     return found.pop() if len(found) == 1 else None

@@ -26,8 +26,8 @@ _MOST_CANDIDATES = 512  # This many times are searched for a pulse, in each part
 _MOST_PLACES = 4  # The strength resolves this many narrow features in x at any one time.
 _NEGLIGIBLE = 1e-4  # A pulse ends where it has fallen to this share of its height.
 
-# The steps are cut if they would miss this share of a pulse's mass. A factor in t alone is allowed
-# more, since stored baselines hold its errors on coarse grids. The run warns of those.
+# The steps are cut if they would miss this share of a pulse's mass. For a factor in t alone, only a
+# gross error is mended. A lesser one gets a warning and stays, since users' baselines may hold it.
 _TOLERATED, _TOLERATED_IN_T_ALONE = 0.01, 0.25
 
 
@@ -82,6 +82,7 @@ def parts_without_u(tree: Node) -> list[Node]:
 
 
 def has_table(tree: Node) -> bool:
+    """A table is made of step functions."""
     return any(node.op == "step" for node in walk(tree))
 
 
@@ -109,7 +110,7 @@ def _candidates(part: Node, domain: Span, end: float) -> list[tuple[float, float
         narrow, _ = features(part, X, domain, {T: np.linspace(0, end, 5)})
         places = np.append(np.unique(narrow)[:16], np.linspace(*domain, 7)[1:-1])
     times, columns = features(part, T, (0.0, end), {X: places})
-    # A pulse at the very start or end of the run shows no change of sign.
+    # `features` looks for a part such as t - 0.5 to change sign, which none does at an end.
     at_ends = [(t, x) for t in (0.0, end) for x in places.tolist()]
     return [*zip(times.tolist(), places[columns].tolist()), *at_ends]
 
@@ -139,8 +140,9 @@ def _bump_around(
     t: float, curve: Callable[[Array], Array], end: float
 ) -> tuple[Span, float] | None:
     """The interval around t outside which a curve is level, and that level. None unless the curve
-    has levelled off within an eighth of the run on both sides, or the run ends before that."""
-    # These are no round shares of the run, so that they miss the other pulses of an even train.
+    has levelled off within an eighth of the run on both sides, or the run ends before that. A
+    bump that is lower than the level on which it stands does not count."""
+    # Evenly spaced pulses lie a round share of the run apart. These distances avoid such shares.
     distances = end * 2.0 ** -np.arange(2.1, 40, 0.5)
     times = np.unique(np.clip(t + np.concatenate([-distances, [0], distances]), 0, end))
     values = curve(times)

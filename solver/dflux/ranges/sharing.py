@@ -50,9 +50,12 @@ def shared(
 
 
 def _hides_connection(index: int, wider: StretchFlux, forcing: Forcing, traces: Traces) -> bool:
-    """Whether a wider range would give a stretch a further hump that it has no use for, and so
-    take away the optimal connection at one of its ends. That can happen if a continuous quantity
-    at its other end joins it to a rock with other residual states."""
+    """Whether a stretch must keep its own range, for the sake of an optimal connection.
+
+    That connection needs a flux with one extremum on its range. Suppose that a stretch has it at
+    one end, and at the other a continuous quantity joins it to a rock with other residual states.
+    The neighbour's range would show a second extremum, among states that the stretch never takes.
+    """
     if wider.kind is not FluxKind.MANY:
         return False
     # The interface at the left end of the first stretch, if there is one, is the last of the list.
@@ -69,9 +72,10 @@ def _groups(
 
     def joins_next(index: int) -> bool:
         if forcing.interfaces[index].separate:
-            return False
+            return False  # A pressure is continuous there, and u on the two sides is unrelated.
+        # Only an interface with an (A,B) connection has an orientation. Any other is viscous.
         if traces.orientations[index] is None:
-            return True  # The interface does not have the optimal connection, so it is viscous.
+            return True
         g = with_inlet(inputs, index, fluxes[index]).right
         return are_identical(g, fluxes[(index + 1) % len(fluxes)].left)
 

@@ -21,6 +21,7 @@ def widened(problem: Problem, event: LeftRange, delta: float | None = None) -> P
     """The problem to go on with. Raises RunError if there is none. Front tracking gives `delta`,
     the spacing of the nodes of its polylines."""
     wider = problem.widened(event)
+    # A range that has outgrown so many nodes is taken to be growing without bound.
     if delta is not None and wider.states.width / delta > limits.FLUX_NODES:
         raise RunError(
             f"more arrives {event.place} than any state can carry off, or less than any state "
@@ -74,6 +75,7 @@ def outran(problem: Problem, t: float) -> LeftRange:
 
     That step was chosen for the stationary states that bound the solution. After this event it is
     chosen for the whole range of each stretch, and so is stable for every state in that range.
+    Any first widening has that effect, so it does not matter which stretch and place are named.
     """
     bound = Bound.UPPER if problem.states.can_widen(Bound.UPPER) else Bound.LOWER
     return LeftRange(0, bound, problem.domain[0], t)

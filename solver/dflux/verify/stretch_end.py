@@ -77,7 +77,8 @@ class TypedEnd:
 
     def _has_moving_zero(self) -> bool:
         """Whether a zero of F among the data moves with x, as the jam does where a road narrows.
-        The span of the stretch's data then does not show which side of it is meant."""
+        The span of the stretch's data then does not show whether the physical states at this end
+        lie above that zero or below it."""
         (lo, hi), stretch = self.flux.data, self.stretch
         if stretch.uniform or lo == hi:
             return False
@@ -116,7 +117,7 @@ class TypedEnd:
 
     @cached_property
     def _has_layer_in_first_cell(self) -> bool:
-        """Whether d jumps, or changes by more than half, within one cell of the end."""
+        """Whether d jumps within one cell of the end, or falls to less than half towards it."""
         x = self.stretch.end(self.side)
         inner = x + self.side.inwards.sign * self.width
         if switch_points(self.stretch.diffusion, X, *sorted([x, inner])).size:
@@ -160,11 +161,12 @@ class TypedEnd:
         return _at_least(supply) if self.carries_beyond(sign, upwards=True) else supply
 
     def carries_beyond(self, sign: int, upwards: bool) -> bool:
-        """Whether a flow of this sign, which F does not have at the edge of the physical states,
-        can be carried by the states above them (`upwards`) or below them.
+        """For a flow whose `sign` is opposite to that of F: whether the states above the physical
+        ones (`upwards`), or those below, can carry it.
 
-        It can if F has an extremum of that sign there, as in the counter-current hump of a
-        two-phase flow under gravity. Upwards, it also can if F does not vanish at the lower end.
+        They can if F has an extremum of that sign there, as in the counter-current hump of a
+        two-phase flow under gravity. If there is no empty state, u is a signed quantity such as a
+        velocity, and an inflow may then raise it past the zero of F.
         """
         span, turns, margin = self.physical, self.flux.turns, 1e-6 * self.flux.width
         edge = span.full if upwards else span.empty

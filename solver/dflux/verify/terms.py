@@ -1,7 +1,8 @@
 """The capacity, the storage, the source and forced inlets on a grid, against their formulas.
 
 A scheme may take a smooth formula anywhere in a cell, or its mean. So each cell's value must lie
-among those that the formula has there, and the source of a whole stretch must be its integral.
+among those that the formula has there, give or take half their spread. And the source of a whole
+stretch must be within 10% of its integral.
 """
 
 from collections.abc import Iterator
@@ -80,9 +81,10 @@ class TermChecks:
         high = np.maximum.reduceat(most, firsts, axis=1)
         spread = (high - low) / 2  # This allows for a peak between two quadrature points.
         in_cells = Band(low - spread, high + spread).miss(found[:, cells] / widths) / size
-        # A sink may have emptied its cells, so the row of states with the most sets the scale.
+        # A sink may have emptied its cells. So the scale is the largest integral among the rows.
         whole = (np.abs(values).max(axis=0) @ weights).max() + 1e-6 * size * widths.sum()
-        # If a threshold varies in x, a cell rests on it as a whole, and not on one side of it.
+        # A threshold that varies in x may cross a cell, which has one state. The scheme then stops
+        # the whole cell there, so any value that the source has in the cell may hold throughout it.
         if (rests := _meets_threshold(tree, states, stretch.inside(x), firsts)).any():
             counts = np.diff(firsts, append=len(x))
             least = np.where(rests.repeat(counts, axis=1), low.repeat(counts, axis=1), least)
@@ -105,6 +107,7 @@ class TermChecks:
                 continue
             typed = at_times(flow, steps.read_at)
             size = max(self.problem.flux_scale, np.abs(typed).max(), np.abs(right).max())
+            # A sliver of a step beside a jump in time may read the flow on either side of it.
             weights = np.minimum(steps.lengths / self.grid.step, 1)
             yield float((weights * np.abs(found - typed)).max() / size)
 
@@ -131,7 +134,9 @@ class TermChecks:
         moves = np.abs(pushes) * margin / mass_up_to(before + signs * margin)
         almost = before + signs * (moves - margin)
         suspect = (moves > margin) & (mass_up_to(almost) <= np.abs(pushes))
-        if self.grid.implicit:  # The source may have balanced the explicit part of the flux alone.
+        if self.grid.implicit:
+            # The scheme balances the source against only the explicit part of the flux. So such a
+            # cell counts only if it really has gone that far by the end of the step.
             suspect &= signs * (steps.after - almost) > 0
         worst = 0.0
         for stretch, cells in self._stretches:

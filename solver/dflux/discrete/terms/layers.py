@@ -53,6 +53,7 @@ class LayerFinder:
         self._diffusion, self._states = diffusion, states[:, None]
         self._jumps = jumps_in_x(diffusion)
         self._walls = np.union1d(self._jumps, [diffusion.lo, diffusion.hi])
+        # d is read this far from a wall, so that rounding cannot pick the piece beyond it.
         self._inset = 4 * resolution(diffusion.lo, diffusion.hi)
         self._is_piecewise_constant = all(c.piecewise_constant for c in diffusion.coefficients)
         self._minima = np.empty(0)
@@ -100,12 +101,12 @@ class LayerFinder:
             return np.asarray((edges[0] - reach < x) & (x < edges[-1] + reach))
 
         minima = self._minima[is_near(self._minima, distance)]
-        starts = [dip + distance * np.linspace(-1, 1, 33) for dip in self._dips(minima, distance)]
+        meshes = [dip + distance * np.linspace(-1, 1, 33) for dip in self._dips(minima, distance)]
         for direction in Direction:
             reach = direction.sign * _SKIN * distance
             skins = self._skins(self._walls[is_near(self._walls, abs(reach))], reach)
-            starts += [np.sort(skin + reach * np.linspace(0, 1, 33)) for skin in skins]
-        cuts = [refined(each, is_uneven, halvings=16) for each in starts]
+            meshes += [np.sort(skin + reach * np.linspace(0, 1, 33)) for skin in skins]
+        cuts = [refined(each, is_uneven, halvings=16) for each in meshes]
         return np.concatenate(cuts) if cuts else np.empty(0)
 
     def _dips(self, minima: Array, distance: float) -> Array:

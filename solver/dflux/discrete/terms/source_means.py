@@ -1,6 +1,7 @@
 """The mean of a source over each cell.
 
-S is cut into summands k(x) r(x,t,u). Each k is averaged exactly. Each r is read at the centre of
+S is cut into summands k(x) r(x,t,u). Each k is averaged by adaptive quadrature, which is
+exact across its jumps. Each r is read at the centre of
 the cell, unless that is more than 1% wrong, as it is for a source that is narrow or has a moving
 edge. Then r is averaged by the midpoint rule, on as many parts of the cell as it needs.
 """
@@ -27,7 +28,7 @@ from dflux.ranges.range import Span
 # These are L¹ errors in the cells' means, relative to the L¹ norm of the source.
 _TOLERATED = 1e-2  # Up to this error, r is evaluated at the cell centres.
 _TOLERATED_AT_THRESHOLDS = 0.3  # This replaces it if a threshold of S varies in x.
-_AIM = 1e-3  # Otherwise the midpoint rule is refined until its error is this small.
+_AIM = 1e-3  # If the centres will not do, the midpoint rule is refined down to this error.
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
 _MOST_PEAKS = 64  # The quadrature of k crowds towards at most this many places.
@@ -199,7 +200,7 @@ class SourceSummand:
 
     @property
     def _support(self) -> Span:
-        """An interval outside which r is negligible at all times."""
+        """An interval outside which r is negligible at all the sample times."""
         largest = max(np.abs(each.values).max() for each in self._samples)
         ends = []
         for each in self._samples:
@@ -215,7 +216,8 @@ class SourceSummand:
             return None
         if self._error(MidpointRule(self._stretch, 1)) <= self._tolerated:
             return None
-        # The samples show where r is at a few times only, so a moving r gets whole cells.
+        # The rule is confined to where the samples show r. But an r that travels further than that
+        # interval is wide may leave it between the sample times, and so gets whole cells.
         start, stop = self._support
         stays = self._drift * self._end < stop - start
         for count in _COUNTS:
