@@ -6,6 +6,7 @@ import re
 from soak.model import Boundary, Junction, Layer, Model, Table
 
 ROADS = ["{v}*(1 - {v})", "1.7*{v}**2*(1 - {v})", "1.7*{v}*(1 - {v})**2", "min({v}, (1 - {v})/2)"]
+ROADS += ["0.65*{v}*(1 - {v}**2)"]  # This one has a mirror image of its hump below empty.
 # With v**2 the second would have a hump below empty. Once u is shifted, nothing in the config
 # could then tell the empty channel from a jammed road.
 CHANNELS = ["0.6*{v}", "0.4*{v} + 0.2*{v}*abs({v})", "0.6*{v}**(5/3)"]

@@ -66,11 +66,17 @@ Humps = dict[Orientation, Hump | None]
 
 
 def joint_orientation(
-    g: Outline, f: Outline, g_humps: Humps, f_humps: Humps, capped: bool
+    g: Outline,
+    f: Outline,
+    g_humps: Humps,
+    f_humps: Humps,
+    capped: bool,
+    sign_of_flow: Callable[[], int],
 ) -> Orientation | None:
     """The type that g and f have in common, or None if they have none, so that the optimal
     connection is not defined. At least one of them must have an extremum, unless the interface is
-    `capped` by a given flux. If both types fit, the one with more true extrema is chosen."""
+    `capped` by a given flux. If both types fit, the one with more true extrema is chosen.
+    `sign_of_flow` finds the sign of F on the physical states, or 0 if there is none."""
     extrema: dict[Orientation, int] = {}
     for orientation in Orientation:
         left, right = g_humps[orientation], f_humps[orientation]
@@ -80,14 +86,18 @@ def joint_orientation(
         # The reflection x -> -x turns F into -F, and a bell into convex type. To respect that
         # symmetry, a tie is broken by the sign of the flux.
         flow = sum(q.at(u) for q in (g, f) for u in (q.lo, q.hi))
+        heights = _extreme_values(g, g_humps) + _extreme_values(f, f_humps)
+        if abs(flow) <= NOISE * max(map(abs, heights), default=0.0):
+            # The data lie on a zero of F, and an odd flux has a hump on either side of that.
+            flow = sign_of_flow()
         if not (flow or capped):
-            flow = _sum_of_extrema(g, g_humps) + _sum_of_extrema(f, f_humps)
+            flow = sum(heights)
         return Orientation.BELL if flow >= 0 else Orientation.CONVEX
     return max(extrema, key=extrema.__getitem__, default=None)
 
 
-def _sum_of_extrema(q: Outline, humps: Humps) -> float:
-    return sum(q.at(hump.theta) for hump in humps.values() if hump and hump.turns)
+def _extreme_values(q: Outline, humps: Humps) -> list[float]:
+    return [q.at(hump.theta) for hump in humps.values() if hump and hump.turns]
 
 
 def _has_extremum(q: Outline, hump: Hump, other: Outline) -> bool:

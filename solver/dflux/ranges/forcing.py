@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from dflux.sides import Side
+from dflux.sides import Direction, Side
 
 
 class ImposedState(NamedTuple):
@@ -51,9 +51,11 @@ class InterfaceForcing(NamedTuple):
     joins_unlike_states: bool = False
 
 
-class KnowsEmptyState(Protocol):
+class KnowsPhysicalStates(Protocol):
     @property
     def empty(self) -> float | None: ...
+    @property
+    def direction(self) -> Direction | None: ...
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Forcing:
     mixing: whether states pass interfaces by viscosity, or in a cell that lies across one.
     unforeseen: whether something, such as a source, makes states that cannot be told beforehand.
     timed: whether a flux varies in time, so that no state is stationary unless all fluxes agree.
-    physical: gives a stretch's empty state. It is asked only where the formulas leave doubt.
+    physical: gives a stretch's physical states. It is asked only where the formulas leave doubt.
     """
 
     states: tuple[ImposedState, ...] = ()
@@ -74,7 +76,7 @@ class Forcing:
     mixing: bool = False
     unforeseen: bool = False
     timed: bool = False
-    physical: Callable[[int], KnowsEmptyState] | None = None
+    physical: Callable[[int], KnowsPhysicalStates] | None = None
 
     @property
     def has_wall(self) -> bool:
@@ -93,3 +95,8 @@ class Forcing:
         """The empty state of a stretch, or 0 if it has none."""
         empty = self.physical(stretch).empty if self.physical else None
         return 0.0 if empty is None else empty
+
+    def sign_of_flow(self, stretch: int) -> int:
+        """The sign of F on the physical states of a stretch, or 0 if that is not known."""
+        direction = self.physical(stretch).direction if self.physical else None
+        return 0 if direction is None else direction.sign

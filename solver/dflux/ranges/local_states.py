@@ -29,13 +29,15 @@ _RiemannData = tuple[Bound, Orientation | None, float, float]
 
 class LocalStates:
     """The flux `q` at one x, with the least and the greatest state known to occur there.
-    `empty` finds the empty state.
+    `empty` finds the empty state, and `sign_of_flow` the sign of F on the physical states.
 
     Below, `side` is the side of an interface or a boundary that this position lies on.
     """
 
-    def __init__(self, q: Outline, empty: Callable[[], float]) -> None:
-        self.q, self._empty = q, empty
+    def __init__(
+        self, q: Outline, empty: Callable[[], float], sign_of_flow: Callable[[], int]
+    ) -> None:
+        self.q, self._empty, self.sign_of_flow = q, empty, sign_of_flow
         self.reset()
 
     def reset(self) -> None:
@@ -121,7 +123,13 @@ class FluxJump:
         self._solved: dict[_RiemannData, tuple[float, float, bool]] = {}
         if not forcing.viscous:
             capped = bool(forcing.caps)
-            self.orientation = joint_orientation(left.q, right.q, left.humps, right.humps, capped)
+            self.orientation = joint_orientation(
+                left.q, right.q, left.humps, right.humps, capped, self._sign_of_flow
+            )
+
+    def _sign_of_flow(self) -> int:
+        """That of F on the physical states. It is 0 if the two sides disagree."""
+        return self.left.sign_of_flow() + self.right.sign_of_flow()
 
     def add_traces(self, bound: Bound) -> bool:
         """Add the traces of the Riemann problem between the two least, or the two greatest,

@@ -110,8 +110,9 @@ class TraceSearch:
             if imposed.stretch == index:
                 data[imposed.side.index].append(imposed.state)
         empty = partial(self._forcing.empty_state, index)
+        sign = partial(self._forcing.sign_of_flow, index)
         return [
-            LocalStates(Outline(samples.row(row), min(states), max(states), scale), empty)
+            LocalStates(Outline(samples.row(row), min(states), max(states), scale), empty, sign)
             for row, states in enumerate(data)
         ]
 
