@@ -355,3 +355,48 @@ def test_an_idle_ramp_lets_a_flood_against_gravity_pass_and_says_which_way(frame
     assert frame.final_flows(config) == pytest.approx(0.5, abs=1e-6)
     assert any("is taken to run" in note for note in dflux.solve(config).notes)
     assert violated(config) == set()
+
+
+@pytest.mark.parametrize("frame", [Frame(), Frame(way=-1), Frame(0.2, 0.6, -1)])
+def test_a_gate_holds_on_an_empty_road_whose_flux_is_odd(frame):
+    config = frame.config("v*(1 - v^2)", 0, 3, {"flux": 0.3}, connection={"flux": frame.flow(0.1)})
+    config["flux"]["interfaces"] = [0.5]
+    assert frame.final_flows(config)[2] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_so_does_the_capacity_of_a_lane_drop(way):
+    frame = Frame(way=way)
+    config = frame.config("0", 0, 5, {"flux": 0.4})
+    pieces = [f"{way}*u*(1 - (u/2)^2)^2", f"{way}*u*(1 - u^2)^2"]
+    config["flux"] = {"pieces": pieces[::way], "interfaces": [0.5]}
+    config["probes"] = {"at": [0.5]}
+    assert frame.final_flows(config) == pytest.approx(0.8**2 / 5**0.5, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("inlet", [{"flux": 1}, 0.8])
+@pytest.mark.parametrize("diffusion", [0, 0.002])
+def test_a_flood_against_gravity_crosses_into_a_rock_with_another_pressure(inlet, diffusion):
+    """F changes sign at a low saturation, which is not the rock's full state. Clamping the
+    saturations says so, and must change little."""
+
+    def crossed(clamp):
+        config = tables(
+            functions={
+                "S1": clamp.format("(u - 0.1)/0.7"),
+                "S2": clamp.format("(u - 0.25)/0.65"),
+                "flow(s, G)": "s^2/(s^2 + (1 - s)^2/2)*(1 - G*(1 - s)^2)",
+            },
+            flux={"pieces": ["flow(S1, 4)", "flow(S2, 2)"], "interfaces": [0.5]},
+            connection={"continuous": {"left": "1 - S1", "right": "2.3 - 2*S2"}},
+            equation={"diffusion": diffusion},
+            grid={"domain": [0, 1], "cells": 40, "boundary": {"left": inlet}},
+            probes={"at": [0.5]},
+            u={"left": 0.1, "right": 0.25},
+        )
+        assert violated(config) == set()
+        return dflux.solve(config).probe_passed[-1, 0]
+
+    assert crossed("{}") == pytest.approx(crossed("max(0, min(1, {}))"), abs=5e-3)
+    assert crossed("{}") > 0.1

@@ -19,7 +19,7 @@ Rules 3 and 4 are guesses.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -148,6 +148,11 @@ class PhysicalStates:
     def carries_above(self, direction: Direction) -> bool:
         """Whether a flow that runs against the physical states is carried by the lobe above."""
         return bool(self.physical) and self._counter_lobe_above(direction) is not None
+
+    def with_lobe_above(self, direction: Direction) -> PhysicalStates:
+        """The same states, with the lobe above them if that carries a flow in `direction`."""
+        lobe = self._counter_lobe_above(direction) if self.physical else None
+        return self if lobe is None else replace(self, physical=[*self.physical, lobe])
 
     def _counter_lobe_below(self, direction: Direction) -> Lobe | None:
         """The lobe just below the physical ones, if it carries a flow in `direction` and the lowest

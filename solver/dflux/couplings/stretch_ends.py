@@ -106,6 +106,17 @@ class StretchEnds:
             self._decided[port] = states
         return self._decided[port]
 
+    def reachable_states(self, port: PortId) -> PhysicalStates:
+        """The physical states, and those above them that a flow from elsewhere can bring. In a
+        flood against gravity, a dry rock shows only the small hump on which water runs back. The
+        inflow, or a wetter rock, shows that the sign change which ends that hump is no jam."""
+        states = self.physical_states(port)
+        in_use = {lobe.direction for each in self._certain for lobe in each.physical}
+        for direction in in_use.union(self.flows):
+            if states.carries_above(direction):
+                return states.with_lobe_above(direction)
+        return states
+
     def physical_states_in_time(self, port: PortId) -> list[PhysicalStates]:
         """The physical states at each of `times` at which F is not identically 0."""
         first = self.physical_states(port)

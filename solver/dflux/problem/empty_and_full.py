@@ -22,6 +22,7 @@ from dflux.arrays import Array, Mask
 from dflux.config.model import Settings
 from dflux.config.tables.ramps import Ramp
 from dflux.couplings.physical_states import PhysicalStates
+from dflux.couplings.stretch_ends import PortId, StretchEnds
 from dflux.flux.profile import Profile
 from dflux.flux.quantity import QuantitySide, changes_of
 from dflux.flux.roots import bisect
@@ -54,9 +55,10 @@ class StatedProblem(Protocol):
     def stretches(self) -> list[Stretch]: ...
     @property
     def equation(self) -> Equation: ...
+    @property
+    def stretch_ends(self) -> StretchEnds: ...
     def feed(self, stretch: int) -> Node | None: ...
     def diffuses_across(self, stretch: int) -> bool: ...
-    def physical_states(self, stretch: int, side: Side) -> PhysicalStates: ...
 
 
 def _is_flat(states: PhysicalStates, start: float, stop: float) -> bool:
@@ -112,7 +114,9 @@ class EmptyAndFull:
         is taken instead, if `_fluxes_end_at` holds there. But not if the flux is only constant on
         the way, as a table is beyond its rows.
         """
-        states = self._statement.physical_states(self._stretches[side], side.opposite)
+        states = self._statement.stretch_ends.reachable_states(
+            PortId(self._stretches[side], side.opposite)
+        )
         shown = states.empty if bound is Bound.LOWER else states.full
         if shown is None or not states.physical:
             return bound.sign * math.inf

@@ -69,6 +69,13 @@ def _hill(end: TypedEnd, extremum: ExtremumKind) -> tuple[float, float]:
     return feet[feet < centre].max(initial=flux.lo), feet[feet > centre].min(initial=flux.hi)
 
 
+def _blur(end: TypedEnd, state: Array) -> Band:
+    """By how much the diffusive flux to a state on the interface is in doubt. That state may be an
+    empty state at a double root of F, which sampling places to about seven digits."""
+    doubt = np.abs(end.conductor.estimate(state, state + 1e-7 * end.flux.width))
+    return Band(-doubt, doubt)
+
+
 class TypedInterface:
     """The interface at the right end of the stretch number `index`, as the config describes it.
 
@@ -224,4 +231,6 @@ class TypedInterface:
             end.convected(u, outer) + end.diffused(u, outer, outer_is_typed=False)
             for end, u, outer in ((self.left, a, on_left), (self.right, b, on_right))
         )
+        if self.table.continuous is not None:
+            left, right = left + _blur(self.left, on_left), right + _blur(self.right, on_right)
         return Band.around([left + feed, right])

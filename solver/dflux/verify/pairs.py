@@ -52,6 +52,8 @@ class SampledQuantity:
         by_range = span.sign == 0 and end.problem.settings.flux.range is not None
         sure_lo = span.vanishes_at_empty or (by_range and abs(span.empty) < np.inf)
         sure_hi = span.vanishes_at_full or (by_range and abs(span.full) < np.inf)
+        if span.sign and end.carries_beyond(-span.sign, upwards=True):
+            sure_hi = False  # F only changes sign there, as in a flood against gravity.
         if span.doubtful:
             sure_lo = sure_hi = False
         if sure_lo:
