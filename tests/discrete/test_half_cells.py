@@ -247,6 +247,7 @@ def test_a_thin_layer_beside_the_seam_of_a_ring_resists_as_it_does_elsewhere(
         ("1e4*exp(-((x - 0.501)/0.001)^2)", [0.5], 10 * np.sqrt(np.pi)),
         ("1e4*exp(-abs(x - 0.5)/1e-4)", [0.5], 2),
         ("1e4*exp(-x/1e-4)", [], 1),
+        ("20*sin(200*pi*x)^2", [], 10),
         ("1e4*exp((x - 1)/1e-3)", [], 10),
         ("1e4*max(0, min(1, 2 - x/0.001))", [], 15),
         ("where(x > 0.3, 1e4*exp((0.3 - x)/1e-3), 0)", [], 10),

@@ -21,6 +21,7 @@ from dflux.sides import Direction
 
 _SAMPLES = 2**14 + 1  # A stretch is sampled at this many positions to find the dips of a smooth d.
 _DEPTH = 4  # A dip is where d is this many times smaller than it is one cell away on both sides.
+_LOOKS = 0.618 ** np.arange(8)  # These are the shares of a gap at which d is read beside a dip.
 _SKIN = 4  # A skin is at most this many gaps thick.
 
 
@@ -101,7 +102,11 @@ class LayerFinder:
             return np.asarray((edges[0] - reach < x) & (x < edges[-1] + reach))
 
         minima = self._minima[is_near(self._minima, distance)]
-        meshes = [dip + distance * np.linspace(-1, 1, 33) for dip in self._dips(minima, distance)]
+        dips = self._dips(minima, distance)
+        # Dips whose surroundings overlap share a mesh, and are refined together.
+        groups = np.split(dips, np.flatnonzero(np.diff(dips) > 2 * distance) + 1)
+        offsets = distance * np.linspace(-1, 1, 33)
+        meshes = [np.unique(group[:, None] + offsets) for group in groups if group.size]
         for direction in Direction:
             reach = direction.sign * _SKIN * distance
             skins = self._skins(self._walls[is_near(self._walls, abs(reach))], reach)
@@ -110,10 +115,14 @@ class LayerFinder:
         return np.concatenate(cuts) if cuts else np.empty(0)
 
     def _dips(self, minima: Array, distance: float) -> Array:
-        """Those of the minima that are far below d one gap away on both sides."""
+        """Those of the minima from which d rises far, on both sides, within one gap."""
         if not minima.size:
             return minima
-        beside = [self._within_piece(minima, offset) for offset in (-distance, distance)]
+        # In a laminate, d one whole gap away may lie in another dip.
+        beside = [
+            np.max([self._within_piece(minima, sign * distance * each) for each in _LOOKS], axis=0)
+            for sign in (-1, 1)
+        ]
         return minima[(np.minimum(*beside) > _DEPTH * self._at(minima)).any(axis=0)]
 
     def _skins(self, walls: Array, reach: float) -> Array:
