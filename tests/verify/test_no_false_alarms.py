@@ -267,3 +267,25 @@ def test_flows_at_the_ends_of_a_domain_that_starts_empty_or_full(flux, u, bounda
 def test_a_source_that_is_narrower_than_the_even_points_of_the_check():
     source = {"source": "exp(-((x - 0.4321)/1e-5)^2)"}
     assert violated(tables(flux={"formula": "u"}, equation=source, u=0, cells=20)) == set()
+
+
+@pytest.mark.parametrize("capacity", [0.57, 0.61, 0.73])
+def test_lax_friedrichs_on_a_step_limit_that_is_rounded(capacity):
+    config = tables(
+        flux={"g": "1.1*u*(1 - u)^2", "f": "1.05*min(u, (1 - u)/2)"},
+        equation={"capacity": [capacity, 1.409]},
+        u="0.5 + 0.25*sin(25*x)",
+        scheme="lax-friedrichs",
+        cells=32,
+    )
+    assert violated(config) == set()
+
+
+def test_a_smooth_layer_that_is_far_thinner_than_a_cell():
+    config = tables(
+        flux={"formula": "0*u"},
+        equation={"diffusion": "1 - 0.9999*exp(-((x - 0.413)/1e-3)^2)"},
+        u="H(0.4 - x)",
+        cells=20,
+    )
+    assert violated(config) == set()

@@ -16,7 +16,7 @@ from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, U, X, data, substitute
 from dflux.verify.band import Band
 from dflux.verify.observed import Indices, Span
-from dflux.verify.sampling import bisect, gauss_rule, switch_points
+from dflux.verify.sampling import bisect, gauss_rule, possible_peaks, switch_points
 
 TABLE_ERROR = 0.02  # the relative error allowed to a scheme, which interpolates Φ from a table
 _HALVINGS = 2.0 ** -np.arange(4, 41)  # distances of nodes from a singularity, relative to the span
@@ -80,8 +80,13 @@ class Conductor:
         shares = np.diff(cuts) / (way[1] - way[0])
         pieces = [(lo, hi) for lo, hi, share in zip(cuts, cuts[1:], shares) if share > 1e-7]
         shares = shares[shares > 1e-7, None, None]
-        values = np.array([self._values(u, lo + _PLACES * (hi - lo)) for lo, hi in pieces])
-        least, most = values.min(axis=1), values.max(axis=1)
+        dips = possible_peaks(tree, *way)
+        values = [
+            self._values(u, np.append(lo + _PLACES * (hi - lo), dips[(lo < dips) & (dips < hi)]))
+            for lo, hi in pieces
+        ]
+        least = np.array([each.min(axis=0) for each in values])
+        most = np.array([each.max(axis=0) for each in values])
         totals = (most * weights).sum(axis=(1, 2), keepdims=True)
         with np.errstate(all="ignore"):
             # If the layers' d(u) are multiples of one function, their harmonic mean is exact.

@@ -20,6 +20,7 @@ from dflux.verify.hypotheses import Hypotheses
 from dflux.verify.observed import ObservedSteps
 
 _STATES_PER_STEP = 2  # An inequality holds for a whole family of k. Each step tests this many.
+_ROUNDED_LIMIT = 5e-6  # A step limit that is found by trial is rounded to six digits.
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples, modulo 1, fill [0, 1] evenly.
 
 
@@ -89,6 +90,10 @@ class InequalityChecks:
         """The left side of the inequality in the module's docstring, for each step and cell."""
         held = self.grid.contents(k)
         growth = np.abs(steps.contents[1:] - held) - np.abs(steps.contents[:-1] - held)
+        if self.problem.scheme == "lax-friedrichs":
+            # This scheme sits exactly on the limit of monotonicity: u_j has the weight 0 in its own
+            # update. With the limit rounded, that weight may be slightly negative.
+            growth -= 2 * _ROUNDED_LIMIT * np.abs(steps.contents[:-1] - held)
         return growth + _entropy_outflow(steps, k)
 
     def _spans(self, steps: ObservedSteps) -> tuple[Array, Array]:

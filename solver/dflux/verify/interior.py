@@ -18,7 +18,7 @@ from dflux.verify.band import Band
 from dflux.verify.cells import TypedCells
 from dflux.verify.diffusion import Conductor
 from dflux.verify.observed import Indices, ObservedSteps
-from dflux.verify.sampling import switch_points
+from dflux.verify.sampling import possible_peaks, switch_points
 from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import ENGQUIST_OSHER
 
@@ -158,7 +158,8 @@ class InteriorChecks:
         x = self.grid.edges[faces + 1]
         width = self.cells.end(index, Side.LEFT, 0.0).width
         if stretch.varies_in_x(stretch.diffusion):
-            jumps = switch_points(stretch.diffusion, X, stretch.lo, stretch.hi)
+            dips = possible_peaks(stretch.diffusion, stretch.lo, stretch.hi)
+            jumps = np.union1d(switch_points(stretch.diffusion, X, stretch.lo, stretch.hi), dips)
             at_jumps = np.abs(x - jumps[:: 1 + len(jumps) // _FACES, None]).argmin(axis=1)
             columns = np.union1d(at_jumps, np.linspace(0, len(x) - 1, _FACES).astype(np.intp))
             groups = list(columns[:, None])

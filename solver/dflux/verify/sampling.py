@@ -7,7 +7,7 @@ import numpy as np
 from dflux.arrays import EPS, Array, Mask
 from dflux.formula.calculus import Switch, switches
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, numeric
+from dflux.formula.tree import Node, X, apply, numeric, walk
 
 _SAMPLES = 2**12 + 1
 _MOST_SWITCHES = 2**17  # more than these are taken for rounding noise
@@ -50,6 +50,14 @@ def switch_points(tree: Node, variable: Node, lo: float, hi: float) -> Array:
     return found[(lo < found) & (found < hi)]
 
 
+def possible_peaks(tree: Node, lo: float, hi: float) -> Array:
+    """The first few zeros of each sum or difference in x, such as x - 0.2. A smooth peak or dip
+    that is too narrow for even samples is typed around such a zero."""
+    sums = [node for node in walk(numeric(tree)) if node.op in ("+", "-") and node.names == {"x"}]
+    zeros = [switch_points(apply("<", each, 0.0), X, lo, hi)[:8] for each in sums[:8]]
+    return np.unique(np.concatenate([[], *zeros]))
+
+
 def _changes_of_branch(switch: Switch, variable: Node, samples: Array) -> tuple[Array, Array]:
     """The points just before and just after each change that the samples enclose."""
     if switch.argument is variable and switch.thresholds is not None:
@@ -85,6 +93,8 @@ def extent_of(tree: Node, variable: Node, lo: float, hi: float) -> list[float]:
     evenly, and once in every piece, however thin."""
     cuts = np.concatenate([[lo], switch_points(tree, variable, lo, hi), [hi]])
     samples = np.append(np.linspace(lo, hi, _SAMPLES), 0.5 * (cuts[:-1] + cuts[1:]))
+    if variable is X:
+        samples = np.append(samples, possible_peaks(tree, lo, hi))
     values = Function(numeric(tree), [variable])(samples)
     values = values[np.isfinite(values)]
     return [float(values.min()), float(values.max())] if values.size else []

@@ -12,11 +12,11 @@ import numpy as np
 from dflux.arrays import Array, Mask
 from dflux.formula.calculus import switches
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, T, U, X, apply, data, numeric, substitute, walk
+from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
 from dflux.verify.band import Band
 from dflux.verify.cells import TypedCells
 from dflux.verify.observed import Indices, ObservedSteps
-from dflux.verify.sampling import gauss_rule, switch_points
+from dflux.verify.sampling import gauss_rule, possible_peaks, switch_points
 from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import at_times
 
@@ -166,12 +166,9 @@ def _meets_threshold(tree: Node, states: Array, x: Array, firsts: Indices) -> Ma
 
 
 def _around_peaks(tree: Node, even: Array) -> Array:
-    """Points that crowd towards each zero of a sum or a difference in x, such as x - 0.2. A peak
-    that is narrower than the spacing of the `even` points is typed around such a zero."""
-    sums = [node for node in walk(numeric(tree)) if node.op in ("+", "-") and node.names == {"x"}]
-    zeros = [switch_points(apply("<", each, 0.0), X, even[0], even[-1])[:8] for each in sums[:8]]
+    """Points that crowd towards each peak that may be narrower than the `even` points are apart."""
     distances = (even[1] - even[0]) * 2.0 ** np.arange(-16, 3, 0.25)
-    points = np.add.outer(np.concatenate([[], *zeros]), np.append(-distances, distances))
+    points = np.add.outer(possible_peaks(tree, even[0], even[-1]), np.append(-distances, distances))
     return points.clip(even[0], even[-1]).ravel()
 
 
