@@ -190,3 +190,15 @@ def test_a_narrow_source_late_in_a_table_gives_its_mass(source):
     dripper = {"x": rows, "values": [0] * 14 + [5000, 0]}
     solution = dflux.solve(ring(source, 0, cells=400, functions={"dripper": dripper}))
     assert mass(solution)[-1] == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_source_fills_an_empty_road_whose_flux_is_a_table(sign):
+    config = tables(
+        functions={"measured": {"x": [0, 0.4, 1], "values": [0, 0.2, 0]}},
+        flux={"formula": f"{sign}*measured(u)"},
+        equation={"source": "0.1*(abs(x) < 0.5)"},
+        boundary="closed",
+        u=0,
+    )
+    assert mass(dflux.solve(config))[-1] == pytest.approx(0.1 * 0.5)

@@ -99,7 +99,8 @@ class Outline:
         sloped = u[np.append(before_flat, after_flat)]
         level = u[np.append(before_flat + 1, after_flat - 1)]
         _, ends = bisect(lambda at: self.row.slope(at) != 0, sloped, level)
-        return tidy(ends)
+        # Bisection towards 0 ends at some tiny number, and not at 0 itself.
+        return np.where(np.abs(ends) <= self._tiny, 0.0, tidy(ends))
 
     def asymptote(self, sign: int) -> float:
         """The value of sign * F at the largest sample, taken as its limit for large u, if that is
