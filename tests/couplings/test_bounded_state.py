@@ -124,3 +124,15 @@ def test_a_state_whose_waves_leave_is_no_reason_for_a_refusal():
     """The slope of F is infinite at the state 0, but the flow runs out through that end."""
     config = column("sqrt(u)", 1, 1, {"state": 0, "min_flux": 0})
     assert dflux.solve(config).u[-1] == pytest.approx(1, abs=1e-12)
+
+
+def test_implicit_steps_into_a_column_whose_range_starts_as_a_sliver():
+    config = tables(
+        flux={"formula": "0*u"},
+        equation={"diffusion": 0.01, "source": "1 - u"},
+        boundary={"left": {"state": 0.2, "min_flux": 0, "max_flux": 0.1}, "right": "closed"},
+        scheme={"step": "adaptive", "diffusion": "implicit"},
+        cells=40,
+        u=0,
+    )
+    assert dflux.solve(config).u[-1, -1] == pytest.approx(1 - np.exp(-0.5), rel=1e-3)

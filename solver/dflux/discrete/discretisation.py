@@ -161,7 +161,9 @@ class Discrete:
         stencils = [*with_tallies(self.stencils, faces)] if faces else self.stencils
         if not self.limit.implicit:
             return System(stencils, self.limit.stages)
-        tolerance = self.limit.newton_tolerance * max(map(abs, self.problem.range))
+        # A boundary that bounds its flux may name a state far outside the range.
+        named = [state for end in self.problem.boundaries for state in end.named_states]
+        tolerance = self.limit.newton_tolerance * max(map(abs, (*self.problem.range, *named)))
         return System(stencils, self.limit.stages, self._on_grid, tolerance)
 
     @cached_property
