@@ -289,3 +289,10 @@ def test_a_smooth_layer_that_is_far_thinner_than_a_cell():
         cells=20,
     )
     assert violated(config) == set()
+
+
+def test_a_source_that_jumps_at_the_final_time():
+    source = {"source": "10*(mod(t, 1) < 0.1) - u"}
+    grid = {"domain": [0, 1], "cells": 40, "boundary": "closed"}
+    config = tables(flux={"formula": "0*u"}, equation=source, grid=grid, u=0, end=5)
+    assert False not in checks_of(dflux.load(config)._plans[0], updates=1e6).values()

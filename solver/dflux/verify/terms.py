@@ -43,8 +43,11 @@ class TermChecks:
     def on_trial(self, steps: ObservedSteps) -> float:
         """The residual of the storage and the source on three trial states: the one before the last
         step, and constants near the least and the greatest state in these steps."""
-        row = steps.rows[-1:]
-        t, states = float(steps.read_at[-1]), np.repeat(steps.before[row], 3, axis=0)
+        # A sliver of a step beside a jump in time may read the source on either side of it.
+        row = steps.rows[steps.lengths > 1e-6 * self.grid.step][-1:]
+        if not row.size:
+            return 0.0
+        t, states = float(steps.read_at[row[0]]), np.repeat(steps.before[row], 3, axis=0)
         for stretch, cells in self._stretches:
             seen = steps.states[:, cells]
             lo, hi = np.clip([seen.min(), seen.max()], *stretch.claimed)
