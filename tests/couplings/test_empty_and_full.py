@@ -400,3 +400,33 @@ def test_a_flood_against_gravity_crosses_into_a_rock_with_another_pressure(inlet
 
     assert crossed("{}") == pytest.approx(crossed("max(0, min(1, {}))"), abs=5e-3)
     assert crossed("{}") > 0.1
+
+
+GRAVITY = "v^{n}/(v^{n} + (1 - v)^{n}/2)*(1 + {G}*(1 - v)^{n})"
+
+
+@pytest.mark.parametrize("start", [0, 0.9, 1])
+@pytest.mark.parametrize("gravity", [-4, 4])
+@pytest.mark.parametrize("exponent", [1, 2, 2.5, 3])
+def test_a_rock_is_empty_and_full_where_its_mobilities_vanish(exponent, gravity, start):
+    config = Frame(0.2, 0.6).config(GRAVITY.format(n=exponent, G=gravity), start, 0.1)
+    states = problem(config).physical_states(0)
+    assert (states.driest, states.full) == pytest.approx((0.2, 0.8))
+
+
+@pytest.mark.parametrize("exponent", [1, 2.5, 3])
+def test_a_flood_enters_against_gravity_whatever_its_corey_exponent(exponent):
+    frame = Frame()
+    config = frame.config(GRAVITY.format(n=exponent, G=-1.2), 0, 0.2, {"flux": 0.9})
+    assert frame.passed(config)[0] == pytest.approx(0.9 * 0.2)
+    assert violated(config) == set()
+
+
+def test_a_full_rock_stays_full_at_a_capillary_barrier():
+    config = tables(
+        functions={"v": "(u - 0.2)/0.6"},
+        flux={"pieces": [GRAVITY.format(n=2, G=G) for G in (-1, -4)], "interfaces": [0]},
+        connection={"continuous": {"left": "2/sqrt(v)", "right": "1/sqrt(v)"}},
+        u=0.8,
+    )
+    assert dflux.solve(config).u[-1] == pytest.approx(0.8)

@@ -21,11 +21,13 @@ Rules 3 and 4 are guesses.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dflux.couplings.lobes import Lobe, first_saddle, is_simple_root, lobes_of, same_state
+from dflux.flux.fractional import residual_states
 from dflux.flux.outline import Outline
 from dflux.sides import Direction
 
@@ -82,10 +84,13 @@ class PhysicalStates:
 
     @property
     def full(self) -> float | None:
-        """The jam, if there is one. Otherwise, as for a fractional flow, the state at which |F|
-        stops rising. None if there is no such state, or if F only tends to 0 as u grows."""
+        """For a fractional flow, the state at which one phase fills the rock. For any other flux it
+        is the jam, or failing that the state at which |F| stops rising. None if there is no such
+        state, or if F only tends to 0 as u grows."""
         if not self.physical:
             return self.limits[1] if self.limits else None
+        if self._residual_states is not None:
+            return self._residual_states[1]
         if self.jam is not None:
             return self.jam
         outline, highest = self.outline, self.physical[-1]
@@ -96,8 +101,30 @@ class PhysicalStates:
         flows = np.abs(outline.row.value(stops))
         if abs(outline.values[-1]) < 1e-6 * flows.max():
             return None  # F tends to 0 as u grows, but never reaches a jam.
+        if stops.max() not in outline.turns:
+            return float(
+                stops.max()
+            )  # F ends or stays flat there, as a table does at its last row.
         attains_maximum = flows >= (1 - 1e-9) * flows.max()
         return float(stops[attains_maximum].min())
+
+    @cached_property
+    def _residual_states(self) -> tuple[float, float] | None:
+        """Those of a fractional flow. Data on one of them may have been taken to flow on its other
+        side, and the pair then does not count."""
+        found = residual_states(self.outline) if self.physical else None
+        if found and self.physical[0].lo < found[1] and found[0] < self.physical[-1].hi:
+            return found
+        return None
+
+    @property
+    def driest(self) -> float | None:
+        """The empty state. But under gravity, a fractional flow changes sign between the data and
+        its residual state, and this is then the residual state."""
+        if self._residual_states is None or self.empty is None:
+            return self.empty
+        residual = self._residual_states[0]
+        return self.empty if same_state(residual, self.empty) else min(residual, self.empty)
 
     @property
     def is_hump(self) -> bool:
@@ -122,7 +149,7 @@ class PhysicalStates:
 
     @property
     def description(self) -> str:
-        named = (("empty", self.empty), ("full", self.full))
+        named = (("empty", self.driest), ("full", self.full))
         parts = [f"no {word} state" if u is None else f"{word} at {u + 0:.6g}" for word, u in named]
         if not self.physical and self.limits:
             return f"{' and '.join(parts)} ({Grounds.RANGE.value})"
@@ -183,7 +210,10 @@ class PhysicalStates:
 
     def _has_capacity(self, lobe: Lobe) -> bool:
         """Whether |F| has a maximum or a plateau in a lobe, or is nonzero where its formula ends
-        there. A polynomial beyond its last root has none of these."""
+        there; or whether a fractional flow has its full state there. A polynomial beyond its last
+        root has none of these."""
+        if self._residual_states is not None and lobe.lo < self._residual_states[1] <= lobe.hi:
+            return True
         stops = self.outline.stops
         far_stops = stops[(lobe.lo <= stops) & (stops <= lobe.hi)]
         flows = np.abs(self.outline.row.value(far_stops))

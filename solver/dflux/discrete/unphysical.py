@@ -78,5 +78,5 @@ def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float 
             goes_on_below = states.physical[0] != states.lobes[0]
             if states.full is None and goes_on_below:
                 return None
-            found.add(bound.pick(states.empty, states.full))
+            found.add(bound.pick(states.driest, states.full))
     return found.pop() if len(found) == 1 else None

@@ -42,8 +42,9 @@ def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
     is_plain = len(problem.stretches) == 1 and problem.uniform and not problem.forcing.fluxes
     candidates = [extreme] if is_plain else []
     physical = problem.physical_states(stretch)
-    outermost = physical.empty if bound is Bound.LOWER else physical.full
-    if outermost is not None and bound.outermost(outermost, extreme) == outermost:
+    outermost = physical.driest if bound is Bound.LOWER else physical.full
+    own_extreme = bound.pick(*problem.extents[stretch])
+    if outermost is not None and bound.outermost(outermost, own_extreme) == outermost:
         candidates.append(outermost)
     for state in candidates:
         if states.lo <= state <= states.hi and not source_drives_past(problem, state, bound):

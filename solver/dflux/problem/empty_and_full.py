@@ -117,7 +117,7 @@ class EmptyAndFull:
         states = self._statement.stretch_ends.reachable_states(
             PortId(self._stretches[side], side.opposite)
         )
-        shown = states.empty if bound is Bound.LOWER else states.full
+        shown = states.driest if bound is Bound.LOWER else states.full
         if shown is None or not states.physical:
             return bound.sign * math.inf
         candidates = [bound.pick(*self._limits)]

@@ -54,12 +54,16 @@ class SampledQuantity:
         sure_hi = span.vanishes_at_full or (by_range and abs(span.full) < np.inf)
         if span.sign and end.carries_beyond(-span.sign, upwards=True):
             sure_hi = False  # F only changes sign there, as in a flood against gravity.
+        if span.sign and end.carries_beyond(-span.sign, upwards=False):
+            sure_lo = False
         if span.doubtful:
             sure_lo = sure_hi = False
         if sure_lo:
             lo = span.empty
         if sure_hi:
             hi = span.full
+        if end.possibly_full is not None and end.possibly_full < hi:
+            hi, sure_hi = end.possibly_full, False
         # p must be monotone, so the states stop where it turns, or where its formula ends.
         below, above = self.curve.data
         stops = [*self.curve.turns, self.curve.lo, self.curve.hi]

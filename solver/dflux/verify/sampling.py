@@ -7,7 +7,7 @@ import numpy as np
 from dflux.arrays import EPS, Array, Mask
 from dflux.formula.calculus import Switch, switches
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import Node, X, apply, numeric, walk
+from dflux.formula.tree import Node, U, X, apply, numeric, walk
 
 _SAMPLES = 2**12 + 1
 _MOST_SWITCHES = 2**17  # more than these are taken for rounding noise
@@ -55,6 +55,15 @@ def possible_peaks(tree: Node, lo: float, hi: float) -> Array:
     that is too narrow for even samples is typed around such a zero."""
     sums = [node for node in walk(numeric(tree)) if node.op in ("+", "-") and node.names == {"x"}]
     zeros = [switch_points(apply("<", each, 0.0), X, lo, hi)[:8] for each in sums[:8]]
+    return np.unique(np.concatenate([[], *zeros]))
+
+
+def possible_full_states(tree: Node, lo: float, hi: float) -> Array:
+    """For a formula in u, the zeros of each sum or difference within a denominator. A fractional
+    flow is full at one of them, where the mobility of the second phase vanishes."""
+    denominators = [node.args[1] for node in walk(tree) if node.op == "/"]
+    sums = [node for node in walk(*denominators) if node.op in ("+", "-") and node.names == {"u"}]
+    zeros = [switch_points(apply("<=", each, 0.0), U, lo, hi) for each in sums[:16]]
     return np.unique(np.concatenate([[], *zeros]))
 
 

@@ -13,14 +13,14 @@ from dflux.arrays import Array
 from dflux.config.model import Settings
 from dflux.config.tables.grid import FlowTable
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import U, X, numeric
+from dflux.formula.tree import T, U, X, data, numeric, substitute
 from dflux.sides import Side
 from dflux.verify.band import Band
 from dflux.verify.curve import SampledCurve
 from dflux.verify.diffusion import Conductor
 from dflux.verify.empty_full import PhysicalSpan, physical_span, zeros_of
 from dflux.verify.observed import Span
-from dflux.verify.sampling import switch_points
+from dflux.verify.sampling import possible_full_states, switch_points
 from dflux.verify.stretch import TypedStretch
 from dflux.verify.typed import TypedProblem, at_times
 
@@ -74,6 +74,20 @@ class TypedEnd:
         if not first.sign or (same_ends and overlap):
             return span
         return span._replace(doubtful=True)
+
+    @cached_property
+    def possibly_full(self) -> float | None:
+        """If F looks like a fractional flow, the lowest state at which it may be full."""
+        span, width = self.physical, self.flux.width
+        if not span.vanishes_at_empty:
+            return None
+        place = {X: data(self.stretch.end(self.side)), T: data(self.t)}
+        tree = substitute(numeric(self.stretch.flux), place)
+        lo = max(span.empty + 1e-3 * width, self.flux.data[1] - 1e-3 * width)
+        for reach in (4, 400):
+            if (states := possible_full_states(tree, lo, lo + reach * width)).size:
+                return float(states[0])
+        return None
 
     def _has_moving_zero(self) -> bool:
         """Whether a zero of F among the data moves with x, as the jam does where a road narrows.
@@ -175,6 +189,8 @@ class TypedEnd:
             return False
         if upwards and not span.vanishes_at_empty:
             return True
+        if upwards and self.possibly_full is not None and self.possibly_full > edge + margin:
+            return bool(sign * self.flux.value(self.possibly_full - margin) > 0)
         nearest = turns[turns > edge + margin][:1] if upwards else turns[turns < edge - margin][-1:]
         if upwards and not nearest.size:  # A clamped formula has a plateau in place of a peak.
             last = self.flux.states[-2:]

@@ -1,0 +1,61 @@
+"""The residual states of a fractional flow, read from how its formula is built.
+
+A two-phase flux has the sum of two mobilities in a denominator, as λw/(λw + λo) has. The rock is
+empty where λw vanishes, and full where λo does. The shape of F alone does not show those states.
+Under gravity, F may have a maximum or a zero between them, and outside them the formula goes on
+with no meaning.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dflux.arrays import Array
+from dflux.flux.outline import Outline
+from dflux.flux.roots import bisect, tidy
+from dflux.formula.evaluate import Function
+from dflux.formula.tree import Node, U, walk
+
+_VANISHED = 1e-3  # of the total mobility, just short of a residual state
+
+
+def residual_states(outline: Outline) -> tuple[float, float] | None:
+    """The empty and the full state: the closest two states around the data at which one term of a
+    sum in a denominator is all of that sum, and none of it. None if F has no such sum."""
+    tree = outline.row.stretch.tree_at(float(outline.row.x[0]))
+    denominators = [node.args[1] for node in walk(tree) if node.op == "/"]
+    totals = [each for each in denominators if each.op == "+" and "u" in each.names]
+    found = [pair for total in totals for pair in _pairs_around_data(total, outline)]
+    if not found:
+        return None
+    empty, full = min(found, key=lambda pair: pair[1] - pair[0])
+    return min(empty, outline.lo), max(full, outline.hi)
+
+
+def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, float]]:
+    zeros, rounding = _possible_zeros(total, outline.u), 1e3 * outline.gap
+    first_share = Function(total.args[0] / total, [U])
+    for empty in zeros[zeros <= outline.lo + rounding][-3:].tolist():
+        for full in zeros[(zeros >= outline.hi - rounding) & (zeros > empty)][:3].tolist():
+            inset = 1e-9 * (full - empty)
+            shares = np.sort(first_share(np.array([empty + inset, full - inset])))
+            if np.allclose(shares, [0, 1], rtol=0, atol=_VANISHED):
+                yield empty, full
+
+
+def _possible_zeros(total: Node, samples: Array) -> Array:
+    """0, and where each sum or difference within the mobilities, such as 1 - s, starts or stops
+    being positive. A mobility itself may only touch 0 there, or may be undefined beyond."""
+    # The formula of F, and so the samples, may end at the very state that is looked for.
+    room = 1e-3 * (samples[-1] - samples[0])
+    u = np.concatenate([[samples[0] - room], samples, [samples[-1] + room]])
+    zeros = [np.zeros(1)]
+    for node in walk(total):
+        if node is not total and node.op in ("+", "-") and node.names == {"u"}:
+            part = Function(node, [U])
+            positive = part(u) > 0
+            changes = np.flatnonzero(positive[:-1] != positive[1:])[:4]
+            inside = np.where(positive[changes], u[changes], u[changes + 1])
+            outside = np.where(positive[changes], u[changes + 1], u[changes])
+            zeros.append(tidy(bisect(lambda at: part(at) > 0, inside, outside)[1]))  # noqa: B023
+    return np.unique(np.concatenate(zeros))
