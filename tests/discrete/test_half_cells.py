@@ -281,3 +281,21 @@ def test_the_staggered_scheme_counts_a_layer_at_a_held_end_once(layer):
     )
     assert dflux.solve(config).probe_flux[-1] == pytest.approx(1 / 11, rel=0.02)
     assert violated(config) == set()
+
+
+@pytest.mark.parametrize("empty", [-2, 273])
+def test_a_rock_that_starts_full_diffuses_at_an_interface_wherever_its_states_lie(empty):
+    def drained(empty):
+        config = tables(
+            functions={"v": f"u - {empty}"},
+            flux={"g": "v^2/(v^2 + (1 - v)^2)", "f": "v^2/(v^2 + 2*(1 - v)^2)"},
+            equation={"diffusion": ["0.1*v*(1 - v)", 0]},
+            scheme={"lambda": 0.1, "diffusion": "explicit"},
+            boundary={"left": {"flux": 0.1}},
+            u=empty + 1,
+            cells=20,
+            end=2,
+        )
+        return dflux.solve(config).u[-1] - empty
+
+    assert drained(empty) == pytest.approx(drained(0), abs=1e-6)

@@ -174,7 +174,9 @@ class Equation:
         known = [u for u in self._states if np.isfinite(u)]
         size = max(map(abs, known)) or 1.0
         u = size * np.append(np.linspace(-1, 1, 257), 2.0 ** np.arange(-30, 30, 1 / 8))
-        u = np.append(u, np.linspace(*self.initial_span(index), 17))
+        # The data may lie where d is 0, at one end of the states that diffuse, and far from u = 0.
+        (lo, hi), distances = self.initial_span(index), size * 2.0 ** np.arange(-30, 3, 1 / 4)
+        u = np.concatenate([u, np.linspace(lo, hi, 17), lo - distances, hi + distances])
         return bool((stretch.at_end(end).value(u) > 0).any())
 
     @lru_cache(maxsize=4)  # noqa: B019
