@@ -258,3 +258,20 @@ def test_a_scheme_that_overshoots_the_range_still_conserves_the_typed_storage():
     assert solution.u.min() < -0.01
     entered, left = solution.probe_passed[-1]
     assert stored(solution, langmuir)[-1] == pytest.approx(entered - left, rel=1e-12)
+
+
+@pytest.mark.parametrize("storage", ["u/2 + u/(1 + u)", "u/2 + u^2"])
+def test_a_diffusion_that_turns_negative_is_watched_in_u_and_not_in_what_is_stored(storage):
+    def solved(source):
+        config = tables(
+            flux={"formula": "u", "range": [0, 3]},
+            equation={"storage": storage, "diffusion": "0.01*u*(1 - u)", "source": source},
+            boundary="periodic",
+            cells=20,
+            u=0.9,
+        )
+        return dflux.solve(config).u[-1]
+
+    assert 0.9 < solved(0.1).min() < 1
+    with pytest.raises(dflux.RunError, match="diffusion is negative or undefined beyond u = 1,"):
+        solved(1)

@@ -9,8 +9,11 @@ that a coupling (a boundary or an interface condition) prescribes. The scale is 
 width, and a term such as a capacity may change it. See `faces` for the ring of cells.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from dflux.discrete import coupled_faces, interior, leaves, staggered, whole_step
 from dflux.discrete.faces import Faces, Mesh
@@ -19,7 +22,7 @@ from dflux.discrete.terms.term import EquationTerm
 from dflux.formula.tree import ZERO, Node, T, Term, as_node, data, substitute
 from dflux.kernel.stencil import DT, Stencil
 from dflux.problem.staggered_grid import StaggeredGrid
-from dflux.ranges.range import Bound
+from dflux.ranges.range import Bound, Span
 
 # The time at which implicit diffusion reads a boundary value; T is the middle of the step. It is
 # just short of the step's end, so that a step which ends on a jump in time sees the earlier value.
@@ -102,6 +105,16 @@ def _explicit_and_stiff(
     return faces.share * explicit, ZERO if stiff is ZERO else faces.share * stiff
 
 
+def _on_ring(term: EquationTerm, stretch: int) -> Span:
+    """A term's bounds on u, as values of the cells. With a storage, those hold b in place of u."""
+    least, greatest = term.bounds(stretch)
+    if math.isfinite(least):
+        least = float(term.storage.ring_extremes(stretch, np.array([least]))[0][0])
+    if math.isfinite(greatest):
+        greatest = float(term.storage.ring_extremes(stretch, np.array([greatest]))[1][0])
+    return least, greatest
+
+
 def _allowed_states(
     mesh: Mesh, stretches: tuple[int, ...], terms: Sequence[EquationTerm], monotone: bool
 ) -> tuple[float, float]:
@@ -123,6 +136,6 @@ def _allowed_states(
             hi += room
     for term in terms:
         for index in stretches:
-            least, greatest = term.bounds(index)
+            least, greatest = _on_ring(term, index)
             lo, hi = max(lo, least), min(hi, greatest)
     return lo - problem.slack, hi + problem.slack

@@ -5,6 +5,8 @@ import math
 from collections import Counter
 from itertools import product
 
+import numpy as np
+
 from dflux import limits
 from dflux.discrete.discretisation import Discrete
 from dflux.discrete.whole_step import source_drives_past
@@ -37,7 +39,7 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
     problem, u, t = discrete.problem, escaped.value, escaped.t
     faces, x = discrete.locate(escaped.cell)
     for term, stretch in product(discrete.terms, faces.stretches):
-        term.explain(stretch, x, t, u)
+        term.explain(stretch, x, t, _state_of(discrete, u, x))
     ranges = {stretch: problem.stretch_fluxes[stretch].states for stretch in faces.stretches}
     first = faces.stretches[0]
     bound = Bound.UPPER if u > ranges[first].hi else Bound.LOWER
@@ -57,6 +59,14 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
             f"the solution is not finite {event.place}; check the formulas and the data there{cure}"
         )
     return event
+
+
+def _state_of(discrete: Discrete, value: float, x: float) -> float:
+    """The u for which the cell at x holds this value. The two differ if there is a storage."""
+    if not (discrete.problem.equation.storage and math.isfinite(value)):
+        return value
+    states = discrete.storage.from_ring(np.full(discrete.grid.cells, value))
+    return float(states[np.argmin(np.abs(discrete.grid.centres() - x))])
 
 
 def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:
