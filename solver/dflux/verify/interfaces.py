@@ -218,7 +218,14 @@ class TypedInterface:
                 surplus -= self.right.conductor.estimate(on_right, b)
             lo, hi = np.where(surplus > 0, middle, lo), np.where(surplus > 0, hi, middle)
         bands = [self._between_sides(a, b, *pair(place), feed) for place in (lo, hi)]
-        return Band(np.fmax(bands[0].low, bands[1].low), np.fmin(bands[0].high, bands[1].high))
+        band = Band(np.fmax(bands[0].low, bands[1].low), np.fmin(bands[0].high, bands[1].high))
+        if not (self.half_cells and self.problem.has_source and pairs.exact):
+            return band
+        # With a source, the range is widened only when a cell leaves it. The state on the interface
+        # may get there first, and the scheme then holds it at the end of the range.
+        (least, greatest), state = self.left.stretch.claimed, pair(lo)[0]
+        is_held = (state < least) | (state > greatest)
+        return Band(np.where(is_held, -np.inf, band.low), np.where(is_held, np.inf, band.high))
 
     def _between_sides(
         self, a: Array, b: Array, on_left: Array, on_right: Array, feed: Array
