@@ -146,3 +146,17 @@ def test_a_range_that_reaches_past_the_rows_of_a_table_does_not_move_the_empty_s
 
     assert solution(range=[0, 0.9]) == pytest.approx(solution(), abs=1e-12)
     assert solution()[10:] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"flux": {"g": "u", "f": "0.5*u^(5/3)", "range": [0, 0.5]}},
+        {"flux": {"formula": "u", "range": [0, 0.5]}, "equation": {"source": "u"}},
+    ],
+    ids=["an interface", "a source"],
+)
+def test_a_scheme_that_may_overshoot_stops_where_the_exact_solution_leaves_the_range(changes):
+    config = tables(u=0.4, scheme={"reconstruction": "u[0] + (u[1] - u[-1])/4"}, **changes)
+    with pytest.raises(dflux.RunError, match=r"give a wider flux\.range"):
+        dflux.solve(config)

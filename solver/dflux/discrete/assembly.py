@@ -129,10 +129,16 @@ def _allowed_states(
     if not monotone:
         # A source or a ramp can take the exact solution out of the range. A bound that can be
         # widened then stays tight, so that the kernel stops and the range is widened.
-        unforeseen, room = problem.forcing.unforeseen, _BLOWN_UP * max(abs(lo), abs(hi))
-        if not (unforeseen and ranges[0].can_widen(Bound.LOWER)):
+        # So does an end of flux.range that the exact solution may pass, so that the run stops.
+        def stays_tight(bound: Bound) -> bool:
+            if problem.forcing.unforeseen and ranges[0].can_widen(bound):
+                return True
+            return whole_step.may_pass_given_end(problem, stretches[0], bound)
+
+        room = _BLOWN_UP * max(abs(lo), abs(hi))
+        if not stays_tight(Bound.LOWER):
             lo -= room
-        if not (unforeseen and ranges[0].can_widen(Bound.UPPER)):
+        if not stays_tight(Bound.UPPER):
             hi += room
     for term in terms:
         for index in stretches:

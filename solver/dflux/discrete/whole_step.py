@@ -52,6 +52,18 @@ def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
     return bound.sign * math.inf if states.can_widen(bound) else states.end(bound)
 
 
+def may_pass_given_end(problem: Problem, stretch: int, bound: Bound) -> bool:
+    """Whether flux.range gives this end of a stretch's range, and the exact solution may pass it.
+    A state beyond that end is then no mere overshoot of the scheme."""
+    states = problem.stretch_fluxes[stretch].states
+    if problem.settings.flux.range is None or states.can_widen(bound):
+        return False
+    furthest_trace = bound.pick(*problem.ranges.traces.spans[stretch])
+    if bound.sign * (furthest_trace - states.end(bound)) > 1e-6 * states.width:
+        return True
+    return source_drives_past(problem, states.end(bound), bound)
+
+
 def source_drives_past(problem: Problem, state: float, bound: Bound) -> bool:
     equation = problem.equation
     for index, source in enumerate(equation.source):

@@ -9,7 +9,7 @@ import numpy as np
 
 from dflux import limits
 from dflux.discrete.discretisation import Discrete
-from dflux.discrete.whole_step import source_drives_past
+from dflux.discrete.whole_step import may_pass_given_end, source_drives_past
 from dflux.errors import RunError
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound
@@ -48,6 +48,8 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
     event = LeftRange(stretch, bound, x, t, u)
     may_grow = problem.forcing.unforeseen and not problem.states.is_fixed
     is_plausible = may_grow and math.isfinite(u) and not _oscillates_outwards(problem, event)
+    if math.isfinite(u) and may_pass_given_end(problem, stretch, bound):
+        is_plausible = True
     if not (discrete.limit.monotone or is_plausible):
         raise RunError(
             f"the scheme is not monotone, and has blown up: u = {u:.6g} {event.place}; "
