@@ -15,10 +15,12 @@ LONG = tables(study={"cells": [100, 8000]}, time={"end": 0.1, "snapshots": 12})
 
 # The command, with a checkpoint at every snapshot, after which it lingers to be killed.
 LINGERING = """
-import time, dflux_cli
+import signal, time, dflux_cli
 from dflux.execution import jobs, workers
 from dflux.store.records import StoredRecord as Record
 
+# A shell starts its background jobs with SIGINT ignored, and the tests may run as one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 jobs._SMALL_SECONDS = jobs._SECONDS_PER_CELL = workers.Workers.seconds = 0
 add = Record.add
 Record.add = lambda self, *new: (add(self, *new), time.sleep(0.2 * (self.cells > 100)))
