@@ -322,3 +322,15 @@ def test_an_empty_road_that_fills_at_a_ramp_does_not_pass_its_jam():
         end=4,
     )
     assert 0.9 < dflux.solve(config).quantities["most"] <= 1 + 1e-9
+
+
+def test_each_stretch_keeps_its_own_empty_state_whatever_the_sink_of_the_other_does():
+    config = tables(
+        functions={"v": "u - 0.25"},
+        flux={"g": "u*(1 - u)", "f": "v*(1 - v)"},
+        equation={"source": ["-0.1*u", "-0.1*v"]},
+        scheme={"order": 5},
+        u="where(x < 0, 0, 0.25 + 0.3*(abs(x - 0.4) < 0.2))",
+        cells=40,
+    )
+    assert dflux.solve(config).u[-1, 20:].min() > 0.25 - 1e-9

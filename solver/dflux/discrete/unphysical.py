@@ -32,7 +32,7 @@ def warn_of_unphysical_source(
             last = _last_physical_state(problem, stretch, bound)
             if last is None or bound.sign * (own[cell] - last) <= slack:
                 continue
-            if source_drives_past(problem, last, bound):
+            if source_drives_past(problem, stretch, last, bound):
                 beyond = bound.pick("below the empty state", "above the full state")
                 factor = f"(u {bound.pick('>', '<')} {last + 0:.6g})"
                 notes.append(

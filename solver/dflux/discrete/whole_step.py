@@ -47,7 +47,9 @@ def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
     if outermost is not None and bound.outermost(outermost, own_extreme) == outermost:
         candidates.append(outermost)
     for state in candidates:
-        if states.lo <= state <= states.hi and not source_drives_past(problem, state, bound):
+        if states.lo <= state <= states.hi and not source_drives_past(
+            problem, stretch, state, bound
+        ):
             return state
     return bound.sign * math.inf if states.can_widen(bound) else states.end(bound)
 
@@ -61,16 +63,16 @@ def may_pass_given_end(problem: Problem, stretch: int, bound: Bound) -> bool:
     furthest_trace = bound.pick(*problem.ranges.traces.spans[stretch])
     if bound.sign * (furthest_trace - states.end(bound)) > 1e-6 * states.width:
         return True
-    return source_drives_past(problem, states.end(bound), bound)
+    return source_drives_past(problem, stretch, states.end(bound), bound)
 
 
-def source_drives_past(problem: Problem, state: float, bound: Bound) -> bool:
+def source_drives_past(problem: Problem, stretch: int, state: float, bound: Bound) -> bool:
+    """Whether a stretch's own source pushes u outwards at this state, at some place and time."""
     equation = problem.equation
-    for index, source in enumerate(equation.source):
-        values = Function(source, [U, X, T])(state, *equation.source_samples(index))
-        if not np.all(bound.sign * values <= 0):
-            return True
-    return False
+    if not equation.source:
+        return False
+    source = Function(equation.source[stretch], [U, X, T])
+    return not np.all(bound.sign * source(state, *equation.source_samples(stretch)) <= 0)
 
 
 def prepared(mesh: Mesh, faces: Faces, rule: Stencil) -> Stencil:

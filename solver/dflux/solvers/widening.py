@@ -79,7 +79,7 @@ def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:
     widenings = Counter(move.bound for move in moves if move.stretch == event.stretch)
     if min(widenings[bound] for bound in Bound) < _MANY_WIDENINGS:
         return False
-    return not source_drives_past(problem, event.state, event.bound)
+    return not source_drives_past(problem, event.stretch, event.state, event.bound)
 
 
 def outran(problem: Problem, t: float) -> LeftRange:
