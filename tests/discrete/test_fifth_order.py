@@ -5,6 +5,7 @@ import pytest
 
 import dflux
 from dflux.discrete.remap import remapped
+from dflux.discrete.whole_step import kept_bounds
 from helpers import P, Q, last_figures, mass, problem, random_problem, refusal, tables
 
 FIFTH = {"order": 5}
@@ -327,10 +328,11 @@ def test_an_empty_road_that_fills_at_a_ramp_does_not_pass_its_jam():
 def test_each_stretch_keeps_its_own_empty_state_whatever_the_sink_of_the_other_does():
     config = tables(
         functions={"v": "u - 0.25"},
-        flux={"g": "u*(1 - u)", "f": "v*(1 - v)"},
-        equation={"source": ["-0.1*u", "-0.1*v"]},
+        flux={"g": "u*(1 - u)", "f": "v^2*(1 - v)"},
+        equation={"source": ["-0.8*(u > 0)", "-0.8*(v > 0)"]},
+        u="0.25 + 0.5*(abs(x - 0.4) < 0.2)",
         scheme={"order": 5},
-        u="where(x < 0, 0, 0.25 + 0.3*(abs(x - 0.4) < 0.2))",
         cells=40,
     )
+    assert kept_bounds(problem(config), 1)[0] == pytest.approx(0.25)
     assert dflux.solve(config).u[-1, 20:].min() > 0.25 - 1e-9
