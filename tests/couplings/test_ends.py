@@ -41,6 +41,14 @@ def road(formula, length, u, end, sign=1, cells=100, **changes):
     return tables(flux={"formula": f"{sign}*({formula})"}, u=u, end=end, grid=grid, **changes)
 
 
+def accelerating_flow(scheme, sign):
+    """The distances along a flow whose speed is 1 + x, and the final states there. The steady flux
+    is that of the first cell, so u = 1/(1 + x)."""
+    distance = "x" if sign > 0 else "(1 - x)"
+    solution = dflux.solve(road(f"(1 + {distance})*u", 1, 1, 2, sign, scheme=scheme))
+    return solution.x, solution.u[-1] if sign > 0 else solution.u[-1, ::-1]
+
+
 def mass(solution):
     return solution.u[-1] @ np.diff(solution.x_edges)
 
@@ -153,12 +161,9 @@ def test_the_staggered_scheme_names_one_that_takes_flows():
     ],
 )
 def test_a_central_scheme_keeps_the_state_where_waves_enter(scheme, sign):
-    """The steady flux is that of the first cell, so u = 1/(1 + x) along the flow."""
-    distance = "x" if sign > 0 else "(1 - x)"
-    solution = dflux.solve(road(f"(1 + {distance})*u", 1, 1, 2, sign, scheme=scheme))
-    along = solution.u[-1] if sign > 0 else solution.u[-1, ::-1]
+    x, along = accelerating_flow(scheme, sign)
     assert along[0] == pytest.approx(1, abs=1e-12)
-    assert along == pytest.approx(1 / (1 + solution.x), abs=0.03)
+    assert along == pytest.approx(1 / (1 + x), abs=0.03)
 
 
 @pytest.mark.slow
@@ -172,8 +177,6 @@ def test_a_central_scheme_keeps_the_state_where_waves_enter(scheme, sign):
     ],
 )
 def test_so_does_a_typed_scheme_with_a_wide_stencil(scheme, sign):
-    distance = "x" if sign > 0 else "(1 - x)"
-    solution = dflux.solve(road(f"(1 + {distance})*u", 1, 1, 2, sign, scheme=scheme))
-    along = solution.u[-1] if sign > 0 else solution.u[-1, ::-1]
+    x, along = accelerating_flow(scheme, sign)
     assert along[0] == pytest.approx(1, abs=1e-10)
-    assert along == pytest.approx(1 / (1 + solution.x), abs=0.03)
+    assert along == pytest.approx(1 / (1 + x), abs=0.03)
