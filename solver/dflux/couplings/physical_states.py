@@ -102,16 +102,15 @@ class PhysicalStates:
         if abs(outline.values[-1]) < 1e-6 * flows.max():
             return None  # F tends to 0 as u grows, but never reaches a jam.
         if stops.max() not in outline.turns:
-            return float(
-                stops.max()
-            )  # F ends or stays flat there, as a table does at its last row.
+            # F ends or stays flat there, as a table does at its last row.
+            return float(stops.max())
         attains_maximum = flows >= (1 - 1e-9) * flows.max()
         return float(stops[attains_maximum].min())
 
     @cached_property
     def _residual_states(self) -> tuple[float, float] | None:
-        """Those of a fractional flow. Data on one of them may have been taken to flow on its other
-        side, and the pair then does not count."""
+        """The two states at which the mobilities of a fractional flow vanish. None if F is no such
+        flow, or if the physical lobes lie wholly outside those two states."""
         found = residual_states(self.outline) if self.physical else None
         if found and self.physical[0].lo < found[1] and found[0] < self.physical[-1].hi:
             return found

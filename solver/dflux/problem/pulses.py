@@ -71,9 +71,12 @@ def pulses(case: Case) -> list[Pulse]:
 
 
 def times_within_pulses(case: Case) -> Array:
-    """A few dozen at most, at which to see where a source acts."""
-    times = np.concatenate([[], *(pulse.cuts[8:-1:8] for pulse in pulses(case))])
-    return times[:: 1 + len(times) // 32]
+    """Seven evenly spaced times inside each pulse, thinned out to at most 32 in all. The source is
+    sampled at these to find where in x it acts."""
+    eighth = _STEPS // 8
+    times = np.concatenate([[], *(pulse.cuts[eighth:_STEPS:eighth] for pulse in pulses(case))])
+    stride = 1 + len(times) // 32
+    return times[::stride]
 
 
 def parts_without_u(tree: Node) -> list[Node]:
@@ -82,7 +85,7 @@ def parts_without_u(tree: Node) -> list[Node]:
 
 
 def has_table(tree: Node) -> bool:
-    """A table is made of step functions."""
+    """Whether a formula reads a table, which the tree holds as step functions."""
     return any(node.op == "step" for node in walk(tree))
 
 

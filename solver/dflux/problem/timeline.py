@@ -135,9 +135,13 @@ def unresolved(case: Case, dt: float) -> Iterator[str]:
     for key, tree in formulas_in_time(settings):
         signals = []
         for part in parts_without_u(tree):
-            # A narrow factor in x may vanish at all of the places, so it is left out.
-            rests = [factors(each)[1] for each in summands(part)] if "x" in part.names else []
-            signals += _at(part, places) if "x" in part.names else [part]
+            if "x" not in part.names:
+                signals.append(part)
+                continue
+            signals += _at(part, places)
+            # A narrow factor in x may vanish at all of those places and hide a factor in t, so
+            # each factor in t is also tested on its own.
+            rests = [rest for _, rest in map(factors, summands(part))]
             signals += [numeric(rest) for rest in rests if rest.names == {"t"}]
         cuts = np.concatenate([[0], cuts_of_fixed_steps(case, dt), [end]])
         missed = [_first_miss(Profile.in_time(signal, end), dt, cuts) for signal in signals]

@@ -38,19 +38,16 @@ def left_range(discrete: Discrete, escaped: Escaped) -> LeftRange:
     because a term has failed or the scheme has blown up."""
     problem, u, t = discrete.problem, escaped.value, escaped.t
     faces, x = discrete.locate(escaped.cell)
+    state = _state_of(discrete, u, x)
     for term, stretch in product(discrete.terms, faces.stretches):
-        term.explain(stretch, x, t, _state_of(discrete, u, x))
+        term.explain(stretch, x, t, state)
     ranges = {stretch: problem.stretch_fluxes[stretch].states for stretch in faces.stretches}
     first = faces.stretches[0]
     bound = Bound.UPPER if u > ranges[first].hi else Bound.LOWER
     # A staggered cell lies in two stretches.
     stretch = next((each for each in ranges if ranges[each].can_widen(bound)), first)
     event = LeftRange(stretch, bound, x, t, u)
-    may_grow = problem.forcing.unforeseen and not problem.states.is_fixed
-    is_plausible = may_grow and math.isfinite(u) and not _oscillates_outwards(problem, event)
-    if math.isfinite(u) and may_pass_given_end(problem, stretch, bound):
-        is_plausible = True
-    if not (discrete.limit.monotone or is_plausible):
+    if not (discrete.limit.monotone or _exact_solution_may_leave(problem, event)):
         raise RunError(
             f"the scheme is not monotone, and has blown up: u = {u:.6g} {event.place}; "
             "give it more viscosity, or a shorter step (dflux inspect shows its checks)"
@@ -69,6 +66,16 @@ def _state_of(discrete: Discrete, value: float, x: float) -> float:
         return value
     states = discrete.storage.from_ring(np.full(discrete.grid.cells, value))
     return float(states[np.argmin(np.abs(discrete.grid.centres() - x))])
+
+
+def _exact_solution_may_leave(problem: Problem, event: LeftRange) -> bool:
+    """Whether the exact solution may have left the range too, which would clear the scheme."""
+    if event.state is None or not math.isfinite(event.state):
+        return False
+    if may_pass_given_end(problem, event.stretch, event.bound):
+        return True
+    may_grow = problem.forcing.unforeseen and not problem.states.is_fixed
+    return may_grow and not _oscillates_outwards(problem, event)
 
 
 def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:

@@ -20,7 +20,7 @@ from dflux.problem.equation import jumps_in_x
 from dflux.sides import Direction
 
 _SAMPLES = 2**14 + 1  # A stretch is sampled at this many positions to find the dips of a smooth d.
-_DEPTH = 4  # A dip is where d is this many times smaller than it is one cell away on both sides.
+_DEPTH = 4  # A dip is where d is this many times smaller than somewhere within a gap on each side.
 _LOOKS = 0.618 ** np.arange(8)  # These are the shares of a gap at which d is read beside a dip.
 _SKIN = 4  # A skin is at most this many gaps thick.
 

@@ -1,9 +1,9 @@
 """The mean of a source over each cell.
 
-S is cut into summands k(x) r(x,t,u). Each k is averaged by adaptive quadrature, which is
-exact across its jumps. Each r is read at the centre of
-the cell, unless that is more than 1% wrong, as it is for a source that is narrow or has a moving
-edge. Then r is averaged by the midpoint rule, on as many parts of the cell as it needs.
+S is cut into summands k(x) r(x,t,u). Each k is averaged by adaptive quadrature, which is exact
+across its jumps. Each r is read at the centre of the cell, unless that is more than 1% wrong, as it
+is for a source that is narrow or has a moving edge. Then r is averaged by the midpoint rule, on as
+many parts of the cell as it needs.
 """
 
 from functools import cached_property
