@@ -111,8 +111,29 @@ def test_a_narrow_source_that_is_no_product_gives_its_mass(source, total):
     assert mass(dflux.solve(ring(source, 0, speed=0.1)))[-1] == pytest.approx(total, rel=5e-3)
 
 
-def test_a_moving_source_that_no_part_of_a_cell_could_catch_is_refused():
-    assert "too narrow" in refusal(ring("exp(-((x - 0.2 - t/2)/1e-6)^2)", 0))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "source",
+    [
+        "(abs(x - 0.2 - t/2) < 5e-6)/1e-5",
+        "where(0.2 + t/2 < x < 0.2001 + t/2, 1e4, 0)",
+        "exp(-((x - 0.5 - 0.3*sin(3t))/1e-6)^2)/(1e-6*sqrt(pi))",
+    ],
+)
+def test_a_moving_source_far_narrower_than_a_cell_gives_its_mass_with_no_warning(source):
+    solution = dflux.solve(ring(source, 0, speed=0.1))
+    assert mass(solution)[-1] == pytest.approx(1, rel=2e-3)
+    assert not solution.notes
+
+
+@pytest.mark.slow
+def test_a_moving_point_source_leaves_an_even_trail():
+    u = final(ring("(abs(x - 0.2 - t/2) < 5e-6)/1e-5", 0, speed=0, cells=100))
+    assert u[20:70].reshape(5, 10).mean(axis=1) == pytest.approx(2, rel=0.05)
+
+
+def test_a_source_that_no_part_of_a_cell_could_catch_is_refused():
+    assert "too narrow" in refusal(ring("exp(-((x^2 - 0.2 - t/2)/1e-6)^2)", 0))
 
 
 @pytest.mark.parametrize(

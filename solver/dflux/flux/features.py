@@ -14,7 +14,7 @@ from dflux.arrays import Array
 from dflux.flux.roots import bisect
 from dflux.formula.calculus import derivative, switches
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import ZERO, Node, data, walk
+from dflux.formula.tree import ZERO, Node, X, data, substitute, walk
 
 # These are the operations whose zeros are searched for. A "name" is a bare variable.
 _CHANGE_SIGN = ("name", "+", "-", "sin", "cos", "log")
@@ -35,6 +35,18 @@ def _parts(tree: Node, variable: Node) -> list[Node]:
     found += [node for node in walk(tree) if node.op in _CHANGE_SIGN]
     varying = [part for part in found if part is not ZERO and variable.value in part.names]
     return list(dict.fromkeys(varying))[:_MOST_PARTS]
+
+
+def paths(tree: Node) -> list[Node]:
+    """The positions, as formulas in t, along which a narrow feature in x may travel. Each is the
+    zero of a subexpression that is linear in x, as 0.2 + t is for x - 0.2 - t."""
+    found = []
+    for part in _parts(tree, X):
+        slope = derivative(part, X)
+        is_linear = slope is not ZERO and "x" not in slope.names and not switches(part, X)
+        if part.names == {"x", "t"} and is_linear:
+            found.append(-substitute(part, {X: ZERO}) / slope)
+    return found
 
 
 def features(

@@ -9,8 +9,10 @@ from pydantic import BaseModel
 from dflux.arrays import Array
 from dflux.config.case import Case
 from dflux.config.model import Settings
+from dflux.flux.features import paths
 from dflux.flux.profile import Profile, resolution
 from dflux.flux.roots import merged
+from dflux.formula.calculus import derivative
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import factors, summands
 from dflux.formula.tree import (
@@ -19,12 +21,15 @@ from dflux.formula.tree import (
     T,
     X,
     data,
+    maximum,
+    minimum,
     numeric,
     parts_in,
     substitute,
     walk,
 )
 from dflux.problem.pulses import has_table, parts_without_u, pulses
+from dflux.ranges.range import Span
 
 _PLAIN = float, int, str, tuple
 _PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
@@ -128,7 +133,7 @@ def _corner_densities(case: Case, values: Array, t: Array, share: float) -> Arra
     return np.asarray(np.minimum(np.sqrt(bends / (8 * share)), 1.0) / t[1])
 
 
-def unresolved(case: Case, dt: float) -> Iterator[str]:
+def unresolved(case: Case, dt: float, dx: float) -> Iterator[str]:
     """A warning for each key that changes too quickly, between its jumps, for steps of dt."""
     settings, end = case.settings, case.settings.time.end
     places = np.linspace(*settings.grid.domain, 7)[1::2]
@@ -138,7 +143,12 @@ def unresolved(case: Case, dt: float) -> Iterator[str]:
             if "x" not in part.names:
                 signals.append(part)
                 continue
-            signals += _at(part, places)
+            # A source that travels less than a cell in a step is followed, and not read in passing.
+            followed = _slow_paths(part, end, dx / dt) if key.startswith("equation.source") else []
+            if followed:
+                signals += _along(part, followed, settings.grid.domain)
+            else:
+                signals += _at(part, places)
             # A narrow factor in x may vanish at all of those places and hide a factor in t, so
             # each factor in t is also tested on its own.
             rests = [rest for _, rest in map(factors, summands(part))]
@@ -150,6 +160,21 @@ def unresolved(case: Case, dt: float) -> Iterator[str]:
                 f"{key} changes near t = {t:.4g} too quickly for steps of {dt:.3g}, which read it "
                 "at their middles; refine the grid, lower scheme.cfl, or take adaptive steps."
             )
+
+
+def _along(part: Node, followed: list[Node], domain: Span) -> list[Node]:
+    """A formula in x and t as signals in t: on each path, and a little to either side of it."""
+    lo, hi = domain
+    places = [path + offset * (hi - lo) for path in followed for offset in (-0.01, 0.0, 0.01)]
+    return [substitute(part, {X: minimum(maximum(x, lo), hi)}) for x in places]
+
+
+def _slow_paths(part: Node, end: float, speed: float) -> list[Node]:
+    """The paths of a formula's narrow features, if none is ever faster than `speed`."""
+    found = paths(part)
+    t = np.linspace(0, end, 1025)
+    are_slow = all((np.abs(Function(derivative(path, T), [T])(t)) <= speed).all() for path in found)
+    return found if are_slow else []
 
 
 def _first_miss(signal: Profile, dt: float, cuts: Array) -> float:

@@ -71,7 +71,7 @@ def forecast(problem: Problem, levels: Sequence[Level]) -> Forecast:
     cost, dx = found.costs[levels[-1]], problem.grid(levels[-1].counts).dx
     found.notes += why_adaptive(problem)
     if not limit.adaptive:
-        found.notes += timeline.unresolved(problem.case, limit.ratio * limit.dx)
+        found.notes += timeline.unresolved(problem.case, limit.ratio * limit.dx, limit.dx)
         found.notes += _hint(finest, cost)
         found.remarks += _coarse_decay(limit)
     if 0 < problem.epsilon < limit.speed * dx / 2:

@@ -3,26 +3,25 @@
 S is cut into summands k(x) r(x,t,u). Each k is averaged by adaptive quadrature, which is exact
 across its jumps. Each r is read at the centre of the cell, unless that is more than 1% wrong, as it
 is for a source that is narrow or has a moving edge. Then r is averaged by the midpoint rule, on as
-many parts of the cell as it needs.
+many parts of the cell as it needs. Those parts travel with a narrow source that moves.
 """
 
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dflux.arrays import Array
 from dflux.discrete.faces import for_cells
+from dflux.discrete.terms.midpoint_rule import MidpointRule
 from dflux.errors import fault
 from dflux.flux.breaks import branch_points
-from dflux.flux.features import crowding, features
+from dflux.flux.features import crowding, features, paths
 from dflux.flux.profile import Profile
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import weighted
-from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
+from dflux.formula.tree import ZERO, Node, T, U, X, data, numeric, substitute
 from dflux.problem.equation import telling_points
-from dflux.problem.pulses import has_table
 from dflux.ranges.range import Span
 
 # These are L¹ errors in the cells' means, relative to the L¹ norm of the source.
@@ -31,26 +30,8 @@ _TOLERATED_AT_THRESHOLDS = 0.3  # This replaces it if a threshold of S varies in
 _AIM = 1e-3  # If the centres will not do, the midpoint rule is refined down to this error.
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
+_MOST_PATHS = 4  # A window that moves is tried along at most this many paths.
 _MOST_PEAKS = 64  # The quadrature of k crowds towards at most this many places.
-
-
-class MidpointRule(NamedTuple):
-    """A composite midpoint rule. The part of each cell inside `window` is cut into `parts` equal
-    parts. What is left of the cell on either side of the window is one more part."""
-
-    window: Span
-    parts: int
-
-    def nodes(self, edges: Array) -> list[tuple[Array, Array]]:
-        """For each part, its middle and its share of each cell."""
-        left, right = edges[:-1], edges[1:]
-        start, stop = (np.clip(end, left, right) for end in self.window)
-        cuts = [left, *np.linspace(start, stop, self.parts + 1), right]
-        return [
-            (np.where(b > a, 0.5 * (a + b), 0.5 * (left + right)), (b - a) / (right - left))
-            for a, b in pairwise(cuts)
-            if (b > a).any()
-        ]
 
 
 class _Sample(NamedTuple):
@@ -103,11 +84,7 @@ class SourceSummand:
         if self._rule is None:
             rest = substitute(self._rest, {X: for_cells(0.5 * (edges[:-1] + edges[1:]))})
         else:
-            parts = [
-                for_cells(shares) * substitute(self._rest, {X: for_cells(x)})
-                for x, shares in self._rule.nodes(edges)
-            ]
-            rest = sum(parts[1:], parts[0])
+            rest = self._rule.mean(self._rest, edges)
         return weighted(for_cells(factors), rest, factors)
 
     def _factor_means(self, edges: Array) -> Array:
@@ -178,36 +155,46 @@ class SourceSummand:
         for column, (t, u) in enumerate(zip(times.tolist(), states.tolist())):
             own_places = np.unique(places[columns == column])
             cuts = np.union1d(base_cuts, crowding(own_places, self._stretch, per_octave=8))
-            if has_table(self._rest):  # Any two of its rows may enclose a narrow feature.
-                in_x = substitute(numeric(self._rest), {T: data(t), U: data(u)})
-                cuts = np.union1d(cuts, branch_points(in_x, X, base_cuts))
+            # The edges of a window, and the rows of a table, are cuts too.
+            in_x = substitute(numeric(self._rest), {T: data(t), U: data(u)})
+            cuts = np.union1d(cuts, branch_points(in_x, X, cuts))
             found.append(_Sample(t, u, cuts, self._values(u, 0.5 * (cuts[:-1] + cuts[1:]), t)))
         return found
 
     def _error(self, rule: MidpointRule) -> float:
         """The relative L¹ error of a rule's cell integrals of r, weighted by |k|. The fine samples
         are taken as exact."""
-        edges, nodes = self._edges, rule.nodes(self._edges)
+        edges = self._edges
         weights = np.abs(self._factor_means(edges))
-        x, shares = np.array(nodes).transpose(1, 0, 2)
+        x, shares = rule.nodes(edges, 0.0)
         missed = size = 0.0
         for sample in self._samples:
+            if rule.path is not ZERO:
+                x, shares = rule.nodes(edges, sample.t)
             exact = np.add.reduceat(sample.masses, np.searchsorted(sample.cuts, edges[:-1]))
             found = (shares * self._values(sample.u, x, sample.t)).sum(axis=0) * np.diff(edges)
             missed += float(weights @ np.abs(found - exact))
             size += float(weights @ np.abs(exact))
         return missed / size if size else 0.0
 
-    @property
-    def _support(self) -> Span:
-        """An interval outside which r is negligible at all the sample times."""
+    def _support(self, path: Node) -> Span:
+        """The offsets from a path outside which r is negligible at all the sample times."""
         largest = max(np.abs(each.values).max() for each in self._samples)
         ends = []
         for each in self._samples:
             if (active := np.flatnonzero(np.abs(each.values) > 1e-9 * largest)).size:
-                ends += [each.cuts[active[0]], each.cuts[active[-1] + 1]]
-        room = 0.01 * (max(ends) - min(ends))
-        return float(min(ends) - room), float(max(ends) + room)
+                position = float(Function(path, [T])(each.t))
+                ends += [each.cuts[active[0]] - position, each.cuts[active[-1] + 1] - position]
+        return float(min(ends)), float(max(ends))
+
+    @property
+    def _fixed_window(self) -> Span:
+        """Where the samples show r, with a little room. But an r that travels further than that
+        interval is wide may leave it between the sample times, and so gets the whole stretch."""
+        start, stop = self._support(ZERO)
+        room = 0.01 * (stop - start)
+        stays = self._drift * self._end < stop - start + 2 * room
+        return (start - room, stop + room) if stays else self._stretch
 
     @cached_property
     def _rule(self) -> MidpointRule | None:
@@ -216,19 +203,18 @@ class SourceSummand:
             return None
         if self._error(MidpointRule(self._stretch, 1)) <= self._tolerated:
             return None
-        # The rule is confined to where the samples show r. But an r that travels further than that
-        # interval is wide may leave it between the sample times, and so gets whole cells.
-        start, stop = self._support
-        stays = self._drift * self._end < stop - start
+        windows = {ZERO: self._fixed_window}
+        windows |= {path: self._support(path) for path in paths(self._rest)[:_MOST_PATHS]}
         for count in _COUNTS:
-            rule = MidpointRule((start, stop) if stays else self._stretch, count)
-            if (error := self._error(rule)) <= _AIM:
+            rules = [MidpointRule(window, count, path) for path, window in windows.items()]
+            errors = [self._error(rule) for rule in rules]
+            if min(errors) <= _AIM:
                 break
-        if error > _REFUSED:
+        if min(errors) > _REFUSED:
             raise fault(
                 "equation.source",
                 f"it has a feature that is too narrow for cells of width "
                 f"{np.diff(self._edges).max():.3g} to catch; use more cells, widen the feature, or "
                 "type it as a factor in x alone times the rest",
             )
-        return rule
+        return rules[int(np.argmin(errors))]
