@@ -287,3 +287,17 @@ def test_other_residual_states_beyond_a_continuous_quantity_change_no_connection
         return dflux.solve(config).u[-1] - np.repeat(empties, [25, 50, 25])
 
     assert solution([0, 0.3, 0.05]) == pytest.approx(solution([0, 0, 0]), abs=1e-9)
+
+
+def test_a_widening_keeps_clear_of_a_hump_below_empty_that_would_rule_out_the_connection():
+    config = tables(
+        flux={"g": "u^2*(1 - u)", "f": "u*(1 - u)"},
+        connection={"type": "optimal"},
+        equation={"source": "-u"},
+        u="0.4 + 0.25*sin(4x)",
+    )
+    first = problem(config)
+    lowest = first.stretch_fluxes[0].states.lo
+    wider = first.widened(passing(0, Bound.LOWER, state=lowest / 2))
+    assert lowest > 0
+    assert wider.stretch_fluxes[0].states.lo == 0

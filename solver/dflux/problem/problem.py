@@ -1,6 +1,7 @@
 """A case as a mathematical problem, checked as far as it can be without a grid."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -46,28 +47,37 @@ class Problem(Statement):
             checks.data_in_range(self.settings, self.initial)
         try:
             object.__setattr__(self, "ranges", RangeFinder(self))
-            analysis = analyse(self, self.ranges, self._moves)
+            analysis = analyse(self, self.ranges, self.past_moves)
         except ConfigError as error:
             raise ConfigError(*faults.issues, *error.issues) from None
         issues = faults.issues + analysis.issues
         object.__setattr__(self, "analysis", replace(analysis, issues=issues))
 
     @property
-    def _moves(self) -> list[Move]:
+    def past_moves(self) -> list[Move]:
         return [Move(int(stretch), bool(upwards)) for stretch, upwards in self.moves]
 
     def widened(self, event: LeftRange) -> Problem:
         """The problem on ranges that reach further where the solution has left them. Raises
         RunError, which says when and where, if there are none."""
+        # Room to spare saves later widenings. But it may reach past the empty or the full state,
+        # to a hump that rules out the connection. The range then takes only the next step.
+        with suppress(ConfigError):
+            return self._widened(event, with_room=True)
         try:
-            stretch_fluxes, moves = self.ranges.widened(self.stretch_fluxes, self._moves, event)
-            analysis = analyse_on(InterfaceFinder(self, self.ranges, stretch_fluxes))
-            if analysis.issues:
-                raise ConfigError(*analysis.issues)
+            return self._widened(event, with_room=False)
         except ConfigError as error:
             raise RunError(
                 f"the solution needs a wider range {event.place}, and there: {error}"
             ) from None
+
+    def _widened(self, event: LeftRange, with_room: bool) -> Problem:
+        stretch_fluxes, moves = self.ranges.widened(
+            self.stretch_fluxes, self.past_moves, event, with_room
+        )
+        analysis = analyse_on(InterfaceFinder(self, self.ranges, stretch_fluxes))
+        if analysis.issues:
+            raise ConfigError(*analysis.issues)
         # This equals Problem(self.case, moves), but keeps what the statement has already found.
         wider = copy(self)
         for word, member in vars(Problem).items():

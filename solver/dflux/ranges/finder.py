@@ -195,10 +195,15 @@ class RangeFinder:
         return shared(fluxes, self._own, self.inputs, self.forcing, self.traces)
 
     def widened(
-        self, fluxes: Sequence[StretchFlux], moves: Sequence[Move], event: LeftRange
+        self,
+        fluxes: Sequence[StretchFlux],
+        moves: Sequence[Move],
+        event: LeftRange,
+        with_room: bool,
     ) -> tuple[list[StretchFlux], list[Move]]:
-        """The fluxes and the moves after the solution has left its range. Raises RunError, which
-        says when and where, if that range cannot be widened."""
+        """The fluxes and the moves after the solution has left its range. There is one more move,
+        or `with_room` as many as the offending state suggests. Raises RunError, which says when
+        and where, if that range cannot be widened."""
         states, bound = fluxes[event.stretch].states, event.bound
         move, place = Move(event.stretch, bound is Bound.UPPER), event.place
         _check_movable(states, bound, place)
@@ -206,7 +211,7 @@ class RangeFinder:
             wider, moves = self._moved(fluxes, moves, move, place), [*moves, move]
         else:
             wider, moves = self.own(), [TO_OWN_RANGES]
-        if event.state is None or not math.isfinite(event.state):
+        if not with_room or event.state is None or not math.isfinite(event.state):
             return wider, moves
         # The offending state comes from a step that was too long for the true wave speeds, so it
         # overshoots by far. The range is therefore extended only by the geometric mean of its

@@ -13,7 +13,7 @@ from dflux.discrete.whole_step import may_pass_given_end, source_drives_past
 from dflux.errors import RunError
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound
-from dflux.ranges.widening import LeftRange, Move
+from dflux.ranges.widening import LeftRange
 from dflux.solvers.march import Escaped
 
 _MANY_WIDENINGS = 6  # So many at each end make the range some thousands of times as wide.
@@ -82,8 +82,7 @@ def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:
     """Whether the range has been widened many times at both of its ends, and the source does not
     account for this escape. That is the mark of an unstable scheme."""
     assert event.state is not None
-    moves = [Move(*each) for each in problem.moves]
-    widenings = Counter(move.bound for move in moves if move.stretch == event.stretch)
+    widenings = Counter(move.bound for move in problem.past_moves if move.stretch == event.stretch)
     if min(widenings[bound] for bound in Bound) < _MANY_WIDENINGS:
         return False
     return not source_drives_past(problem, event.stretch, event.state, event.bound)
