@@ -177,3 +177,9 @@ def test_the_flux_figure_marks_both_connections(tmp_path):
     marks = {line.get_label(): line.get_xdata() for line in axis.lines}
     assert marks["connection"] == pytest.approx([0.3957903, 0.5188655])
     assert marks["the scheme's connection"] == pytest.approx([0.5, 0.5])
+
+
+def test_lax_friedrichs_is_monotone_on_a_road_that_widens():
+    config = tables(flux={"formula": "u(1 - u/(1 + x))"}, scheme={"type": "lax-friedrichs"}, u=0.2)
+    config["grid"] = {"domain": [0, 1], "cells": 200}
+    assert not any("monotone" in note for note in dflux.solve(config).notes)

@@ -1,7 +1,7 @@
 """Tests by sampling whether a scheme is monotone, and up to which λ = dt/dx.
 
-It is monotone if each numerical flux H(a, b) is nondecreasing in a and nonincreasing in b, and if λ
-* rate ≤ 1 in every cell, where
+It is monotone if each numerical flux H(a, b) is nondecreasing in a and nonincreasing in b, and if
+λ rate ≤ 1 in every cell, where
 
     rate = max (∂H_{j+1/2}/∂a - ∂H_{j-1/2}/∂b) / capacity.
 """
@@ -44,11 +44,13 @@ class Monotonicity:
     """
 
     def __init__(self, mesh: Mesh, speeds: Speeds) -> None:
-        self.trials, self._outflow = Trials(mesh, speeds), speeds.outflow
+        self.trials = Trials(mesh, speeds)
+        self._upwind_rate = speeds.outflow  # This is the rate of an upwind scheme.
         self.speed, self.uses = self.trials.speed, self.trials.uses
         # The largest λ of an upwind scheme. No monotone scheme allows a larger one.
-        self._top = 1 / (speeds.outflow or 1)
+        self._top = 1 / (self._upwind_rate or 1)
         self._verdicts: dict[float, Verdict] = {}
+        # `beyond` is None at an inner face, whose two cells have the same trial states.
         viscosities = [
             self._tables(cell, cell.states, self._top)[1].viscosity / cell.capacity
             for cell in self.trials.cells
@@ -59,7 +61,9 @@ class Monotonicity:
     def _rounded(self, rate: float) -> float:
         """Round a sampled rate to six digits. One that is below the upwind rate, or within
         TOLERANCE of it, becomes the upwind rate, since no consistent scheme has a lower one."""
-        return self._outflow if rate <= self._outflow * (1 + TOLERANCE) else float(f"{rate:.6g}")
+        if rate <= self._upwind_rate * (1 + TOLERANCE):
+            return self._upwind_rate
+        return float(f"{rate:.6g}")
 
     def _tables(self, cell: TrialCell, u: Array, ratio: float) -> tuple[FaceTable, FaceTable]:
         def table(face: TrialFace, side: Side) -> FaceTable:
@@ -84,18 +88,23 @@ class Monotonicity:
         u = cell.states
         for _ in range(2):
             left, right = self._tables(cell, u, ratio)
-            for face, table in ((cell.left, left), (cell.right, right)):
+            tested = [(cell.right, right)]
+            # An inner face on the left is tested with the cell before. Its viscosity was chosen for
+            # the states of that cell, which differ a little from these if F varies in x.
+            if cell.left.beyond is not None:
+                tested.insert(0, (cell.left, left))
+            for face, table in tested:
                 if breach := table.breach:
                     way = "fall as uL" if breach.first[0] < breach.second[0] else "rise as uR"
                     return Verdict(np.inf, f"{breach}, and {face.key} must not {way} grows")
             rates = (left.drain(Side.RIGHT) + right.drain(Side.LEFT)) / cell.capacity
             rate = float(rates.max(initial=0.0))
-            if rate * ratio > _JUMP and self._outflow:
+            if rate * ratio > _JUMP and self._upwind_rate:
                 steep = (
                     right if right.drain(Side.LEFT).max() > left.drain(Side.RIGHT).max() else left
                 )
                 return Verdict(np.inf, f"{steep.steepest}, a jump that no step is short enough for")
-            if self._rounded(rate) == self._outflow:
+            if self._rounded(rate) == self._upwind_rate:
                 break
             # The second pass refines the states around the largest rate.
             worst = int(np.argmax(rates))
@@ -128,7 +137,7 @@ class Monotonicity:
                 return Verdict(
                     np.inf, flaw or "at every lambda tried, some cell loses more than it holds"
                 )
-        return Verdict(self._rounded(1 / ratio) if self._outflow else 0.0)
+        return Verdict(self._rounded(1 / ratio) if self._upwind_rate else 0.0)
 
     def _longest(self, cell: TrialCell, high: float) -> float:
         """The largest λ ≤ `high` at which a cell's update is monotone, by bisection. It is 0 if
