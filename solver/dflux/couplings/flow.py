@@ -78,7 +78,9 @@ class FlowEnd(Boundary):
             points_in = False
             convected, outside = self._leaving(around)
         bounds = minimum(wanted, 0.0), maximum(wanted, 0.0)
-        flux = PortFlux(convected, self.in_order(port.mean, outside), bounds)
+        # Diffusion acts between the mean state of the cell at this end and the state `outside`.
+        left_and_right = self.in_order(port.mean, outside)
+        flux = PortFlux(convected, left_and_right, bounds)
         return Exchange((flux,), offered, storing=points_in)
 
     def _entering(self, around: Surroundings, wanted: Term) -> tuple[Term, Term]:

@@ -9,9 +9,9 @@ its empty state. The first of these rules that fits decides:
 
 1. A hump or a branch of F that the initial or boundary data reach into is physical.
 2. If the data lie only on a simple root, and only one side of it has a hump, that side is physical.
-   This does not apply if `flux.range` excludes the hump, nor if the hump ends at u = 0 from below
-   and nothing in the config points to it: u + u² is a channel that is empty at 0, and not a road
-   that is jammed there.
+   This does not apply if `flux.range` excludes the hump. A hump just below u = 0 counts only if
+   some data are negative, or it flows the way of the given flows, or rightwards if there are none.
+   So u + u² is a channel that is empty at 0, and not a road that is jammed there.
 3. Otherwise `flux.range` decides, if it is given.
 4. Failing that, the root is a jam if it closes a hump that starts at u = 0, and is empty if not.
 
@@ -118,8 +118,9 @@ class PhysicalStates:
 
     @property
     def driest(self) -> float | None:
-        """The empty state. But under gravity, a fractional flow changes sign between the data and
-        its residual state, and this is then the residual state."""
+        """The least physical state, which users know as the empty one. It equals `empty`, except in
+        a flood against gravity. F then has a zero between the data and the residual saturation:
+        `empty` is that zero, and this is the residual saturation."""
         if self._residual_states is None or self.empty is None:
             return self.empty
         residual = self._residual_states[0]
@@ -182,20 +183,20 @@ class PhysicalStates:
 
     def _counter_lobe_below(self, direction: Direction) -> Lobe | None:
         """The lobe just below the physical ones, if it carries a flow in `direction` and the lowest
-        physical lobe does not. It must have a capacity, and the data must lie above the zero
+        physical lobe does not. Its flow must have a maximum, and the data must lie above the zero
         between the two."""
         lowest = self.physical[0]
         if lowest.direction is direction or self.outline.lo <= lowest.lo:
             return None
         for lobe in self.lobes:
             if same_state(lobe.hi, lowest.lo) and lobe.direction is direction:
-                return lobe if self._has_capacity(lobe) else None
+                return lobe if self._has_maximum(lobe) else None
         return None
 
     def _counter_lobe_above(self, direction: Direction) -> Lobe | None:
         """The lobe just above the physical ones, if it carries a flow in `direction` and the
-        highest physical lobe does not. If there is an empty state, it must also have a capacity,
-        and the data must lie below the zero between the two."""
+        highest physical lobe does not. If there is an empty state, its flow must also have a
+        maximum, and the data must lie below the zero between the two."""
         highest = self.physical[-1]
         if highest.direction is direction:
             return None
@@ -204,10 +205,10 @@ class PhysicalStates:
                 if self.empty is None:
                     # With no empty state, u is a signed quantity such as a velocity.
                     return lobe
-                return lobe if self.outline.hi < highest.hi and self._has_capacity(lobe) else None
+                return lobe if self.outline.hi < highest.hi and self._has_maximum(lobe) else None
         return None
 
-    def _has_capacity(self, lobe: Lobe) -> bool:
+    def _has_maximum(self, lobe: Lobe) -> bool:
         """Whether |F| has a maximum or a plateau in a lobe, or is nonzero where its formula ends
         there; or whether a fractional flow has its full state there. A polynomial beyond its last
         root has none of these."""

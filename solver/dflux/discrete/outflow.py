@@ -1,10 +1,11 @@
 """The flux at an open end of a grid.
 
 It is F(u) of the last cell. Where waves enter, that cell must keep its state, so the flux must
-equal that of the cell's inner face. For an upwind scheme it is enough to take F where the inner
-face takes it. A central scheme also has a viscous flux there, which does not vanish with dx if F
-varies in x. The end then passes the inner face's whole flux H, corrected so that the cell changes
-just as it would under Godunov's flux G. At the left end, with the cells u₀ and u₁, that is
+equal that of the cell's inner face. That takes care if F varies in x. For an upwind scheme it is
+enough to evaluate F at the same x as the inner face does. A central scheme also has a viscous flux
+on that face, which does not vanish with dx. The end then passes the inner face's whole flux H,
+corrected so that the cell changes just as it would under Godunov's flux G. At the left end, with
+the cells u₀ and u₁, that is
 
     H(u₀, u₁) - (G(u₀, u₁) - F(u₀)).
 """
@@ -23,7 +24,8 @@ from dflux.sides import Side
 
 # The increment for a difference quotient, as a fraction of the width of the range.
 _NUDGE = 1e-7
-# H counts as independent of the downwind state if its slope in that state is below this times L.
+# H counts as independent of the downwind state if its slope in that state is below this fraction
+# of the largest wave speed.
 _UPWIND = 1e-4
 
 
@@ -66,6 +68,7 @@ def _fluxes_for_waves(mesh: Mesh, port: PortId, own: Flux) -> tuple[Flux, Flux]:
     if mesh.reconstructs:  # each face then has F at its own position
         end = problem.stretches[index].ends[[side.index]]
         inner = grid_flux.moved_to(end + side.inwards.sign * grid.widths[index]).flux(0)
+        # Order 5 needs F on the boundary itself to keep its accuracy as waves leave.
         if mesh.method.states is FaceStates.WENO:
             return inner, grid_flux.moved_to(end).flux(0)
         return inner, inner

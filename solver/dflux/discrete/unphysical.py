@@ -44,7 +44,8 @@ def warn_of_unphysical_source(
 
 
 def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str]) -> None:
-    """The same for each end that draws a flow out, and keeps no account of what it forces."""
+    """Adds a note for each end whose outflow has taken its cell below the empty state. An end that
+    records this at every step, in its store `UNPHYSICAL`, gives its own warning."""
     if any(note.startswith(_OPENING) for note in notes):
         return
     for end in problem.boundaries:
@@ -53,6 +54,7 @@ def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str
         if keeps_own_account or any(note.startswith(opening) for note in notes):
             continue
         limits, state = end.physical_limits(problem.stretch_ends), float(u[end.port.side.index])
+        # An end can pass only the lower limit, so the margin for rounding is added to the state.
         with_margin = state + _NOTICEABLE * limits.typical_state
         # This takes an interval of states for each port. An end has one port, and here one state.
         if limits.are_passed_by([(with_margin, with_margin)]):

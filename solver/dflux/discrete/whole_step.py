@@ -1,5 +1,8 @@
-"""The bounds that the fifth-order scheme preserves, and their entry into the stencils for the
-maximum-principle-preserving limiter of `kernel.flux_limiter`."""
+"""The bounds within which the fifth-order scheme keeps the solution.
+
+It does so by limiting the flux of a whole time step, and not that of each Runge-Kutta stage. The
+limiter is in `kernel.flux_limiter`. This module finds the bounds, and gives them to the stencils.
+"""
 
 import math
 from dataclasses import replace
@@ -22,8 +25,10 @@ def kept_bounds(problem: Problem, stretch: int) -> Span:
     that the range must be widened.
     """
     is_steady = problem.uniform and not problem.moving
-    is_plain = not (problem.diffusive or problem.forcing.unforeseen or problem.moves)
-    if is_steady and is_plain:
+    # A source or an on-ramp can make states that the data and the traces do not foretell. A range
+    # that has been widened shows that such states have occurred.
+    may_have_other_states = problem.forcing.unforeseen or bool(problem.past_moves)
+    if is_steady and not (problem.diffusive or may_have_other_states):
         return problem.states_reached(stretch)
     lower, upper = (_kept_bound(problem, stretch, bound) for bound in Bound)
     return lower, upper
@@ -82,7 +87,8 @@ def prepared(mesh: Mesh, faces: Faces, rule: Stencil) -> Stencil:
     if faces.stretches:
         low, high = bounds_on_ring(mesh, faces.stretches[0])
         return replace(rule, kept=KeptBounds(low, high, mesh.problem.slack))
-    # The cell of a store, such as a queue, is "tied": both its faces get the same limiter factor.
+    # Outside the stretches, only the cell of a store, such as a queue, has a position `at`.
+    # That cell is "tied": both its faces get the same limiter factor.
     # Different factors would change the stored mass even when the flow only passes through.
     return replace(rule, tied=faces.at is not None)
 

@@ -20,8 +20,9 @@ _VANISHED = 1e-3  # of the total mobility, just short of a residual state
 
 
 def residual_states(outline: Outline) -> tuple[float, float] | None:
-    """The empty and the full state: the closest two states around the data at which one term of a
-    sum in a denominator is all of that sum, and none of it. None if F has no such sum."""
+    """The empty and the full state, or None if F is no fractional flow. For a denominator a + b,
+    they are the closest two states around the data such that a vanishes at one and b at the other.
+    """
     tree = outline.row.stretch.tree_at(float(outline.row.x[0]))
     denominators = [node.args[1] for node in walk(tree) if node.op == "/"]
     totals = [each for each in denominators if each.op == "+" and "u" in each.names]

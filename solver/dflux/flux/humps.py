@@ -1,10 +1,10 @@
 """Classifies the fluxes g and f at an interface as both bells (one maximum), both of convex type
 (one minimum), or neither.
 
-The type is read from each formula on its *hump*: the widest interval around the data on which it
-has at most one extremum, of that type. It does not depend on the range of the solution, so u²/2 is
-of convex type on [0, 1] too. What a formula does beyond a jam state, as u(1 - u)² does beyond 1, is
-ignored.
+The type is read from each formula on the widest interval around the data on which it has at most
+one extremum, of that type. In this file, that interval is its *hump*, whether or not F is 0 at its
+ends. It does not depend on the range of the solution, so u²/2 is of convex type on [0, 1] too. What
+a formula does beyond a jam state, as u(1 - u)² does beyond 1, is ignored.
 """
 
 from collections.abc import Callable
@@ -46,14 +46,16 @@ def hump_of(q: Outline, orientation: Orientation, empty: Callable[[], float]) ->
             found.append(Hump(lo, theta, hi, bool(summits.size)))
     if len(found) < 2:
         return found[0] if found else None
-    # Data that sit on a turning point border two humps. They belong to the lower one if they lie
-    # above the empty state, as a jam does.
+    # Data that sit on a turning point border two humps. If they lie above the empty state, they are
+    # taken for a jam, as 1 is for u(1 - u)², and so belong to the hump of smaller u.
     return found[0] if q.lo > empty() + q.gap else found[-1]
 
 
 def _has_twin(q: Outline, theta: float, turns: Array) -> bool:
     """Whether `turns` has an extremum other than `theta`, with the same sign of u as the data, such
-    that F does not change sign between the two."""
+    that F does not change sign between the two. Both extrema are then taken to be physical, as in a
+    settling tank, so the flux is no bell. One across u = 0 or past a sign change is an artefact of
+    the formula."""
     on_side_of_data = turns * (q.lo + q.hi or theta) > 0
     for other in turns[(turns != theta) & on_side_of_data]:
         between = q.values[(min(other, theta) <= q.u) & (q.u <= max(other, theta))]

@@ -193,7 +193,8 @@ def _roots(
     hard = np.flatnonzero(~found)
     if hard.size:
         start, stop, sign, which = start[hard], stop[hard], sign[hard], which[hard]
-        # `bisect` is not used, because its rounding depends on how many curves it is given.
+        # `roots.bisect` cuts a few intervals into more parts than it does many, so the last digit
+        # of a root would depend on how many others are sought. This loop always halves.
         for _ in range(56):
             middle = start + 0.5 * (stop - start)
             inside = sign * curves(middle, which) >= 0

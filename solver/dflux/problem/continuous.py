@@ -1,4 +1,4 @@
-"""`connection.continuous`: the quantity at an interface, and the connection that it comes to."""
+"""`connection.continuous`: the quantity at an interface, and the connection that it selects."""
 
 import math
 from dataclasses import replace
@@ -21,9 +21,13 @@ from dflux.sides import Side
 
 
 def allows_half_cells(statement: StatedProblem, index: int) -> bool:
-    """Whether `equation.diffusion` acts on either side of the right end of a stretch, and the face
-    there is an ordinary one. A staggered or smoothed interface has no such face, and nothing
-    diffuses across a ramp that goes by demand and supply."""
+    """Whether the interface at the right end of a stretch can take the half-cell rule, which
+    equates the total fluxes over the two half cells beside it.
+
+    `equation.diffusion` must act on at least one side, and the interface must be a face between
+    two cells, which a staggered or a smoothed one is not. Nor may it be an on-ramp or an off-ramp,
+    across which nothing diffuses.
+    """
     if statement.scheme.staggered or statement.smoothing:
         return False
     if index in statement.ramps and statement.feed(index) is None:
@@ -102,8 +106,9 @@ def _common_direction(left: QuantitySide, right: QuantitySide, key: str) -> int:
 
 
 def _with_ends(own: QuantitySide, other: QuantitySide, spare: Span, key: str) -> QuantitySide:
-    """Without diffusion any state may be joined to any other at once, so a side needs both its
-    ends. It borrows a missing one from the other side, or else from `spare`."""
+    """This side with finite empty and full states. Without diffusion, the layer in the interface
+    may pass through any state between the two, so both must be known. A missing one is borrowed
+    from the other side, or else from `spare`."""
     lo = next(filter(math.isfinite, (own.lo, other.lo)), spare[0])
     hi = next(filter(math.isfinite, (own.hi, other.hi)), spare[1])
     if not (math.isfinite(hi - lo) and lo < hi):
@@ -135,8 +140,9 @@ def _notes(left: QuantitySide, right: QuantitySide, from_range: set[float]) -> t
 def connection_of(request: Request, flux_pair: FluxPair) -> tuple[float | None, Pairs]:
     """The connection that a continuous quantity selects where nothing diffuses.
 
-    Returns (F̄, ()) if that is an (A,B) connection, and otherwise None with the pairs of states
-    that decide the flux. All states from empty to full count, even if the range is narrower.
+    Returns (F̄, ()) if that is an (A,B) connection. Otherwise it returns None, and a list of states
+    (left, right) at which the quantity is equal on the two sides. `godunov.through` finds the flux
+    from that list. It runs from empty to full, even if the range is narrower.
     """
     quantity = request.quantity
     assert quantity
@@ -161,7 +167,7 @@ def connection_of(request: Request, flux_pair: FluxPair) -> tuple[float | None, 
 
 
 def level_of(flux_pair: FluxPair, pairs: Pairs) -> float | None:
-    """F̄ of the (A,B) connection which a quantity's `pairs` come to, if there is one. For bells,
+    """F̄ of the (A,B) connection that a quantity's `pairs` select, if there is one. For bells,
     it is what passes from a full left side into an empty right one."""
     g, f, orientation = flux_pair.g, flux_pair.f, flux_pair.orientation
     if orientation is None:
@@ -174,4 +180,5 @@ def level_of(flux_pair: FluxPair, pairs: Pairs) -> float | None:
     level = cast(float, godunov.through(g.scalar(orientation), f.scalar(orientation), pairs, a, b))
     if orientation.sign * (flux_pair.optimal - level) <= 1e-14 * flux_pair.scale:
         level = flux_pair.optimal
+    # No states A and B in the ranges carry a flux that is further from the optimal than `tightest`.
     return level if orientation.sign * (level - flux_pair.tightest) >= -flux_pair.slack else None

@@ -3,7 +3,7 @@
 A side that has no state with the other's value of p takes its empty or its full state. So these
 decide the solution, and cannot be the states that the data happen to reach. Each is the first of:
 
-1. the nearest state at which the flux dies away or stops rising, or at which p ends;
+1. the nearest state at which the flux is 0 or stops rising, or beyond which p is undefined;
 2. the end of `flux.range`;
 3. 0 or 1, if the two fluxes agree at both;
 4. the nearest state at which the diffusion turns negative, or p turns round;
@@ -92,7 +92,8 @@ class EmptyAndFull:
         if math.isfinite(end_of_p):
             turn = self._turn(formula, start, bound)
             if bound.sign * turn < bound.sign * end_of_p:
-                # The formula turns round first, as at a pole. Beyond that it is no longer p.
+                # The formula turns round first, as at a pole, so where it becomes undefined means
+                # nothing. Rule 4 finds the turn.
                 end_of_p = bound.sign * math.inf
         if math.isfinite(shown := nearest(self._by_flux(side, bound), end_of_p)):
             return shown
@@ -130,12 +131,13 @@ class EmptyAndFull:
         return shown
 
     def _suits_unit(self) -> bool:
+        """Rule 3: whether the data lie in [0, 1], and the fluxes end at both 0 and 1."""
         lo, hi = self._statement.extent
         return lo >= 0 and hi <= 1 and self._fluxes_end_at(0.0) and self._fluxes_end_at(1.0)
 
     def fluxes_agree_at_0_and_1(self) -> bool:
-        """Whether the data lie in [0, 1], and g = f at both 0 and 1. Unlike in `_suits_unit`, it is
-        enough that g and f are the same function."""
+        """Whether the data lie in [0, 1], and g = f at both 0 and 1. This is weaker than rule 3,
+        which asks more of two fluxes that are equal everywhere."""
         (lo, hi), (g, f) = self._statement.extent, self._fluxes(np.array([0.0, 1.0]))
         return lo >= 0 and hi <= 1 and bool(np.allclose(g, f, rtol=1e-13, atol=0))
 

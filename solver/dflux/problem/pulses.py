@@ -26,8 +26,9 @@ _MOST_CANDIDATES = 512  # This many times are searched for a pulse, in each part
 _MOST_PLACES = 4  # The strength resolves this many narrow features in x at any one time.
 _NEGLIGIBLE = 1e-4  # A pulse ends where it has fallen to this share of its height.
 
-# The steps are cut if they would miss this share of a pulse's mass. For a factor in t alone, only a
-# gross error is mended. A lesser one gets a warning and stays, since users' baselines may hold it.
+# The steps are cut if they would miss this share of a pulse's mass. For a factor in t alone they
+# are cut only if the error is gross, so that results which users stored with dflux 0.2 do not
+# change. `timeline.unresolved` warns of a smaller error.
 _TOLERATED, _TOLERATED_IN_T_ALONE = 0.01, 0.25
 
 
@@ -145,7 +146,8 @@ def _bump_around(
     """The interval around t outside which a curve is level, and that level. None unless the curve
     has levelled off within an eighth of the run on both sides, or the run ends before that. A
     bump that is lower than the level on which it stands does not count."""
-    # Evenly spaced pulses lie a round share of the run apart. These distances avoid such shares.
+    # Repeated pulses are often 1/4 or 1/8 of the run apart. These distances avoid such fractions,
+    # so that no sample lands on the next pulse.
     distances = end * 2.0 ** -np.arange(2.1, 40, 0.5)
     times = np.unique(np.clip(t + np.concatenate([-distances, [0], distances]), 0, end))
     values = curve(times)

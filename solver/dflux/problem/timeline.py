@@ -38,7 +38,8 @@ _TOLERATED = 0.1  # how far a signal may stray from a straight line in a step, o
 
 
 def formulas_in_time(value: object, key: str = "") -> Iterator[tuple[str, Node]]:
-    """Each key of the settings that uses t, with its tree. A known solution drives nothing."""
+    """Each key of the settings that uses t, with its tree. `[exact]` is left out, since it has no
+    effect on the solution."""
     if isinstance(value, Node) and "t" in value.names:
         yield key, value
     elif isinstance(value, list):
@@ -55,7 +56,8 @@ def _at(tree: Node, places: Array) -> list[Node]:
 
 
 def _signals(tree: Node, settings: Settings) -> list[Node]:
-    """Trees in t alone that jump whenever this one does throughout some piece of the domain."""
+    """Formulas in t alone whose jumps are the times at which this one jumps. A jump counts if it
+    happens on a whole interval of x at once, and not if it is an edge that travels."""
     found = parts_in("t", tree)
     for switch in walk(tree):
         if switch.op in (*CONDITIONS, "floor", "step") and switch.names == {"x", "t"}:
@@ -93,8 +95,8 @@ def cuts_of_fixed_steps(case: Case, dt: float) -> Array:
 
 
 def corners(case: Case, share: float, samples: int) -> Array:
-    """Times between which, jumps aside, nothing strays from a straight line in t by more than that
-    share of its whole swing. They are found from so many even samples, and are no closer."""
+    """The corners of a polyline in t that follows all the data, jumps aside, to within this `share`
+    of their whole swing. They are found from so many evenly spaced `samples`, and are no closer."""
     settings, end = case.settings, case.settings.time.end
     parts = {
         numeric(part): None
@@ -113,16 +115,18 @@ def corners(case: Case, share: float, samples: int) -> Array:
     if not densities.any():
         return np.empty(0)
     counts = np.cumsum(densities) * t[1]
-    # The first and the last fence in the lively part, which a long step could otherwise span.
-    fence = min(0.02, counts[-1] / 2)
-    levels = np.concatenate([[fence], np.arange(0.5, counts[-1]), [counts[-1] - fence]])
+    # `counts` is the number of corners that are due by each time. Two more are put where it starts
+    # and stops growing, so that a long step does not run on into a period in which the data bend.
+    first = min(0.02, counts[-1] / 2)
+    levels = np.concatenate([[first], np.arange(0.5, counts[-1]), [counts[-1] - first]])
     return np.unique(np.interp(levels, counts, t[1:-1]))
 
 
 @np.errstate(invalid="ignore")
 def _corner_densities(case: Case, values: Array, t: Array, share: float) -> Array:
-    """Corners in unit time, at each inner one of the even times t. `values` has a row for each
-    place. Over n samples, a curve strays from its chord by n²/8 times its second difference."""
+    """How many corners the polyline needs per unit of time, at each of the evenly spaced times t
+    but the first and the last. `values` has a row for each place. Over n samples, a curve strays
+    from its chord by n²/8 times its second difference."""
     values = np.where(np.isfinite(values), values, np.nan)
     least, greatest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if not greatest - least > 1e-9 * max(-least, greatest):

@@ -109,6 +109,7 @@ class DistancesByGrid:
         at the time when it is largest. A window counts if the changes under refinement are not
         growing, and if on each of the last two grids the distance was far larger than they were."""
         assert self.finest is not None
+        # The axes of these are the two schemes, the times and the windows.
         last, earlier = self._changes[-1], self._changes[-2]
         settled = (last <= np.maximum(earlier, 1e-10)).all(axis=0)
         # If the monotone scheme has damped a wave away altogether, its solution does not change

@@ -43,13 +43,14 @@ class TermChecks:
     def on_trial(self, steps: ObservedSteps) -> float:
         """The residual of the storage and the source on three trial states: the one before the last
         step, and constants near the least and the greatest state in these steps."""
-        # A sliver of a step beside a jump in time may read the source on either side of it.
+        # A very short step that ends on a jump in time may read the source before or after it.
         row = steps.rows[steps.lengths > 1e-6 * self.grid.step][-1:]
         if not row.size:
             return 0.0
         t, states = float(steps.read_at[row[0]]), np.repeat(steps.before[row], 3, axis=0)
         for stretch, cells in self._stretches:
             seen = steps.states[:, cells]
+            # The trials stay within the range of states that the solver was set up for.
             lo, hi = np.clip([seen.min(), seen.max()], *stretch.claimed)
             states[0, cells] = states[0, cells].clip(lo, hi)
             states[1:, cells] = lo + (hi - lo) * _NEAR_EXTREMES
@@ -84,10 +85,11 @@ class TermChecks:
         high = np.maximum.reduceat(most, firsts, axis=1)
         spread = (high - low) / 2  # This allows for a peak between two quadrature points.
         in_cells = Band(low - spread, high + spread).miss(found[:, cells] / widths) / size
-        # A sink may have emptied its cells. So the scale is the largest integral among the rows.
+        # The integral is about 0 if a sink has emptied its cells. So the error is measured against
+        # the largest integral of any trial state.
         whole = (np.abs(values).max(axis=0) @ weights).max() + 1e-6 * size * widths.sum()
-        # A threshold that varies in x may cross a cell, which has one state. The scheme then stops
-        # the whole cell there, so any value that the source has in the cell may hold throughout it.
+        # A threshold that varies in x may cross a cell, which has one state. The scheme then holds
+        # that state on the threshold, with any value of the source that occurs within the cell.
         if (rests := _meets_threshold(tree, states, stretch.inside(x), firsts)).any():
             counts = np.diff(firsts, append=len(x))
             least = np.where(rests.repeat(counts, axis=1), low.repeat(counts, axis=1), least)
@@ -110,7 +112,7 @@ class TermChecks:
                 continue
             typed = at_times(flow, steps.read_at)
             size = max(self.problem.flux_scale, np.abs(typed).max(), np.abs(right).max())
-            # A sliver of a step beside a jump in time may read the flow on either side of it.
+            # A very short step that ends on a jump in time may read the flow before or after it.
             weights = np.minimum(steps.lengths / self.grid.step, 1)
             yield float((weights * np.abs(found - typed)).max() / size)
 
@@ -141,7 +143,8 @@ class TermChecks:
             # The scheme balances the source against only the explicit part of the flux. So such a
             # cell counts only if it really has gone that far by the end of the step.
             suspect &= signs * (steps.after - almost) > 0
-            # At an end or an interface the whole flux may be implicit, which the source cannot see.
+            # At an end or an interface the whole flux may be implicit. The scheme then works out
+            # the source with no knowledge of that flux, so these cells are left out.
             for _, cells in self._stretches:
                 suspect[:, cells[[0, -1]]] = False
         worst = 0.0
