@@ -163,8 +163,9 @@ class Discrete:
             return System(stencils, self.limit.stages)
         # A boundary that bounds its flux may name a state far outside the range.
         named = [state for end in self.problem.boundaries for state in end.named_states]
-        tolerance = self.limit.newton_tolerance * max(map(abs, (*self.problem.range, *named)))
-        return System(stencils, self.limit.stages, self._on_grid, tolerance)
+        scale = max(map(abs, (*self.problem.range, *named)))
+        tolerance = self.limit.newton_tolerance
+        return System(stencils, self.limit.stages, self._on_grid, tolerance, scale)
 
     @cached_property
     def _places(self) -> NDArray[np.intp]:

@@ -102,10 +102,16 @@ def _converges(
     does not reduce the residual's 1-norm is halved, up to four times."""
     flux, scale = plane(job, scratch, FLUX), plane(job, scratch, SCALE)
     residual, update = plane(job, scratch, RESIDUAL), plane(job, scratch, UPDATE)
-    coupled, tolerance = plane(job, scratch, abi.COUPLED_PLANE), reals_at(job[abi.SCALARS])[0]
+    coupled, scalars = plane(job, scratch, abi.COUPLED_PLANE), reals_at(job[abi.SCALARS])
     first, stop = window.halo, window.halo + window.owned
+    largest = 0.0
     for j in range(first, stop):
         u[j] = u[j] if coupled[j] else start[j]
+        largest = max(largest, coupled[j] * abs(start[j]))
+    # A source can take u far beyond the expected scale of the states. Rounding would then keep the
+    # residual above a tolerance that had not grown with it.
+    relative_tolerance, state_scale = scalars[0], scalars[1]
+    tolerance = relative_tolerance * max(state_scale, largest / 4)
     # `best` is the residual's norm before the last update, and `share` is that update's damping.
     best, share = 0.0, 0.0
     for iteration in range(_ITERATIONS):

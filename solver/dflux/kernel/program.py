@@ -45,7 +45,7 @@ class Program:
         self.operations = 0  # for one cell of the costliest run
         self._system, self._origin = system, self.base.ctypes.data
         self._kinds: dict[codegen.LoopKind, int] = {}
-        self._scalars = [system.tolerance]
+        self._scalars = [system.tolerance, system.state_scale]
         self._places: list[int] = []
         self._held: list[Lowered] = []  # their arrays must outlive the addresses
 

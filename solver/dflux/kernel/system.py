@@ -50,8 +50,8 @@ class System:
     stencil, `tallies` and `gains` give the index of its totals in that array, or -1 if it has none.
 
     If a stencil has a stiff flux, it is solved for in the cells `coupled`, to within
-    `tolerance`. The other cells only collect what passes. Newton's method takes each such flux
-    to depend on one coupled cell on either side.
+    `tolerance` times `state_scale`. The other cells only collect what passes. Newton's method takes
+    each such flux to depend on one coupled cell on either side.
 
     If a stencil has bounds to be `kept`, each step is limited as `flux_limiter` describes.
     """
@@ -62,8 +62,10 @@ class System:
         stages: int = 1,
         coupled: Mask | None = None,
         tolerance: float = 0.0,
+        state_scale: float = 1.0,
     ) -> None:
         self.stencils, self.stages, self.tolerance = stencils, stages, tolerance
+        self.state_scale = state_scale
         self.size = stencils[-1].first + stencils[-1].count
         self.coupled = np.ones(self.size, bool) if coupled is None else coupled
         self.signals = Signals(stages)
