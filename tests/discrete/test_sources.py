@@ -223,3 +223,31 @@ def test_a_source_fills_an_empty_road_whose_flux_is_a_table(sign):
         u=0,
     )
     assert mass(dflux.solve(config))[-1] == pytest.approx(0.1 * 0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["-2*(u > 0.2)", "2*(u < 0.2)"])
+def test_a_source_that_is_off_stays_off_beside_an_interface_under_implicit_steps(source):
+    config = tables(
+        flux={"formula": "0.1*u", "interfaces": [1]},
+        equation={"diffusion": 0.1, "source": source},
+        scheme={"diffusion": "implicit"},
+        grid={"domain": [0, 2], "cells": 100, "boundary": {"left": 0.2}},
+        u=0.2,
+        end=60,
+    )
+    assert final(config) == pytest.approx(0.2, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_heated_layer_that_starts_at_0_reaches_its_steady_state_with_adaptive_steps():
+    config = tables(
+        flux={"formula": 0, "interfaces": [1]},
+        equation={"diffusion": [1, 0.01], "source": [0, 1]},
+        scheme={"step": "adaptive"},
+        grid={"domain": [0, 1.1], "cells": 22, "boundary": {"left": 0, "right": "closed"}},
+        u=0,
+        end=60,
+    )
+    solution = dflux.solve(config)
+    assert solution.u[-1, :20] == pytest.approx(0.1 * solution.x[:20], rel=1e-5)

@@ -18,7 +18,7 @@ import numpy as np
 from dflux.discrete import coupled_faces, interior, leaves, staggered, whole_step
 from dflux.discrete.faces import Faces, Mesh
 from dflux.discrete.step_limit import StepLimit
-from dflux.discrete.terms.term import EquationTerm
+from dflux.discrete.terms.term import EquationTerm, TimeSteps
 from dflux.formula.tree import ZERO, Node, T, Term, as_node, data, substitute
 from dflux.kernel.stencil import DT, Stencil
 from dflux.problem.staggered_grid import StaggeredGrid
@@ -60,7 +60,7 @@ def stencil(
     if faces.is_on_grid:
         for term in terms:
             scale = term.scaled(scale, faces)
-            gains.append(term.gain(faces, limit.emptying))
+            gains.append(term.gain(faces, TimeSteps(limit.emptying, limit.implicit)))
     rule = Stencil(first, faces.count, explicit, scale, _sum(gains), stiff, bulk=faces.bulk)
     rule = whole_step.prepared(mesh, faces, rule)
     if not faces.is_on_grid:

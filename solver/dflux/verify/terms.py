@@ -143,10 +143,6 @@ class TermChecks:
             # The scheme balances the source against only the explicit part of the flux. So such a
             # cell counts only if it really has gone that far by the end of the step.
             suspect &= signs * (steps.after - almost) > 0
-            # At an end or an interface the whole flux may be implicit. The scheme then works out
-            # the source with no knowledge of that flux, so these cells are left out.
-            for _, cells in self._stretches:
-                suspect[:, cells[[0, -1]]] = False
         worst = 0.0
         for stretch, cells in self._stretches:
             rows, columns = np.nonzero(suspect[:, cells])

@@ -12,7 +12,7 @@ from dflux.discrete.faces import Faces, Mesh, for_cells
 from dflux.discrete.terms.source_means import SourceSummand
 from dflux.discrete.terms.source_slopes import SourceSlopes
 from dflux.discrete.terms.source_thresholds import CellsWithSource
-from dflux.discrete.terms.term import Emptying, EquationTerm, Rates
+from dflux.discrete.terms.term import EquationTerm, Rates, TimeSteps
 from dflux.errors import RunError
 from dflux.formula.evaluate import Function
 from dflux.formula.factors import factors, summands
@@ -78,15 +78,15 @@ class Source(EquationTerm):
         half = grid.widths[after] / 2
         yield after, grid.knots[after] + np.array([0, half]), half
 
-    def gain(self, faces: Faces, emptying: Emptying | None) -> Node:
+    def gain(self, faces: Faces, steps: TimeSteps) -> Node:
         parts = [
-            data(width) * self._rate(index, edges, faces, emptying)
+            data(width) * self._rate(index, edges, faces, steps)
             for index, edges, width in self._parts(faces)
             if self.equation.source[index] is not ZERO
         ]
         return sum(parts[1:], parts[0]) if parts else ZERO
 
-    def _rate(self, index: int, edges: Array, faces: Faces, emptying: Emptying | None) -> Term:
+    def _rate(self, index: int, edges: Array, faces: Faces, steps: TimeSteps) -> Term:
         """S in the cells of a stretch that lie between these edges."""
         slopes = self._slopes(index)
         means = [summand.mean(edges) for summand in self._summands(index)]
@@ -100,7 +100,7 @@ class Source(EquationTerm):
         thresholds = [
             each._replace(state=substitute(each.state, {X: centres})) for each in slopes.thresholds
         ]
-        cells = CellsWithSource(self.mesh, faces, source_at, data(slopes.nearness), emptying)
+        cells = CellsWithSource(self.mesh, faces, source_at, data(slopes.nearness), steps)
         return cells.rate(thresholds)
 
     def rates(self, faces: list[Faces]) -> Rates:

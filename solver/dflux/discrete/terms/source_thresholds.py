@@ -11,6 +11,10 @@ as long as the source can balance the faces. An upward jump needs nothing, as it
 
 Where S is only steep, as -sqrt(u) is at 0, it is cut to no less than S(θ) + min(L, 0) above θ, and
 to no more than S(θ) + max(L, 0) below.
+
+If diffusion is implicit, ΔF is only the explicit part of the flux, which the rest may well cancel.
+At an interface, for example, the whole flux is implicit, so the cell before it seems only to fill.
+The source must not act on that. So L is taken with or without ΔF, whichever is nearer to 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,9 +23,10 @@ from dataclasses import dataclass
 from dflux.discrete.faces import LEFT, Faces, Mesh
 from dflux.discrete.terms.source_slopes import Threshold
 from dflux.discrete.terms.storage import stored_between
-from dflux.discrete.terms.term import Emptying
+from dflux.discrete.terms.term import TimeSteps
 from dflux.formula.tree import Node, Term, apply, data, maximum, minimum, where
 from dflux.kernel.stencil import DT, NET_FLUX
+from dflux.schemes.limiters import minmod
 
 _ROUNDING = 2.0**-48  # This bounds the rounding error of L, relative to the size of its two terms.
 
@@ -42,7 +47,7 @@ class CellsWithSource:
     faces: Faces
     source_at: Callable[[Term], Node]
     nearness: Node
-    emptying: Emptying | None
+    steps: TimeSteps
 
     def rate(self, thresholds: Sequence[Threshold]) -> Term:
         """S in each cell, corrected so that the cell does not step past a threshold."""
@@ -95,8 +100,12 @@ class CellsWithSource:
         """
         to_threshold = stored_between(self.mesh, self.faces, LEFT, threshold.state)
         most = _MOST_EMPTYING_AT_JUMP if threshold.jumps else _MOST_EMPTYING_IF_STEEP
-        if threshold.is_end and self.emptying and self.emptying.in_one_step <= most:
-            return to_threshold * (1 / DT - data(self.emptying.in_unit_time))
+        emptying = self.steps.emptying
+        if threshold.is_end and emptying and emptying.in_one_step <= most:
+            return to_threshold * (1 / DT - data(emptying.in_unit_time))
         own, through_faces = to_threshold / DT, NET_FLUX / data(self.faces.width)
+        rate: Term = own + through_faces
+        if self.steps.implicit:
+            rate = minmod(rate, own)
         # The cell lands just above θ, so that rounding leaves no depth or density below 0.
-        return own + through_faces + _ROUNDING * (apply("abs", own) + apply("abs", through_faces))
+        return rate + _ROUNDING * (apply("abs", own) + apply("abs", through_faces))

@@ -37,6 +37,14 @@ class Emptying(NamedTuple):
     in_one_step: float
 
 
+class TimeSteps(NamedTuple):
+    """What a source must know of the time steps. `emptying` is None if they are adaptive, since it
+    is then not known beforehand. `implicit` is whether they take diffusion implicitly."""
+
+    emptying: Emptying | None
+    implicit: bool
+
+
 class EquationTerm:
     """A term beside F_x. Subclasses override what they have."""
 
@@ -54,9 +62,8 @@ class EquationTerm:
         may be stepped implicitly. `gap` is the segment over which u_x is differenced."""
         return ZERO
 
-    def gain(self, faces: Faces, emptying: Emptying | None) -> Node:
-        """The mass that each of these cells receives in unit time. `emptying` is None with adaptive
-        steps, where it is not known beforehand."""
+    def gain(self, faces: Faces, steps: TimeSteps) -> Node:
+        """The mass that each of these cells receives in unit time."""
         return ZERO
 
     def scaled(self, scale: Node, faces: Faces) -> Node:
