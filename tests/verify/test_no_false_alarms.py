@@ -296,3 +296,14 @@ def test_a_source_that_jumps_at_the_final_time():
     grid = {"domain": [0, 1], "cells": 40, "boundary": "closed"}
     config = tables(flux={"formula": "0*u"}, equation=source, grid=grid, u=0, end=5)
     assert False not in checks_of(dflux.load(config)._plans[0], updates=1e6).values()
+
+
+def test_a_narrow_source_that_has_moved_out_of_a_stretch():
+    config = tables(
+        flux={"g": "u*(1 - u)", "f": "u*(1 - u)/2"},
+        equation={"source": "20*(1 - u)*exp(-((x + 0.1 - 0.3*t)/0.002)^2)"},
+        u=0.3,
+        cells=32,
+        end=0.5,
+    )
+    assert violated(config) == set()

@@ -60,15 +60,33 @@ class TermChecks:
             if self.problem.has_storage:
                 misses.append(self._against(stretch.storage, contents, stretch, cells, states, t))
             if self.problem.has_source:
-                misses.append(self._against(stretch.source, gains, stretch, cells, states, t))
+                least = self._negligible_gain(stretch, cells)
+                misses.append(
+                    self._against(stretch.source, gains, stretch, cells, states, t, least)
+                )
         return max(misses)
 
+    def _negligible_gain(self, stretch: TypedStretch, cells: Indices) -> float:
+        """A source's integral over a stretch that would fill only a millionth of its range in the
+        whole run. The far tail of a source that has moved on is as small, and need not be right."""
+        extremes = np.outer(stretch.claimed, np.ones(len(self.grid.widths)))
+        lowest, highest = self.grid.contents(extremes)[:, cells].sum(axis=1)
+        return float(1e-6 * (highest - lowest) / self.problem.settings.time.end)
+
     def _against(
-        self, tree: Node, found: Array, stretch: TypedStretch, cells: Indices, u: Array, t: float
+        self,
+        tree: Node,
+        found: Array,
+        stretch: TypedStretch,
+        cells: Indices,
+        u: Array,
+        t: float,
+        negligible: float = 0.0,
     ) -> float:
         """Compares `found`, the scheme's integral of a formula over each cell, with the formula.
         Each cell's mean must lie among the formula's values in that cell, and the sum over the
-        cells must be close to its integral. The result is the worse of the relative errors."""
+        cells must be close to its integral. The result is the worse of the relative errors, or 0 if
+        both the formula's and the scheme's integrals are `negligible`."""
         edges, widths = self.grid.edges[cells[0] : cells[-1] + 2], self.grid.widths[cells]
         tree = substitute(numeric(tree), {T: data(t)})
         x, weights = _quadrature(tree, edges)
@@ -88,6 +106,8 @@ class TermChecks:
         # The integral is about 0 if a sink has emptied its cells. So the error is measured against
         # the largest integral of any trial state.
         whole = (np.abs(values).max(axis=0) @ weights).max() + 1e-6 * size * widths.sum()
+        if max(whole, np.abs(found[:, cells]).sum(axis=1).max()) < negligible:
+            return 0.0
         # A threshold that varies in x may cross a cell, which has one state. The scheme then holds
         # that state on the threshold, with any value of the source that occurs within the cell.
         if (rests := _meets_threshold(tree, states, stretch.inside(x), firsts)).any():
