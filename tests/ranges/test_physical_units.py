@@ -301,3 +301,10 @@ def test_a_widening_keeps_clear_of_a_hump_below_empty_that_would_rule_out_the_co
     wider = first.widened(passing(0, Bound.LOWER, state=lowest / 2))
     assert lowest > 0
     assert wider.stretch_fluxes[0].states.lo == 0
+
+
+def test_the_instant_at_which_a_tide_turns_does_not_set_the_range():
+    flow = {"flux": "0.1*sin(t)"}
+    grid = {"domain": [0, 1], "cells": 100, "boundary": {"left": flow, "right": flow}}
+    lo, hi = problem(tables(flux={"formula": "sin(t)*u*(1 - u)"}, grid=grid, u=0.3, end=6.28)).range
+    assert -1 < lo <= 0 and 1 <= hi < 2

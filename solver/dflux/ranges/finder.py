@@ -86,15 +86,19 @@ class RangeFinder:
         if not self.forcing.timed:
             return TraceSearch(inputs.stretches, inputs.initial, self.forcing, self._scale).run()
         moments = [self.at(t) for t in inputs.moments]
-        flowing = [each for each in moments if each._has_waves()]
+        # When a flow reverses, F is constant for an instant, but for rounding.
+        # Such a moment is left out, since only enormous states would carry a given flow.
+        speeds = [each._typical_speed() for each in moments]
+        flowing = [each for each, speed in zip(moments, speeds) if speed > 1e-9 * max(speeds)]
         return Traces.combined([each.traces for each in flowing or moments[:1]])
 
-    def _has_waves(self) -> bool:
-        """False if the flux is constant, as it is for an instant when a flow reverses."""
+    def _typical_speed(self) -> float:
+        """The largest |F_u| at a few states around the data."""
         lo, hi = self.inputs.extent
         # The samples reach beyond the data, so that they differ even if the data are constant.
         u = np.linspace(lo, hi + (abs(hi) or 1), 9)[:, None]
-        return any(stretch.survey.slope(u).any() for stretch in self.inputs.stretches)
+        slopes = np.concatenate([each.survey.slope(u).ravel() for each in self.inputs.stretches])
+        return float(np.abs(slopes[np.isfinite(slopes)]).max(initial=0.0))
 
     def holds_traces(self, index: int, states: Range) -> bool:
         """Whether a range has all the states that can occur in a stretch."""
