@@ -21,6 +21,7 @@ SOURCES = [
     "-3*{v}*(abs({x} - 0.3 - 0.2*{t}) < 0.1)",
     "2*{v}*(1 - {v})",
     "20*(1 - {v})*exp(-(({x} - 0.35)/0.002)**2 - {t})",
+    "20*(1 - {v})*exp(-(({x} - 0.3 - 0.5*{t})/0.002)**2)",
 ]
 TYPED_FLUX = "(F(uL) + F(uR))/2 - L*(uR - uL)/2"
 TYPED_MINMOD = (
@@ -36,6 +37,7 @@ class Generator:
         self.family = self.rng.choices(["road", "flood", "channel", "still"], [5, 2, 2, 1])[0]
         self.diffuses = self.family == "still" or self.chance(0.25)
         self.has_gravity = self.family == "flood" and self.chance(0.4)
+        self.flows_uphill = self.has_gravity and self.chance(0.5)
         self.tables = {}
 
     def chance(self, share):
@@ -73,14 +75,21 @@ class Generator:
             ]
         return self.tabulated(Table(states, flows), "v")
 
+    def fractional_flow(self):
+        """Corey's mobilities. Uphill, gravity takes a little water backwards."""
+        water, oil = (f"{base}**{self.rng.choice([2, 2, 3])}" for base in ("{v}", "(1 - {v})"))
+        flow = f"0.4*{water}/({water} + {self.number(0.4, 2.5)}*{oil})"
+        if not self.has_gravity:
+            return flow
+        return f"{flow}*(1 {'-' if self.flows_uphill else '+'} {self.number(1, 6)}*{oil})"
+
     def flux(self):
         if self.family in ("road", "flood") and not self.has_gravity and self.chance(0.15):
             return self.measured_flux()
         if self.family == "road":
             return f"{self.number(0.6, 1.4)}*{self.rng.choice(ROADS)}"
         if self.family == "flood":
-            flow = f"0.4*{{v}}**2/({{v}}**2 + {self.number(0.4, 2.5)}*(1 - {{v}})**2)"
-            return f"{flow}*(1 + {self.number(1, 6)}*(1 - {{v}})**2)" if self.has_gravity else flow
+            return self.fractional_flow()
         if self.family == "channel":
             return f"{self.number(0.8, 1.2)}*{self.rng.choice(CHANNELS)}"
         return "0*{v}"
@@ -118,7 +127,9 @@ class Generator:
                 kinds += ["optimal", "gate"]
         if self.family == "channel":
             kinds += ["feed", "off-ramp"]
-        if self.family in ("road", "still"):
+        if self.family == "flood" and not self.has_gravity:
+            kinds += ["off-ramp"]
+        if self.family != "channel":
             kinds += ["continuous"]
         kind = self.rng.choice(kinds)
         if kind in ("off-ramp", "continuous"):

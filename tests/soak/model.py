@@ -2,7 +2,7 @@
 
     (φ(x) b(v))_t + (k(x,t) q(v))_x = (d(v) v_x)_x + S(x,t,v)    on 0 < x < 1
 
-The state v is 0 when empty and 1 when full, and everything flows to the right. A formula is text
+The state v is 0 when empty and 1 when full, and the flow is to the right. A formula is text
 that both Python and dflux can read, in `{v}`, `{x}` and `{t}`. It may call the model's tables.
 """
 

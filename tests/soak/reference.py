@@ -1,8 +1,9 @@
 """A plain first-order solver for a `Model`, which imports nothing of dflux.
 
-Each flux rises to one maximum at θ and then falls, or only rises. So Godunov's flux is
-min(D(a), S(b)), with the demand D(a) = q(min(a, θ)) and the supply S(b) = q(max(b, θ)). Functions
-of v are tables, and every step is explicit.
+Godunov's flux is the least q between a and b if a < b, and otherwise the greatest. Each flux has at
+most one extremum, so only that and the two states need be tried. Where that is a maximum at θ,
+the demand is D(a) = q(min(a, θ)) and the supply is S(b) = q(max(b, θ)). Functions of v are tables,
+and every step is explicit.
 """
 
 import itertools
@@ -35,6 +36,7 @@ class Tables:
     def __init__(self, layer, model):
         self.v = v = np.linspace(0, 1 if model.fills else 4, 2001)
         self.flux = function(layer.flux, model)(v) + 0 * v
+        self.extremum = v[np.argmin(self.flux) if self.flux.min() < -1e-9 else np.argmax(self.flux)]
         self.demands = np.maximum.accumulate(self.flux)
         self.supplies = np.maximum.accumulate(self.flux[::-1])[::-1]
         self.stored = function(layer.storage, model)(v) if layer.storage else layer.capacity * v
@@ -52,7 +54,10 @@ class Tables:
         return np.interp(v, self.v, self.supplies)
 
     def godunov(self, a, b):
-        return np.minimum(self.demand(a), self.supply(b))
+        extremum = np.clip(self.extremum, np.minimum(a, b), np.maximum(a, b))
+        at_a, at_b, between = (np.interp(v, self.v, self.flux) for v in (a, b, extremum))
+        least = np.minimum(np.minimum(at_a, at_b), between)
+        return np.where(a < b, least, np.maximum(np.maximum(at_a, at_b), between))
 
     def total(self, a, b, factor, distance):
         """The convective and the diffusive flux from the state a to the state b."""
