@@ -85,3 +85,16 @@ def test_a_pile_up_before_a_lower_asymptote_gets_a_warning(changes):
     solution = dflux.solve(tables(u=1, **changes))
     assert solution.u.max() > 5
     assert any("More may arrive at x = 0 " in note for note in solution.notes)
+
+
+@pytest.mark.parametrize(("door", "piles_up"), [(1, True), (3, False)])
+def test_a_pile_at_a_door_is_reported_although_a_ramp_hides_it_beforehand(door, piles_up):
+    boundary = {"left": {"flux": 2}, "right": {"flux": door}}
+    config = {
+        "flux": {"formula": "2.5*u^(5/3)"},
+        "inlet": [{"at": 500, "flux": 0.1, "priority": 0.5}],
+        "initial": {"u": 0},
+        "grid": {"domain": [0, 1000], "cells": 100, "boundary": boundary},
+        "time": {"end": 1000},
+    }
+    assert any("piles up" in note for note in dflux.solve(config).notes) == piles_up

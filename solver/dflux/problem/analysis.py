@@ -113,7 +113,8 @@ def _pile_up_warnings(statement: Statement, ranges: RangeFinder, flux: StretchFl
         return []
     places = ranges.traces.pile_ups
     if ranges.forcing.unforeseen:
-        # A source or a ramp changes what the ends and the ramps have to carry.
+        # A source or a ramp changes what the ends and the ramps have to carry. Those places are
+        # watched during the run instead, by `discrete.pile_up`.
         ramps = [statement.knots[index + 1] for index in statement.ramps]
         places = [at for at in places if at not in (*statement.domain, *ramps)]
     return [

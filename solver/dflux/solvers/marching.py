@@ -9,6 +9,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.discrete.discretisation import Discrete, discretised
 from dflux.discrete.overshoot import warn_of_overshoot
+from dflux.discrete.pile_up import warn_of_pile_up
 from dflux.discrete.step_limit import why_adaptive
 from dflux.discrete.unphysical import warn_of_overdrawn_ends, warn_of_unphysical_source
 from dflux.errors import ConfigError, RunError
@@ -179,6 +180,7 @@ class Marching(Solver[Leg]):
         u = self.discrete.states(self._landed.ring)
         warn_of_overshoot(self.discrete.limit, u, t, progress.notes)
         warn_of_unphysical_source(self.problem, self.discrete.grid, u, t, progress.notes)
+        warn_of_pile_up(self.problem, self.discrete.grid, u, t, progress.notes)
         if self.discrete.limit.monotone:  # Otherwise the scheme may be what overshoots.
             warn_of_overdrawn_ends(self.problem, u, t, progress.notes)
         return frame, self.discrete.snapshot(self._landed.ring)
