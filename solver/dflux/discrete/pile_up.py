@@ -2,8 +2,11 @@
 
 A queue needs states whose flux is smaller than that which arrives. A flux that only rises, as a
 river's does, has none. So what cannot pass stays in one cell, and its state grows as the grid is
-refined. That is known before the run, unless a source or a ramp changes what arrives.
+refined. That is known before the run, unless a source, a ramp or a reversal of the flow changes
+what arrives.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,31 +16,36 @@ from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.sides import Side
 
-_OPENING = "More has arrived at"
 # A cell is a pile if it stands this many times as far above all other states as they are spread.
 _TOWERING = 3
 
 
 def warn_of_pile_up(problem: Problem, grid: Grid, u: Array, t: float, notes: list[str]) -> None:
-    """Adds a note on the cells' states u at the time t, unless `notes` has one already."""
-    is_warned = any(note.startswith(_OPENING) for note in notes)
-    if is_warned or problem.diffusive or not problem.forcing.unforeseen:
+    """Adds a note on the cells' states u at the time t, unless a note tells of a pile already."""
+    if problem.diffusive or any("piles up" in note for note in (*problem.notes, *notes)):
         return
     cell = int(np.argmax(u))
+    port = _port_at(grid, cell)
+    if port is None:
+        return
     others = np.append(np.delete(u, cell), problem.extent)
     if u[cell] - others.max() <= _TOWERING * np.ptp(others) + problem.slack:
         return
-    for stretch in range(len(problem.stretches)):
-        for side in Side:
-            if cell != side.pick(grid.starts[stretch], grid.starts[stretch + 1] - 1):
-                continue
-            states = problem.stretch_ends.physical_states(PortId(stretch, side))
-            can_queue = (states.outline.turns > others.max()).any()
-            if states.direction is side.outwards and not can_queue:
-                x = side.pick(*grid.knots[stretch : stretch + 2])
-                notes.append(
-                    f"{_OPENING} x = {x:g} than can pass, and the flux has no jam that would hold "
-                    f"it back. It piles up in one cell, where u = {u[cell]:.6g} at t = {t:.6g}, "
-                    "the higher the finer the grid."
-                )
-                return
+    for states in problem.stretch_ends.physical_states_in_time(port):
+        can_queue = (states.outline.turns > others.max()).any()
+        if states.direction is port.side.outwards and not can_queue:
+            x = port.side.pick(*grid.knots[port.stretch : port.stretch + 2])
+            notes.append(
+                f"More has arrived at x = {x:g} than can pass, and the flux has no jam that would "
+                f"hold it back. It piles up in one cell, where u = {u[cell]:.6g} at t = {t:.6g}, "
+                "the higher the finer the grid."
+            )
+            return
+
+
+def _port_at(grid: Grid, cell: int) -> PortId | None:
+    """The end of a stretch at which a cell lies, if it lies at one."""
+    for stretch, (first, stop) in enumerate(pairwise(grid.starts)):
+        if cell in (first, stop - 1):
+            return PortId(stretch, Side.LEFT if cell == first else Side.RIGHT)
+    return None
