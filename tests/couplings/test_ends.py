@@ -180,3 +180,12 @@ def test_so_does_a_typed_scheme_with_a_wide_stencil(scheme, sign):
     x, along = accelerating_flow(scheme, sign)
     assert along[0] == pytest.approx(1, abs=1e-10)
     assert along == pytest.approx(1 / (1 + x), abs=0.03)
+
+
+@pytest.mark.parametrize(("door", "overfills"), [(0.7, True), (0.95, False)])
+def test_a_door_that_overfills_a_rock_is_reported(door, overfills):
+    boundary = {"left": {"flux": 0.9}, "right": {"flux": door}}
+    grid = {"domain": [0, 1], "cells": 50, "boundary": boundary}
+    config = tables(flux={"formula": "u^2/(u^2 + (1 - u)^2)"}, grid=grid, u=0, end=3)
+    notes = dflux.solve(config).notes
+    assert any("above the full state 1" in note for note in notes) == overfills

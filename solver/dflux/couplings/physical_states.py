@@ -117,6 +117,10 @@ class PhysicalStates:
         return None
 
     @property
+    def is_fractional_flow(self) -> bool:
+        return self._residual_states is not None
+
+    @property
     def driest(self) -> float | None:
         """The least physical state, which users know as the empty one. It equals `empty`, except in
         a flood against gravity. F then has a zero between the data and the residual saturation:

@@ -1,5 +1,6 @@
 """Warnings, from the snapshots, for a source or an end that takes u below the empty state or above
-the full one. A forced inlet keeps an account of that itself, at every step."""
+the full one, and for a rock that is overfilled. A forced inlet also keeps an account of its own, at
+every step."""
 
 import numpy as np
 
@@ -63,6 +64,30 @@ def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str
                 "should stop at that state, hold the state at this end, and give the flow as a "
                 "bound in min_flux or max_flux."
             )
+
+
+def warn_of_overfilled_rock(
+    problem: Problem, grid: Grid, u: Array, t: float, notes: list[str]
+) -> None:
+    """Adds a note if a fractional flow has passed its full state, and no note says so yet. That
+    happens where less may leave a rock than a full one carries. The formula goes on beyond the full
+    state, and the water backs up into states that have no meaning."""
+    if any("above the full state" in note for note in notes):
+        return
+    for stretch, first in enumerate(grid.starts[:-1]):
+        own = u[first : grid.starts[stretch + 1]]
+        cell = int(np.argmax(own))
+        is_among_data = own[cell] <= problem.extent[1]
+        if is_among_data or not problem.physical_states(stretch).is_fractional_flow:
+            continue
+        full = _last_physical_state(problem, stretch, Bound.UPPER)
+        if full is not None and own[cell] > full + _NOTICEABLE * problem.states.width:
+            notes.append(
+                f"u has risen above the full state {full:.6g}: it is {own[cell]:.6g} at "
+                f"t = {t:.6g} and x = {grid.centres()[first + cell]:.6g}. More arrives there than "
+                "may pass on, so check the flows at the ends, the ramps and the interfaces."
+            )
+            return
 
 
 def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float | None:

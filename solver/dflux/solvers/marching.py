@@ -11,7 +11,11 @@ from dflux.discrete.discretisation import Discrete, discretised
 from dflux.discrete.overshoot import warn_of_overshoot
 from dflux.discrete.pile_up import warn_of_pile_up
 from dflux.discrete.step_limit import why_adaptive
-from dflux.discrete.unphysical import warn_of_overdrawn_ends, warn_of_unphysical_source
+from dflux.discrete.unphysical import (
+    warn_of_overdrawn_ends,
+    warn_of_overfilled_rock,
+    warn_of_unphysical_source,
+)
 from dflux.errors import ConfigError, RunError
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
@@ -183,6 +187,7 @@ class Marching(Solver[Leg]):
         warn_of_pile_up(self.problem, self.discrete.grid, u, t, progress.notes)
         if self.discrete.limit.monotone:  # Otherwise the scheme may be what overshoots.
             warn_of_overdrawn_ends(self.problem, u, t, progress.notes)
+            warn_of_overfilled_rock(self.problem, self.discrete.grid, u, t, progress.notes)
         return frame, self.discrete.snapshot(self._landed.ring)
 
     def _conclude(self, leg: Leg, t: float, progress: Progress) -> None:
