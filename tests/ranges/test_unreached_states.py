@@ -117,3 +117,28 @@ def test_empty_rocks_pass_nothing():
         cells=20,
     )
     assert final(config) == pytest.approx(1.8, abs=1e-14)
+
+
+def heated_rod(start, **scheme):
+    """A flow of 1 enters for a time of 1, and diffusion spreads it."""
+    grid = {"domain": [0, 1], "cells": 50, "boundary": {"left": {"flux": 1}, "right": "closed"}}
+    equation = {"diffusion": "0.1 + u^2"}
+    return tables(flux={"formula": 0}, equation=equation, scheme=scheme, grid=grid, u=start, end=1)
+
+
+FROMM = "u[0] + (u[1] - u[-1])/4"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [0, 0.1])
+def test_a_flow_widens_the_range_of_a_scheme_that_may_overshoot(start):
+    typed, plain = heated_rod(start, reconstruction=FROMM), heated_rod(start)
+    assert final(typed) == pytest.approx(final(plain), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_flow_that_passes_a_given_range_stops_a_scheme_that_may_overshoot():
+    config = heated_rod(0, reconstruction=FROMM)
+    config["flux"]["range"] = [0, 1]
+    with pytest.raises(dflux.RunError, match="left the range"):
+        dflux.solve(config)

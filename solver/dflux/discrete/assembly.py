@@ -21,6 +21,7 @@ from dflux.discrete.step_limit import StepLimit
 from dflux.discrete.terms.term import EquationTerm, TimeSteps
 from dflux.formula.tree import ZERO, Node, T, Term, as_node, data, substitute
 from dflux.kernel.stencil import DT, Stencil
+from dflux.problem.excursions import may_pass_end
 from dflux.problem.staggered_grid import StaggeredGrid
 from dflux.ranges.range import Bound, Span
 
@@ -127,18 +128,12 @@ def _allowed_states(
     ranges = [problem.stretch_fluxes[index].states for index in stretches]
     lo, hi = min(each.lo for each in ranges), max(each.hi for each in ranges)
     if not monotone:
-        # A source or a ramp can take the exact solution out of the range. A bound that can be
-        # widened then stays tight, so that the kernel stops and the range is widened.
-        # So does an end of flux.range that the exact solution may pass, so that the run stops.
-        def stays_tight(bound: Bound) -> bool:
-            if problem.forcing.unforeseen and ranges[0].can_widen(bound):
-                return True
-            return whole_step.may_pass_given_end(problem, stretches[0], bound)
-
+        # An end that the exact solution may pass stays tight. The kernel then stops there, and the
+        # range is widened, or the run ends if flux.range gave that end.
         room = _BLOWN_UP * max(abs(lo), abs(hi))
-        if not stays_tight(Bound.LOWER):
+        if not may_pass_end(problem, stretches[0], Bound.LOWER):
             lo -= room
-        if not stays_tight(Bound.UPPER):
+        if not may_pass_end(problem, stretches[0], Bound.UPPER):
             hi += room
     for term in terms:
         for index in stretches:

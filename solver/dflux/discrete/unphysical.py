@@ -7,7 +7,7 @@ import numpy as np
 from dflux.arrays import Array
 from dflux.couplings.coupling import Store
 from dflux.couplings.stretch_ends import PortId
-from dflux.discrete.whole_step import source_drives_past
+from dflux.problem.excursions import source_drives_past
 from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound

@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from dflux.discrete.faces import Faces, Mesh
-from dflux.formula.evaluate import Function
-from dflux.formula.tree import T, U, X
 from dflux.kernel.stencil import KeptBounds, Stencil
+from dflux.problem.excursions import source_drives_past
 from dflux.problem.problem import Problem
 from dflux.problem.storage import cell_storage
 from dflux.ranges.range import Bound, Span
@@ -57,27 +56,6 @@ def _kept_bound(problem: Problem, stretch: int, bound: Bound) -> float:
         ):
             return state
     return bound.sign * math.inf if states.can_widen(bound) else states.end(bound)
-
-
-def may_pass_given_end(problem: Problem, stretch: int, bound: Bound) -> bool:
-    """Whether flux.range gives this end of a stretch's range, and the exact solution may pass it.
-    A state beyond that end is then no mere overshoot of the scheme."""
-    states = problem.stretch_fluxes[stretch].states
-    if problem.settings.flux.range is None or states.can_widen(bound):
-        return False
-    furthest_trace = bound.pick(*problem.ranges.traces.spans[stretch])
-    if bound.sign * (furthest_trace - states.end(bound)) > 1e-6 * states.width:
-        return True
-    return source_drives_past(problem, stretch, states.end(bound), bound)
-
-
-def source_drives_past(problem: Problem, stretch: int, state: float, bound: Bound) -> bool:
-    """Whether a stretch's own source pushes u outwards at this state, at some place and time."""
-    equation = problem.equation
-    if not equation.source:
-        return False
-    source = Function(equation.source[stretch], [U, X, T])
-    return not np.all(bound.sign * source(state, *equation.source_samples(stretch)) <= 0)
 
 
 def prepared(mesh: Mesh, faces: Faces, rule: Stencil) -> Stencil:

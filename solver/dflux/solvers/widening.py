@@ -9,8 +9,8 @@ import numpy as np
 
 from dflux import limits
 from dflux.discrete.discretisation import Discrete
-from dflux.discrete.whole_step import may_pass_given_end, source_drives_past
 from dflux.errors import RunError
+from dflux.problem.excursions import may_pass_end, source_drives_past
 from dflux.problem.problem import Problem
 from dflux.ranges.range import Bound
 from dflux.ranges.widening import LeftRange
@@ -72,10 +72,8 @@ def _exact_solution_may_leave(problem: Problem, event: LeftRange) -> bool:
     """Whether the exact solution may have left the range too, which would clear the scheme."""
     if event.state is None or not math.isfinite(event.state):
         return False
-    if may_pass_given_end(problem, event.stretch, event.bound):
-        return True
-    may_grow = problem.forcing.unforeseen and not problem.states.is_fixed
-    return may_grow and not _oscillates_outwards(problem, event)
+    may_pass = may_pass_end(problem, event.stretch, event.bound)
+    return may_pass and not _oscillates_outwards(problem, event)
 
 
 def _oscillates_outwards(problem: Problem, event: LeftRange) -> bool:
