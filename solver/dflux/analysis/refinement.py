@@ -33,14 +33,18 @@ class SchemeBreaksDown(Exception):
 def refinement_finding(
     problem: Problem, counts: tuple[int, ...], steps: int, end: float, own_flux: bool
 ) -> float | str:
-    """For a run of so many `steps` on the cells `counts`, up to the time `end`. With `own_flux`,
-    the monotone scheme has the config's typed fluxes, and so selects the same connections."""
+    """0 if the scheme converges to the monotone one's solution, the relative distance that remains
+    if it does not, or else the reason why there is no verdict. A scheme that breaks down gets 1.
+
+    The run that is checked took so many `steps` on the cells `counts`, up to the time `end`. With
+    `own_flux`, the monotone scheme has the config's typed fluxes, and so the same connections.
+    """
     budget = max(_UPDATES, _SHARE * steps * sum(counts))
     try:
         finding = convergence_finding(_grid_pairs(problem, counts, end, own_flux, budget))
         if finding != UNDECIDED:
             return finding
-        # In a long run, the right solution may have left the domain before the first comparison.
+        # In a long run, the waves that differ may have left the domain before the first comparison.
         # A fault in the early part of the run is a fault too, but a pass there proves nothing.
         early = convergence_finding(_grid_pairs(problem, counts, _EARLY * end, own_flux, budget))
         return early or UNDECIDED

@@ -61,6 +61,7 @@ def remarks(limit: StepLimit) -> list[str]:
             "vanish as the grid is refined."
         )
     formulas = [typed_on(problem, index) for index in range(len(problem.stretches))]
+    # A typed flux is `placed` if its formula uses the position of the face or its cells.
     if any(each and each.placed and q.jumps for each, q in zip(formulas, problem.stretches)):
         found.append(
             "Where the flux jumps and no interface is declared, the scheme selects a connection "

@@ -9,9 +9,10 @@ its empty state. The first of these rules that fits decides:
 
 1. A hump or a branch of F that the initial or boundary data reach into is physical.
 2. If the data lie only on a simple root, and only one side of it has a hump, that side is physical.
-   This does not apply if `flux.range` excludes the hump. A hump just below u = 0 counts only if
-   some data are negative, or it flows the way of the given flows, or rightwards if there are none.
-   So u + u² is a channel that is empty at 0, and not a road that is jammed there.
+   This does not apply if `flux.range` excludes the hump. Nor does it apply to a hump just below
+   u = 0 on which F is negative: u + u² is a channel that is empty at 0, and not a road that is
+   jammed there. If flows are given at the ends, F on that hump must have the sign of one of them
+   instead. If another stretch has negative data, any such hump counts.
 3. Otherwise `flux.range` decides, if it is given.
 4. Failing that, the root is a jam if it closes a hump that starts at u = 0, and is empty if not.
 
@@ -59,7 +60,8 @@ class Carriers(NamedTuple):
 
 @dataclass(frozen=True)
 class PhysicalStates:
-    """The `physical` ones among the `lobes` of a flux at one x and t. `limits` is flux.range."""
+    """The `physical` ones among the `lobes` of a flux at one x and t. `limits` is flux.range. The
+    data lie between `outline.lo` and `outline.hi`."""
 
     outline: Outline
     lobes: Sequence[Lobe]
@@ -97,7 +99,7 @@ class PhysicalStates:
         # The stops are the states at which F turns, becomes flat or ceases to be defined.
         stops = outline.stops[(outline.stops > highest.lo) & (outline.stops >= outline.hi)]
         if not stops.size:
-            return first_saddle(outline, highest)
+            return first_saddle(outline, highest)  # This is where F' touches 0, if it does.
         flows = np.abs(outline.row.value(stops))
         if abs(outline.values[-1]) < 1e-6 * flows.max():
             return None  # F tends to 0 as u grows, but never reaches a jam.
@@ -173,6 +175,7 @@ class PhysicalStates:
                 jam = upper.hi if upper.zero_at_hi else None
         lo = float(outline.u[0]) if empty is None else empty
         hi = float(outline.u[-1]) if jam is None else jam
+        # `outline.maxima` has 1 for each maximum of F, and -1 for each minimum.
         maxima = outline.turns[outline.maxima == direction.sign]
         return Carriers(lo, hi, empty, jam, maxima[(lo <= maxima) & (maxima <= hi)].tolist())
 
@@ -199,8 +202,8 @@ class PhysicalStates:
 
     def _counter_lobe_above(self, direction: Direction) -> Lobe | None:
         """The lobe just above the physical ones, if it carries a flow in `direction` and the
-        highest physical lobe does not. If there is an empty state, its flow must also have a
-        maximum, and the data must lie below the zero between the two."""
+        highest physical lobe does not. If there is an empty state, |F| must also have a maximum in
+        that lobe, and the data must lie below the zero between the two."""
         highest = self.physical[-1]
         if highest.direction is direction:
             return None
@@ -309,9 +312,10 @@ def _guess(below: Lobe, above: Lobe, limits: Limits) -> tuple[list[Lobe], Ground
             return [above], Grounds.RANGE
         if room_above <= 0 or same_state(limits[1], above.lo):
             return [below], Grounds.RANGE
+    # If flux.range is given, it extends to both sides of the root, so rule 4 is tried first.
     if below.is_hump and below.lo == 0:
         return [below], Grounds.CONVENTION
     if above.lo == 0 or (above.is_hump and above.hi == 0) or room_below == room_above:
         return [above], Grounds.CONVENTION
-    # flux.range extends to both sides of the root. The side that has more of it is taken.
+    # Otherwise the side that has more of flux.range is taken.
     return [below if room_below > room_above else above], Grounds.RANGE

@@ -1,7 +1,7 @@
 """The flux at an open end of a grid.
 
 It is F(u) of the last cell. Where waves enter, that cell must keep its state, so the flux must
-equal that of the cell's inner face. That takes care if F varies in x. For an upwind scheme it is
+equal that of the cell's inner face. This needs care if F varies in x. For an upwind scheme it is
 enough to evaluate F at the same x as the inner face does. A central scheme also has a viscous flux
 on that face, which does not vanish with dx. The end then passes the inner face's whole flux H,
 corrected so that the cell changes just as it would under Godunov's flux G. At the left end, with
@@ -31,7 +31,8 @@ _UPWIND = 1e-4
 
 def outflow_flux(mesh: Mesh, port: PortId, trace: Term, offset: int) -> Term:
     """The flux on an outflow boundary. `trace` is the state just inside it, and `offset` is the
-    position of the outermost cell relative to the cell that owns the boundary face."""
+    position of the outermost cell relative to the cell just left of the boundary face. So it is 1
+    at the left end, and 0 at the right end."""
     own = mesh.grid_flux[port.stretch].flux(port.side.index)
     if not _varies_between_faces(mesh, port):
         return own(trace)
@@ -55,7 +56,8 @@ def inner_face(mesh: Mesh, port: PortId) -> Faces | None:
 
 
 def _varies_between_faces(mesh: Mesh, port: PortId) -> bool:
-    """Whether the two faces of the last cell may have different fluxes F."""
+    """Whether the two faces of the last cell may have different fluxes F. A staggered grid, for
+    which `middles_are_faces` holds, has no face on the end and needs no such care."""
     grid, stretch = mesh.grid, mesh.problem.stretches[port.stretch]
     return not (stretch.uniform or grid.middles_are_faces or grid.counts[port.stretch] == 1)
 

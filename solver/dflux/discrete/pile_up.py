@@ -2,8 +2,8 @@
 
 A queue needs states whose flux is smaller than that which arrives. A flux that only rises, as a
 river's does, has none. So what cannot pass stays in one cell, and its state grows as the grid is
-refined. That is known before the run, unless a source, a ramp or a reversal of the flow changes
-what arrives.
+refined. As a rule, the analysis of the problem warns of that before the run. This module is for the
+cases in which it cannot, because a source, a ramp or a reversal of the flow changes what arrives.
 """
 
 from itertools import pairwise
@@ -16,7 +16,7 @@ from dflux.problem.grid import Grid
 from dflux.problem.problem import Problem
 from dflux.sides import Side
 
-# A cell is a pile if it stands this many times as far above all other states as they are spread.
+# A cell is a pile if its excess over all other states is this many times their max - min.
 _TOWERING = 3
 
 

@@ -1,6 +1,6 @@
 """Warnings, from the snapshots, for a source or an end that takes u below the empty state or above
-the full one, and for a rock that is overfilled. A forced inlet also keeps an account of its own, at
-every step."""
+the full one, and for a rock that is overfilled. A forced inlet is checked at every step instead, by
+`couplings.forced_inlet`."""
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def warn_of_overdrawn_ends(problem: Problem, u: Array, t: float, notes: list[str
         if keeps_own_account or any(note.startswith(opening) for note in notes):
             continue
         limits, state = end.physical_limits(problem.stretch_ends), float(u[end.port.side.index])
-        # An end can pass only the lower limit, so the margin for rounding is added to the state.
+        # An outflow can only take u too low, so the margin for rounding is added to the state.
         with_margin = state + _NOTICEABLE * limits.typical_state
         # This takes an interval of states for each port. An end has one port, and here one state.
         if limits.are_passed_by([(with_margin, with_margin)]):
@@ -70,8 +70,8 @@ def warn_of_overfilled_rock(
     problem: Problem, grid: Grid, u: Array, t: float, notes: list[str]
 ) -> None:
     """Adds a note if a fractional flow has passed its full state, and no note says so yet. That
-    happens where less may leave a rock than a full one carries. The formula goes on beyond the full
-    state, and the water backs up into states that have no meaning."""
+    happens behind a door or a ramp that lets less through than arrives. The formula goes on beyond
+    the full state, and the water backs up into states that have no meaning."""
     if any("above the full state" in note for note in notes):
         return
     for stretch, first in enumerate(grid.starts[:-1]):
@@ -105,5 +105,6 @@ def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float 
             goes_on_below = states.physical[0] != states.lobes[0]
             if states.full is None and goes_on_below:
                 return None
+            # `driest` is the empty state, also in a flood against gravity.
             found.add(bound.pick(states.driest, states.full))
     return found.pop() if len(found) == 1 else None

@@ -1,4 +1,6 @@
-"""`connection.continuous`: the quantity at an interface, and the connection that it selects."""
+"""`connection.continuous` names a function p(u), such as the capillary pressure, that must be equal
+on the two sides of an interface. Here p is called the quantity. This module sets it up, and finds
+the connection that it selects. A `Request` is what the config asks for at one interface."""
 
 import math
 from dataclasses import replace
@@ -126,7 +128,7 @@ def _notes(left: QuantitySide, right: QuantitySide, from_range: set[float]) -> t
     for word, ends in (("empty", (left.lo, right.lo)), ("full", (left.hi, right.hi))):
         taken = from_range.intersection(ends)
         if not taken or (word == "empty" and taken == {0.0}):
-            continue
+            continue  # That u = 0 is empty goes without saying.
         values = [each.value(np.array([end])) for each, end in zip((left, right), ends)]
         if not np.allclose(values[0], values[1], 1e-11, 0):
             notes.append(
@@ -142,7 +144,7 @@ def connection_of(request: Request, flux_pair: FluxPair) -> tuple[float | None, 
 
     Returns (F̄, ()) if that is an (A,B) connection. Otherwise it returns None, and a list of states
     (left, right) at which the quantity is equal on the two sides. `godunov.through` finds the flux
-    from that list. It runs from empty to full, even if the range is narrower.
+    from that list. All states from empty to full count, even if the range is narrower.
     """
     quantity = request.quantity
     assert quantity
@@ -174,11 +176,13 @@ def level_of(flux_pair: FluxPair, pairs: Pairs) -> float | None:
         return None
     empty, full = pairs[0], pairs[-1]
     agree = all(abs(g.at(a) - f.at(b)) <= flux_pair.slack for a, b in (empty, full))
+    # An (A,B) connection needs two fluxes that agree at their empty and at their full states, or
+    # else an extremum in each, which A and B lie beyond.
     if not (agree or (g.turning_points and f.turning_points)):
         return None
     a, b = (full[0], empty[1]) if orientation is Orientation.BELL else (empty[0], full[1])
     level = cast(float, godunov.through(g.scalar(orientation), f.scalar(orientation), pairs, a, b))
     if orientation.sign * (flux_pair.optimal - level) <= 1e-14 * flux_pair.scale:
         level = flux_pair.optimal
-    # No states A and B in the ranges carry a flux that is further from the optimal than `tightest`.
+    # `tightest` is the most restrictive F̄ that some states A and B in the ranges can carry.
     return level if orientation.sign * (level - flux_pair.tightest) >= -flux_pair.slack else None

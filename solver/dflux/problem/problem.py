@@ -61,7 +61,7 @@ class Problem(Statement):
         """The problem on ranges that reach further where the solution has left them. Raises
         RunError, which says when and where, if there are none."""
         # Room to spare saves later widenings. But it may reach past the empty or the full state,
-        # to a hump that rules out the connection. The range then takes only the next step.
+        # to a hump that rules out the connection. The range is then widened only once.
         with suppress(ConfigError):
             return self._widened(event, with_room=True)
         try:
@@ -89,7 +89,7 @@ class Problem(Statement):
     @cached_property
     def no_fixed_step(self) -> str | None:
         """Why no one time step serves all the states that may occur, as a clause; or None if one
-        does. The ranges stop short of the states at fault."""
+        does. The cause is a state at which a speed is infinite, just outside the ranges."""
         # Implicit steps can take an infinite diffusion.
         terms_limit_step = self.equation.storage or self.settings.scheme.diffusion == "explicit"
         for index, stretch_flux in enumerate(self.stretch_fluxes):
@@ -105,6 +105,7 @@ class Problem(Statement):
         """The states that the solution can reach in a stretch. This does not grow with a
         flux.range that is wider than need be."""
         states = self.stretch_fluxes[stretch].states
+        # Once a range has been widened, the prediction of the states has proved wrong.
         return states.span if self.moves else self.ranges.states_reached(stretch, states)
 
     @property
@@ -167,12 +168,13 @@ class Problem(Statement):
 
     @cached_property
     def orientation(self) -> Orientation:
-        """How monotone fluxes are taken, where nothing depends on it."""
+        """Whether a monotone flux counts as a bell or as convex, where either would serve."""
         return usual_orientation(self.stretch_fluxes)
 
     @property
     def unimodal(self) -> bool:
-        """Whether all fluxes are bells, or all of convex type."""
+        """Whether all fluxes are bells, or all of convex type, at every x within their
+        stretches."""
         kinds = {stretch_flux.kind for stretch_flux in self.stretch_fluxes} - {FluxKind.MONOTONE}
         of_one_type = len(kinds) <= 1 and FluxKind.MANY not in kinds
         return of_one_type and None not in self.analysis.inner_orientations

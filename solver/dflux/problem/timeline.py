@@ -32,7 +32,7 @@ from dflux.problem.pulses import has_table, parts_without_u, pulses
 from dflux.ranges.range import Span
 
 _PLAIN = float, int, str, tuple
-_PLACES = 64  # at most, for a formula whose times differ from piece to piece in x
+_PLACES = 64  # A formula in x and t is searched for jumps in t at no more than this many places.
 _TIMES_AT_MANY_PLACES = 2**13
 _TOLERATED = 0.1  # how far a signal may stray from a straight line in a step, of its whole swing
 
@@ -70,7 +70,7 @@ def _signals(tree: Node, settings: Settings) -> list[Node]:
 
 @lru_cache(maxsize=8)
 def jumps(case: Case) -> Array:
-    """In order, when anything jumps, or a table has a row that a step might miss."""
+    """The sorted times at which any data jump, or at which a table in t has a row."""
     return jumps_of([tree for _, tree in formulas_in_time(case.settings)], case.settings)
 
 
@@ -96,7 +96,8 @@ def cuts_of_fixed_steps(case: Case, dt: float) -> Array:
 
 def corners(case: Case, share: float, samples: int) -> Array:
     """The corners of a polyline in t that follows all the data, jumps aside, to within this `share`
-    of their whole swing. They are found from so many evenly spaced `samples`, and are no closer."""
+    of their whole swing. The data are read at `samples` evenly spaced times, so the corners are no
+    closer together than those."""
     settings, end = case.settings, case.settings.time.end
     parts = {
         numeric(part): None
@@ -147,7 +148,8 @@ def unresolved(case: Case, dt: float, dx: float) -> Iterator[str]:
             if "x" not in part.names:
                 signals.append(part)
                 continue
-            # A source that travels less than a cell in a step is followed, and not read in passing.
+            # At a fixed x, a narrow source that passes by seems to change quickly. If it travels
+            # less than a cell in a step, that does no harm, so it is read along its path instead.
             followed = _slow_paths(part, end, dx / dt) if key.startswith("equation.source") else []
             if followed:
                 signals += _along(part, followed, settings.grid.domain)

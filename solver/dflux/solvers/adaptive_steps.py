@@ -23,7 +23,9 @@ class AdaptiveSteps:
         self._unbounded = np.full(len(march.discrete.system.stencils), np.inf)
 
     def landed(self, leg: Leg, times: Array) -> Array:
-        """The times at which the states for these times are taken."""
+        """The times that the output for these `times` really has. They differ only if the config
+        asks for the state after the first step that reaches each time, which is called
+        `overshoot`."""
         if not self._discrete.clock.overshoot:
             return times
         steps, fractions = leg.landings(times)
@@ -51,7 +53,8 @@ class AdaptiveSteps:
             if not batches:  # Otherwise the next leg meets it, unless the run stops before.
                 raise
         finally:
-            # Looking at steps that have passed must not stop the run, nor widen its range.
+            # Probes and quantities will replay parts of these steps. The kernel's bounds are
+            # lifted, so that a replay cannot stop the run or widen its range.
             self._march.stepper.restrict(-self._unbounded, self._unbounded)
         return self._joined(state, batches)
 

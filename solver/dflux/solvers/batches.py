@@ -3,6 +3,9 @@
 All steps of a batch have one length, except that they end on each jump of the data. The length is
 what the states present allow, and where accuracy matters what the error in time allows. The batch
 is checked after it has been taken, and the steps from the first faulty one on are taken back.
+
+An *allowance* is a step limit, with the interval of states for which it holds. `readings` are the
+times at which the probes are read.
 """
 
 import math
@@ -30,9 +33,12 @@ _LEAST_HEADROOM = 0.02
 class Control(NamedTuple):
     """All that decides the next batch, beside the state at the time t.
 
-    steps: how many it has. previous: the step of the batch before. longest: what accuracy
-    and caution allow its step to be. headroom, least_rate: see `LocalLimits.for_ring`.
-    size: that of the solution so far, which errors are measured by.
+    steps: the number of its steps.
+    previous: the length of a step in the batch before.
+    longest: an upper bound on that length, from the error in time or from a step that failed.
+    headroom: the fraction by which the CFL rate may grow during the batch.
+    least_rate: a CFL rate that the batch must allow for, such as that of a state just met.
+    size: the size of the solution so far, against which errors are measured.
     """
 
     t: float
@@ -47,7 +53,8 @@ class Control(NamedTuple):
 class Batch(NamedTuple):
     """Steps that have passed their checks, and the control for the next ones. `marks` has their
     ends as times, from the batch's start on, and curves are sampled after the steps `samples`.
-    `needed` counts the states that would be kept if there were no readings."""
+    `needed` counts the states that would be kept if there were no readings. It decides where a leg
+    of the run ends, which must not depend on the probes."""
 
     marks: Array
     table: StepTable
@@ -73,7 +80,7 @@ class Batches:
         return Control(0.0, _FEWEST, dt, dt if self._error else math.inf)
 
     def next(self, state: State, control: Control, readings: Array) -> Batch:
-        """At least one further step. It keeps the states that the first readings will need.
+        """At least one further step. It keeps the states beside the earliest `readings`.
         Raises StepFailed if even a short step fails, as when the solution leaves its range."""
         while True:
             batch = self._attempt(state, control, readings)
@@ -107,7 +114,7 @@ class Batches:
             control = self._after_failure(control, failure, allowance, lengths[stable], taken)
         else:
             headroom = max(control.headroom / 2, _LEAST_HEADROOM)
-            # The kernel stops at a failure, but inaccurate steps have all been taken in vain.
+            # Steps that prove inaccurate have been taken in vain, so the next batch is shorter.
             count = control.steps if taken == stable else taken // 2
             control = control._replace(steps=count, headroom=headroom, least_rate=0.0)
 
@@ -117,10 +124,11 @@ class Batches:
         return Batch(marks[: taken + 1], table.part(0, taken), kept, samples, control, needed)
 
     def _plan(self, state: State, control: Control) -> tuple[Allowance, PlannedSteps, Control]:
-        # A step that is short for other reasons leaves room for faster states.
+        # If accuracy already keeps the step short, the allowance can take in faster states.
         least_rate = max(control.least_rate, self._limits.rate_for(control.longest))
         lull, until = self._lulls.share_from(control.t, self._discrete.dt)
         allowance = self._limits.for_ring(state.ring, control.headroom, least_rate, lull)
+        # A numerical flux may use the speed or λ in force, and looks them up there by the time.
         self._discrete.limit.timetable.enter(control.t, allowance.limit)
         dt = min(allowance.dt, control.longest)
         if not dt > 1e-13 * control.t:
@@ -169,6 +177,7 @@ class Batches:
                 return control._replace(headroom=headroom, least_rate=max(rate, control.least_rate))
             short = short or self._barely_escaped(failure)
             if short and taken:
+                # The good steps are kept. The next batch meets the failure at once, and raises it.
                 return control
         if short and not taken:
             raise failure
@@ -180,7 +189,7 @@ class Batches:
         return abs(failure.value - min(max(failure.value, low), high)) <= 3e-3 * (high - low)
 
     def _up_to(self, kept: Kept, table: StepTable, last: int) -> Kept:
-        """The states up to some step, and that after it."""
+        """The states that were kept before the step `last`, and the state at its end."""
         if kept.steps[-1] == last:
             return kept
         count = int(kept.steps.searchsorted(last, "right"))

@@ -4,8 +4,8 @@ Euler's method errs by h² u_tt/2 in a step, which the states of two equal steps
 
     e = mean |u(t + h) - 2u(t) + u(t - h)| / 2.
 
-That is also about the error that Heun's method leaves at the end of a whole transient. Steps are
-kept so short that e is below the tolerance times the size of the solution. By default the
+Heun's method, which is used if a tolerance is given, has a total error of about that size. Steps
+are kept so short that e is below the tolerance times the size of the solution. By default the
 tolerance shrinks like dx², so that dt shrinks like dx. It also grants the error that a first-order
 scheme makes in space at this step, since a moving shock would otherwise set the step.
 """
@@ -24,7 +24,9 @@ from dflux.solvers.cuts import PlannedSteps
 from dflux.solvers.leg import Kept
 
 _LOOSEST, _CELLS_AT_LOOSEST = 3e-4, 100  # of the default tolerance
-_VALUES_CHECKED = 2**13  # in a batch of explicit steps, which cost less than their checks
+# A check costs more than an explicit step, so only about this many cell values are checked in a
+# batch.
+_VALUES_CHECKED = 2**13
 _LEAST_CHECKS = 3
 _AIM = 0.7  # of the allowed error
 
@@ -43,7 +45,8 @@ class TimeError:
         self._discrete, self._asked = discrete, discrete.problem.settings.scheme.tolerance
         default = _LOOSEST * min(1.0, (_CELLS_AT_LOOSEST / discrete.cells) ** 2)
         self._tolerance = self._asked or default
-        # The error just after a jump of the data soon dies away, so by default the mean counts.
+        # The error just after a jump of the data soon dies away. So by default such data get a
+        # looser tolerance, and a single step may exceed it by far.
         lenient = self._asked is None and timeline.jumps(discrete.problem.case).size > 0
         self._tolerance *= 4 if lenient else 1
         self._most_excess = 20.0 if lenient else 2.0
@@ -53,8 +56,8 @@ class TimeError:
         self._least_size = 1e-3 * (hi - lo)
 
     def checked(self, count: int, at_cuts: StepNumbers) -> StepNumbers:
-        """The ends of steps, in a batch of `count`, at which the error is estimated. None is on a
-        cut, where u_t may jump."""
+        """The ends of steps, in a batch of `count`, at which the error is estimated. Those in
+        `at_cuts` are left out, since they end on a jump of the data, where u_t may jump too."""
         wanted = np.ones(count + 1, bool)
         checks = max(_LEAST_CHECKS, _VALUES_CHECKED // self._discrete.size)
         if not self._discrete.limit.implicit and count > checks:

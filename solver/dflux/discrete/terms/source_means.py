@@ -26,7 +26,7 @@ from dflux.ranges.range import Span
 
 # These are L¹ errors in the cells' means, relative to the L¹ norm of the source.
 _TOLERATED = 1e-2  # Up to this error, r is evaluated at the cell centres.
-_TOLERATED_AT_THRESHOLDS = 0.3  # This replaces it if a threshold of S varies in x.
+_TOLERATED_AT_THRESHOLDS = 0.3  # This applies instead if S switches at a state that varies in x.
 _AIM = 1e-3  # If the centres will not do, the midpoint rule is refined down to this error.
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
@@ -56,9 +56,9 @@ class SourceSummand:
 
     edges: those of the cells of one stretch between interfaces.
     span, end: the states that can occur, and the final time.
-    threshold_varies: whether a state at which S jumps or has no finite slope varies in x. A cell
-        can be stopped at only one value of that state, so r is then evaluated at the cell centres
-        unless they all but miss it.
+    threshold_varies: whether a state at which S jumps or has no finite slope varies in x. The
+        scheme keeps a cell from stepping past that state, for which it takes the value at the
+        centre. To agree with that, r is also read at the centres, unless they miss much of r.
     during_pulses: some times within the brief pulses of the source, if it has any.
     """
 
@@ -85,6 +85,7 @@ class SourceSummand:
             rest = substitute(self._rest, {X: for_cells(0.5 * (edges[:-1] + edges[1:]))})
         else:
             rest = self._rule.mean(self._rest, edges)
+        # This is the product k r, but 0 where k is 0, even if r is undefined there.
         return weighted(for_cells(factors), rest, factors)
 
     def _factor_means(self, edges: Array) -> Array:
@@ -155,7 +156,7 @@ class SourceSummand:
         for column, (t, u) in enumerate(zip(times.tolist(), states.tolist())):
             own_places = np.unique(places[columns == column])
             cuts = np.union1d(base_cuts, crowding(own_places, self._stretch, per_octave=8))
-            # The edges of a window, and the rows of a table, are cuts too.
+            # The places at which a condition in r switches, and the rows of a table, are cuts too.
             in_x = substitute(numeric(self._rest), {T: data(t), U: data(u)})
             cuts = np.union1d(cuts, branch_points(in_x, X, cuts))
             found.append(_Sample(t, u, cuts, self._values(u, 0.5 * (cuts[:-1] + cuts[1:]), t)))

@@ -9,12 +9,14 @@ Where S falls by J at θ, as -k (u > 0.3) does, the jump is taken implicitly. Wi
 the upper branch, the cell gets the value in [S₊, S₊ + J] that is nearest to L. So it stays on θ for
 as long as the source can balance the faces. An upward jump needs nothing, as it drives u away.
 
-Where S is only steep, as -sqrt(u) is at 0, it is cut to no less than S(θ) + min(L, 0) above θ, and
-to no more than S(θ) + max(L, 0) below.
+Where S is only steep, as -sqrt(u) is at 0, its part S(θ) acts in full, since that may rightly take
+u past θ. Only the steep part S - S(θ) is cut: to no less than min(L, 0) above θ, and to no more
+than max(L, 0) below.
 
-If diffusion is implicit, ΔF is only the explicit part of the flux, which the rest may well cancel.
-At an interface, for example, the whole flux is implicit, so the cell before it seems only to fill.
-The source must not act on that. So L is taken with or without ΔF, whichever is nearer to 0.
+If diffusion is implicit, ΔF holds only the explicit fluxes, and the implicit ones may cancel it.
+The flux at an interface cannot be split, and is wholly implicit. So the cell before it seems to
+fill when it does not, and a sink would drain it wrongly. L is therefore taken with or without ΔF,
+whichever is nearer to 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,8 +32,8 @@ from dflux.schemes.limiters import minmod
 
 _ROUNDING = 2.0**-48  # This bounds the rounding error of L, relative to the size of its two terms.
 
-# A bound on ΔF may take its place in L only if the faces can take at most this fraction of a cell's
-# content in one step.
+# `_landing_rate` uses the formula of dflux 0.2 only if the faces can take at most this fraction of
+# a cell's content in one step.
 _MOST_EMPTYING_AT_JUMP, _MOST_EMPTYING_IF_STEEP = 0.5, 0.95
 
 
@@ -93,10 +95,10 @@ class CellsWithSource:
     def _landing_rate(self, threshold: Threshold) -> Node:
         """L, the value of the source that takes each cell exactly to the threshold in this step.
 
-        If θ is the empty state or an end of the range, ΔF is replaced by its bound: the most that
-        the faces could take of the cell's content b(u) - b(θ). That is done only while the bound
-        leaves the source enough of that content. The cell then needs a step or two longer to
-        empty. Baselines that were stored with dflux 0.2 depend on those numbers.
+        One case keeps the formula of dflux 0.2, so that stored results do not change: θ is the
+        empty state or an end of the range, and the step is short. ΔF is then replaced by the most
+        that the faces could take of the cell's content b(u) - b(θ), and the source gets the
+        remainder. The cell needs a step or two longer to empty.
         """
         to_threshold = stored_between(self.mesh, self.faces, LEFT, threshold.state)
         most = _MOST_EMPTYING_AT_JUMP if threshold.jumps else _MOST_EMPTYING_IF_STEEP
