@@ -32,7 +32,7 @@ class Change:
         return (self.got - self.expected) / abs(self.expected)
 
     def cells(self) -> list[str]:
-        values = ["none" if v is None else repr(v) for v in (self.expected, self.got)]
+        values = ["none" if v is None else repr(float(v)) for v in (self.expected, self.got)]
         change = "-" if self.relative is None else f"{self.relative:+.2e}"
         return [self.row, self.column, *values, change]
 
