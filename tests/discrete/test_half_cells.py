@@ -299,3 +299,18 @@ def test_a_rock_that_starts_full_diffuses_at_an_interface_wherever_its_states_li
         return dflux.solve(config).u[-1] - empty
 
     assert drained(empty) == pytest.approx(drained(0), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_implicit_steps_cross_an_interface_in_a_dry_channel():
+    def channel(steps):
+        return tables(
+            flux={"g": "0.3*u^1.5", "f": "u^1.5", "interface": 1},
+            equation={"diffusion": 0.05},
+            scheme={"diffusion": steps},
+            grid={"domain": [0, 2], "cells": 100, "boundary": {"left": 0.2}},
+            u=0,
+            end=8,
+        )
+
+    assert final(channel("implicit")) == pytest.approx(final(channel("explicit")), abs=2e-3)

@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array
-from dflux.formula.tree import CONDITIONS, ONE, ZERO, Node, apply, placeholder, substitute, walk
+from dflux.formula.tree import (
+    CONDITIONS,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    number,
+    placeholder,
+    substitute,
+    walk,
+)
 
 SWITCHING = CONDITIONS | {"floor", "step"}  # the operations that are piecewise constant
 _AT_ZERO = np.zeros(1)
@@ -32,14 +42,14 @@ def _branch(condition: Node, a: Node, b: Node) -> Node:
     return a if a is b else apply("where", condition, a, b)
 
 
-def _implicit_slope(node: Node, slopes: list[Node]) -> Node:
+def _implicit_slope(node: Node, slopes: list[Node], finite: bool) -> Node:
     """The slope -r_p p'/r_c of the root c of r(c, p) = 0. It is taken as 0 where r is flat in c,
     and is that of an end of the bracket where the root is held there."""
     here = node.value.at(node, node)
     change = ZERO
     for index, slope in enumerate(slopes[3:]):
         if slope is not ZERO:
-            by_argument = derivative(node.value.value, placeholder(index))
+            by_argument = derivative(node.value.value, placeholder(index), finite)
             change = _sum(change, _product(substitute(by_argument, here), slope))
     r, r_c = (substitute(tree, here) for tree in node.value)
     steep = r_c > _FLAT * apply("abs", change)
@@ -49,8 +59,12 @@ def _implicit_slope(node: Node, slopes: list[Node]) -> Node:
     return _branch((node <= lo) & (r > 0), slopes[0], below_hi)
 
 
-def _chain_rule(node: Node, slopes: list[Node]) -> Node:
+def _chain_rule(node: Node, slopes: list[Node], finite: bool) -> Node:
     a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+
+    def off_zero(value: Node) -> Node:
+        return _branch(apply("==", value, 0.0), number(_FLAT), value) if finite else value
+
     match node.op:
         case "+":
             return _sum(da, db)
@@ -63,7 +77,7 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
         case "/":
             return _sum(da, _negative(_product(node, db))) / b
         case "^":
-            by_base = _product(b * apply("^", a, b - 1), da)
+            by_base = _product(b * apply("^", off_zero(a), b - 1), da)
             return _sum(by_base, _product(node * apply("log", a), db))
         case "min":
             return _branch(a < b, da, db)
@@ -74,7 +88,7 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
         case "abs":
             return _branch(a < 0, -da, da)
         case "sqrt":
-            return da / (2 * node)
+            return da / (2 * off_zero(node))
         case "exp":
             return _product(node, da)
         case "log":
@@ -88,19 +102,23 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
         case "tanh":
             return _product(1 - node * node, da)
         case "root":
-            return _implicit_slope(node, slopes)
+            return _implicit_slope(node, slopes, finite)
     return ZERO  # conditions, floor and step are piecewise constant
 
 
-def derivative(tree: Node, variable: Node) -> Node:
-    """The derivative away from kinks and jumps. It is `ZERO` for a piecewise constant tree."""
+def derivative(tree: Node, variable: Node, finite: bool = False) -> Node:
+    """The derivative away from kinks and jumps. It is `ZERO` for a piecewise constant tree.
+
+    With `finite`, the infinite slope of a square root or a power at 0 is replaced by a huge one.
+    The slope of u √u at 0 is then 0, where the product rule would give 0 times infinity.
+    """
     slopes: dict[Node, Node] = {}
     for node in walk(tree):
         inner = [slopes[arg] for arg in node.args]
         if all(slope is ZERO for slope in inner):
             slopes[node] = ONE if node is variable else ZERO
         else:
-            slopes[node] = _chain_rule(node, inner)
+            slopes[node] = _chain_rule(node, inner, finite)
     return slopes[tree]
 
 

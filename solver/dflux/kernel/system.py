@@ -123,7 +123,7 @@ class System:
             index = (stencil.first + leaf.value) % self.size
             if leaf.args[0] is not U or not self.coupled[index]:
                 continue
-            slope = derivative(stencil.stiff, leaf)
+            slope = derivative(stencil.stiff, leaf, finite=True)
             if leaf.value > 0:
                 by_right = slope if by_right is ZERO else by_right + slope
             else:

@@ -72,14 +72,11 @@ class HalfCell:
 
     def carried(self, own: Term, on_interface: Term) -> Node:
         """The total flux between the cell's state and one on the interface."""
-        # The flux is known only on `span`, so the convective part takes a clipped state.
-        clipped = minimum(maximum(on_interface, data(self.span[0])), data(self.span[1]))
-        if self.side is Side.LEFT:
-            convected = godunov.plain(self.flux, own, clipped)
-            a, b = own, on_interface
-        else:
-            convected = godunov.plain(self.flux, clipped, own)
-            a, b = on_interface, own
+        a, b = self.side.pick((own, on_interface), (on_interface, own))
+        # The flux is known only on `span`, so the convective part takes clipped states. The search
+        # for the state on the interface may leave it, and so may Newton's method for the cell's.
+        lo, hi = map(data, self.span)
+        convected = godunov.plain(self.flux, *(minimum(maximum(u, lo), hi) for u in (a, b)))
         total, drop = as_node(convected), self.conductors.drop(a, b)
         if drop is not ZERO:
             total = total - drop
