@@ -251,3 +251,17 @@ def test_a_heated_layer_that_starts_at_0_reaches_its_steady_state_with_adaptive_
     )
     solution = dflux.solve(config)
     assert solution.u[-1, :20] == pytest.approx(0.1 * solution.x[:20], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_long_implicit_steps_do_not_shift_the_steady_state_of_a_sink_that_switches_off():
+    """The steady state is (1 - 2x)² up to x = 1/2, and 0 beyond."""
+    config = tables(
+        flux={"formula": 0},
+        equation={"diffusion": 1, "source": "-8*(u > 0)"},
+        scheme={"step": "adaptive", "diffusion": "implicit"},
+        grid={"domain": [0, 1], "cells": 50, "boundary": {"left": 1, "right": "closed"}},
+        u=1,
+        end=5,
+    )
+    assert mass(dflux.solve(config))[-1] == pytest.approx(1 / 6, rel=0.005)

@@ -166,7 +166,8 @@ class LocalLimits:
             self._known[allowed, lull] = self._allowance(allowed, lull)
         allowance = self._known[allowed, lull]
         if allowance.limit.implicit:
-            return allowance._replace(dt=min(allowance.dt, self._solvable_step(present)))
+            longest = min(self._solvable_step(present), self._step_beside_thresholds(present))
+            return allowance._replace(dt=min(allowance.dt, longest))
         return allowance
 
     def _solvable_step(self, present: list[Bins]) -> float:
@@ -175,6 +176,21 @@ class LocalLimits:
         spread = max(float(table.rates[2, bins.start : bins.stop].max()) for table, bins in pairs)
         ratio = ADAPTIVE_STIFFNESS * limit.dx / spread if spread else math.inf
         return max(ratio, limit.paced_ratio) * limit.dx
+
+    def _step_beside_thresholds(self, present: list[Bins]) -> float:
+        """The longest implicit step that a source with a threshold allows.
+
+        A step stops the source where it would take a cell past the threshold, although diffusion
+        may refill that cell in the same step. That error shifts even a steady state, so the error
+        in time does not show it. While it can occur, steps are no longer than fixed ones.
+        """
+        limit, times = self._discrete.limit, [math.inf]
+        for stretch, (table, bins) in enumerate(zip(self._tables, present)):
+            span = float(table.states[bins.start]), float(table.states[bins.stop])
+            times += [term.time_to_threshold(stretch, span) for term in self._discrete.terms]
+        if min(times) == math.inf:
+            return math.inf
+        return max(min(times), limit.method.default_cfl * limit.dx / limit.rates.pace)
 
     def _allowance(self, allowed: tuple[Bins, ...], lull: float) -> Allowance:
         whole, pairs = self._discrete.limit, list(zip(self._tables, allowed))

@@ -29,6 +29,7 @@ from dflux.formula.tree import (
     substitute,
 )
 from dflux.problem.pulses import times_within_pulses
+from dflux.ranges.range import Span
 
 _SOON = 0.02  # A blow-up that is predicted within this fraction of the elapsed time stops the run.
 
@@ -118,6 +119,9 @@ class Source(EquationTerm):
         self, faces: list[Faces], stretch: int, nodes: Array
     ) -> tuple[Array | float, Array | float]:
         return 0.0, self._slopes(stretch).decays_between(nodes)
+
+    def time_to_threshold(self, stretch: int, span: Span) -> float:
+        return self._slopes(stretch).time_to_threshold(span)
 
     def explain(self, stretch: int, x: float, t: float, u: float) -> None:
         """Raises RunError if the source alone would soon take u to infinity. The range of states

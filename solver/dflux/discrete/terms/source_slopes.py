@@ -6,6 +6,7 @@ short enough there. So thresholds are left out of the limit, and the source term
 cell from stepping past them; see `source_thresholds.py`.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -212,6 +213,25 @@ class SourceSlopes:
     def growth(self) -> float:
         """The largest S_u/b_u, or 0."""
         return max(0.0, float(self._even[1].max())) if "u" in self.tree.names else 0.0
+
+    def time_to_threshold(self, span: Span) -> float:
+        """The least time in which the source could take a state of this span to a threshold."""
+        if not self.thresholds:
+            return math.inf
+        states, fastest = self._threshold_states, self._fastest_change
+        distance = float(np.maximum(states - span[1], span[0] - states).clip(min=0).min())
+        return distance / fastest if fastest else math.inf
+
+    @cached_property
+    def _threshold_states(self) -> Array:
+        return np.unique([self._on(each.state, 0.0) for each in self.thresholds])
+
+    @cached_property
+    def _fastest_change(self) -> float:
+        """The largest |S|/b_u."""
+        u = np.linspace(*self.span, 65)
+        rates = np.abs(self._on(self.tree, u[:, None])) / self._capacity(u)[:, None]
+        return float(rates[np.isfinite(rates)].max(initial=0.0))
 
     def decays_between(self, nodes: Array) -> Array:
         """The largest -S_u/b_u in each interval between the increasing states `nodes`."""

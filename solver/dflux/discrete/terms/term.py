@@ -83,6 +83,11 @@ class EquationTerm:
         spread, decay, _ = self.rates(faces)
         return spread, decay
 
+    def time_to_threshold(self, stretch: int, span: Span) -> float:
+        """The least time in which the term could take a state of this span to one at which it
+        switches off."""
+        return math.inf
+
     def bounds(self, stretch: int) -> tuple[float, float]:
         """The least and the greatest state at which the term can be used in a stretch."""
         return -math.inf, math.inf
