@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import dflux
+from dflux.ranges.range import Bound
+from dflux.ranges.widening import LeftRange
 from helpers import final, problem, refusal, tables
 
 
@@ -142,3 +144,15 @@ def test_a_flow_that_passes_a_given_range_stops_a_scheme_that_may_overshoot():
     config["flux"]["range"] = [0, 1]
     with pytest.raises(dflux.RunError, match="left the range"):
         dflux.solve(config)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sink", ["-u/(0.05 + u)", "exp(-u/0.01) - 1"])
+def test_a_sink_that_saturates_keeps_the_range_clear_of_its_steep_part_below_0(sink):
+    grid = {"domain": [0, 10], "cells": 40, "boundary": {"left": 1}}
+    config = tables(flux={"formula": "u"}, equation={"source": sink}, grid=grid, u=1, end=10)
+    wider = problem(config)
+    for state in (0.8, 0.6, 0.1):
+        wider = wider.widened(LeftRange(0, Bound.LOWER, x=1.0, t=1.0, state=state))
+    assert -0.05 < wider.range[0] <= 0
+    assert final(config).min() >= 0

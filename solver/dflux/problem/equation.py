@@ -13,8 +13,9 @@ from dflux.config.model import Settings
 from dflux.errors import Faults
 from dflux.flux.profile import Profile
 from dflux.flux.stretch import Stretch
-from dflux.formula.evaluate import constant
-from dflux.formula.tree import ZERO, Node, T, X, numeric, parts_in
+from dflux.formula.calculus import derivative
+from dflux.formula.evaluate import Function, constant
+from dflux.formula.tree import ZERO, Node, T, U, X, numeric, parts_in
 from dflux.problem import saturation, soundness
 from dflux.problem.grid import Grid
 from dflux.problem.stretches import flux_formulas
@@ -124,6 +125,20 @@ class Equation:
         ends = saturation.rising_span(storage, self.initial_span(index), (lo, hi))
         flat = [end for end in ends if saturation.saturates_at(storage, end, ends)]
         return saturation.saturation_clause(flat[0]) if flat else None
+
+    def is_far_stiffer(self, index: int, wider: Span, span: Span) -> bool:
+        """Whether the source of a stretch would need a vast number of steps on the `wider` span of
+        states, and far more than on `span`."""
+        if not self.source:
+            return False
+        slope = Function(derivative(self.source[index], U), [U, X, T])
+
+        def steps_on(states: Span) -> float:
+            u = np.linspace(*states, 129)[:, None, None]
+            slopes = np.abs(slope(u, *self.source_samples(index)))
+            return self._end * float(slopes[np.isfinite(slopes)].max(initial=0.0))
+
+        return steps_on(wider) > max(1e6, 1e3 * steps_on(span))
 
     def fault_on(self, index: int, lo: float, hi: float) -> str | None:
         """Why no time step could serve all the states from lo to hi in a stretch, as a clause."""

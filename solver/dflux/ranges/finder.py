@@ -222,11 +222,23 @@ class RangeFinder:
         # width and the overshoot, which takes half as many doublings as reaching that state.
         distance = math.sqrt(states.width * abs(event.state - states.end(bound)))
         goal = states.end(bound) + bound.sign * distance
+        needed = wider[event.stretch].states.span
         with suppress(RunError):
             while bound.sign * (goal - wider[event.stretch].states.end(bound)) > 0:
-                wider = self._moved(wider, moves, move, place)
+                further = self._moved(wider, moves, move, place)
+                if self._is_costly(event.stretch, further[event.stretch].states.span, needed):
+                    break
+                wider = further
                 moves.append(move)
         return wider, moves
+
+    def _is_costly(self, index: int, roomy: Span, needed: Span) -> bool:
+        """Whether room that may never be used would take in a pole of a term, or states at which
+        the source is extremely steep. So it would just below 0, for the sink -u/(0.05 + u)."""
+        terms = self.inputs.equation
+        if terms.fault_on(index, *roomy) and not terms.fault_on(index, *needed):
+            return True
+        return terms.is_far_stiffer(index, roomy, needed)
 
     def _moved(
         self, fluxes: Sequence[StretchFlux], earlier: Sequence[Move], move: Move, place: str

@@ -17,6 +17,9 @@ class OtherTerms(Protocol):
         """Why they cannot be used on the states [lo, hi] in the stretch `index`, as a clause for a
         message. None if they can."""
 
+    def is_far_stiffer(self, index: int, wider: Span, span: Span) -> bool:
+        """Whether they would need vastly more time steps on the `wider` span of states."""
+
 
 class RangeInputs(Protocol):
     """A problem as it is stated, before its fluxes are analysed."""
