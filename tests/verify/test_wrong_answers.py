@@ -100,7 +100,7 @@ def a_root_above_zero_is_a_jam(patch):
 
 
 def a_door_drains_below_empty(patch):
-    patch.setattr(FlowEnd, "_leaving", lambda end, around: (1.0, around.ports[0].mean))
+    patch.setattr(FlowEnd, "_leaving", lambda end, around, wanted: (1.0, around.ports[0].mean))
 
 
 def the_road_runs_backwards(patch):

@@ -175,6 +175,10 @@ class Boundary(Coupling):
         domain."""
         return self.named_states
 
+    def diffusing_from(self, ends: StretchEnds) -> set[float]:
+        """The boundary values that diffusion may act from, though they are not in the range."""
+        return set(self.named_states) - set(self.held_states)
+
     @property
     def flow_directions(self) -> list[Direction]:
         """The directions that a flux prescribed at this boundary takes during the run."""

@@ -7,6 +7,7 @@ With diffusion, q is the total flux. All of it passes, unless that would take th
 boundary past the jam or the empty state.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +69,7 @@ class FlowEnd(Boundary):
         if len(self._directions) > 1:
             points_in = offered >= 0
             convected_in, outside_in = self._entering(around, wanted)
-            convected_out, outside_out = self._leaving(around)
+            convected_out, outside_out = self._leaving(around, wanted)
             convected = where(points_in, convected_in, convected_out)
             outside = where(points_in, outside_in, outside_out)
         elif inwards in self._directions:
@@ -76,7 +77,7 @@ class FlowEnd(Boundary):
             convected, outside = self._entering(around, wanted)
         else:
             points_in = False
-            convected, outside = self._leaving(around)
+            convected, outside = self._leaving(around, wanted)
         bounds = minimum(wanted, 0.0), maximum(wanted, 0.0)
         # Diffusion acts between the mean state of the cell at this end and the state `outside`.
         left_and_right = self.in_order(port.mean, outside)
@@ -94,14 +95,23 @@ class FlowEnd(Boundary):
         outside = port.mean if jam is None else jam
         return inwards.sign * port.supply(), outside
 
-    def _leaving(self, around: Surroundings) -> tuple[Term, Term]:
+    def _leaving(self, around: Surroundings, wanted: Term) -> tuple[Term, Term]:
         """The largest convective flux out of the domain, and the boundary value for diffusion."""
         (port,) = around.ports
         outwards = port.side.outwards
         empty = port.flow_limit(outwards).last_state
         if empty is None:
-            empty = around.constant(-_FAR * around.state_scale)
+            driest = around.ends.driest_by_diffusion(self.port)
+            if driest == -math.inf:
+                return wanted, port.mean  # Some boundary value is low enough to draw it all out.
+            empty = around.constant(-_FAR * around.state_scale if driest is None else driest)
         return outwards.sign * port.demand(), empty
+
+    def diffusing_from(self, ends: StretchEnds) -> set[float]:
+        if self.port.side.outwards not in self.flow_directions:
+            return set()
+        driest = ends.driest_by_diffusion(self.port)
+        return {driest} if driest is not None and math.isfinite(driest) else set()
 
     def imposed(self, ends: StretchEnds) -> Iterator[Imposed]:
         for flow in self.extremes(self.table.flux):

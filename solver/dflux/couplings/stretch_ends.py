@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.couplings.degenerate import last_diffusing_state
 from dflux.couplings.lobes import zeros_of
 from dflux.couplings.physical_states import Limits, PhysicalStates, continued, physical_states
 from dflux.errors import fault
 from dflux.flux.outline import Outline
 from dflux.flux.profile import Profile
-from dflux.flux.stretch import Stretch
+from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.sides import Direction, Side
 
 
@@ -38,6 +39,7 @@ class StretchEnds:
     limits: flux.range.
     times: returns a few times at which a flux that varies in t takes its extreme shapes.
     diffuses: whether any state diffuses at a port.
+    diffusivity: `equation.diffusion` at a port, or None if there is none or a viscosity is added.
     mixing: whether states pass all interfaces by viscosity, or in a cell that lies across them.
     only_viscosity: whether `[viscosity]` is all that diffuses.
     """
@@ -50,6 +52,7 @@ class StretchEnds:
     limits: Limits
     times: Callable[[], Sequence[float]]
     diffuses: Callable[[PortId], bool]
+    diffusivity: Callable[[PortId], FluxSamples | None]
     mixing: bool
     only_viscosity: bool
 
@@ -148,6 +151,13 @@ class StretchEnds:
             min(empties) if len(empties) == len(carriers) else None,
             max(jams) if len(jams) == len(carriers) else None,
         )
+
+    def driest_by_diffusion(self, port: PortId) -> float | None:
+        """The `last_diffusing_state` at a port, if F is 0 there. Otherwise None."""
+        diffusivity = self.diffusivity(port)
+        if diffusivity is None or self.physical_states(port).physical:
+            return None
+        return last_diffusing_state(diffusivity, self.extents[port.stretch])
 
     def road_direction(self, ports: Sequence[PortId]) -> Direction:
         """The way that the road runs at the first of these ports at which anything flows."""

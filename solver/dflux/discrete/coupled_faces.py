@@ -94,7 +94,7 @@ def _gap_to_boundary(mesh: Mesh, boundary: Boundary) -> Gap:
     # The outer cell of a staggered grid is centred on the end, and the state lies beyond it.
     towards_middle = side.outwards if grid.middles_are_faces else side.inwards
     gap = Gap((stretch, stretch), end + towards_middle.sign * distance / 2, distance)
-    if named := set(boundary.named_states) - set(boundary.held_states):
+    if named := boundary.diffusing_from(mesh.problem.stretch_ends):
         return gap._replace(reach=(min(named), max(named)))
     return gap
 

@@ -17,7 +17,7 @@ from dflux.couplings.stretch_ends import PortId, StretchEnds
 from dflux.errors import Faults
 from dflux.flux.profile import Profile
 from dflux.flux.sampling import representative_times
-from dflux.flux.stretch import Stretch
+from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.formula.tree import Node, T, data, substitute
 from dflux.problem import checks
 from dflux.problem.connections import VISCOUS, assign, notes_on_ramps
@@ -179,9 +179,15 @@ class Statement(CaseLayout):
             self.settings.flux.range,
             times=lambda: self.moments,
             diffuses=lambda port: self.diffuses_at(*port),
+            diffusivity=self._diffusivity_at,
             mixing=self.scheme.staggered or self.epsilon > 0,
             only_viscosity=self.epsilon > 0 and not self.equation.diffusion,
         )
+
+    def _diffusivity_at(self, port: PortId) -> FluxSamples | None:
+        if self.epsilon > 0 or not self.equation.diffusion:
+            return None
+        return self.equation.diffusion[port.stretch].at_end(port.side)
 
     def physical_states(self, stretch: int, side: Side = Side.LEFT) -> PhysicalStates:
         """The empty and full states at one end of a stretch."""
