@@ -9,7 +9,7 @@ the interval of states that the solution can take. AMG and BTK are papers, which
 docs/mathematics/references.md.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,10 +59,16 @@ class FluxPair:
 
     A flux that is monotone on its range may still have an extremum outside it. On the sides listed
     in `by_formula`, that extremum sets the capacity. On the others, only the range is considered.
+    Either way, a fractional flow gains no capacity from beyond its `residual_states`.
     """
 
     def __init__(
-        self, g: Shape, f: Shape, preferred: Orientation, by_formula: Iterable[Side] = ()
+        self,
+        g: Shape,
+        f: Shape,
+        preferred: Orientation,
+        by_formula: Iterable[Side] = (),
+        residual_states: Mapping[Side, tuple[float, float]] | None = None,
     ) -> None:
         self.g, self.f = g, f
         self.scale = max(g.scale, f.scale)
@@ -73,6 +79,21 @@ class FluxPair:
         self._beyond_range = {
             side: extremum_of_formula(self.on(side), self._type) for side in by_formula
         }
+        if self.orientation and not self.one_way:
+            for side, (empty, full) in (residual_states or {}).items():
+                self._keep_extremum_within(side, empty, full)
+
+    def _keep_extremum_within(self, side: Side, empty: float, full: float) -> None:
+        """With an odd Corey exponent, the formula is monotone through a residual state. That state
+        then takes the place of the extremum, or the connection would drain a dry rock."""
+        q = self.on(side)
+        if q.turning_points:
+            return
+        beyond = self._beyond_range.get(side)
+        extremum = beyond.state if beyond else q.theta(self._type)
+        if not empty - q.gap <= extremum <= full + q.gap:
+            state = empty if extremum < empty else full
+            self._beyond_range[side] = FormulaExtremum(state, q.at(state), turns=True)
 
     @property
     def _type(self) -> Orientation:

@@ -9,7 +9,8 @@ its empty state. The first of these rules that fits decides:
 
 1. A hump or a branch of F that the initial or boundary data reach into is physical.
 2. If the data lie only on a simple root, and only one side of it has a hump, that side is physical.
-   This does not apply if `flux.range` excludes the hump. Nor does it apply to a hump just below
+   This does not apply if the hump lies outside `flux.range`, or beyond the residual states of a
+   fractional flow. Nor does it apply to a hump just below
    u = 0 on which F is negative: u + u² is a channel that is empty at 0, and not a road that is
    jammed there. If flows are given at the ends, F on that hump must have the sign of one of them
    instead. If another stretch has negative data, any such hump counts.
@@ -28,7 +29,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dflux.couplings.lobes import Lobe, first_saddle, is_simple_root, lobes_of, same_state
-from dflux.flux.fractional import residual_states
+from dflux.flux import fractional
 from dflux.flux.outline import Outline
 from dflux.sides import Direction
 
@@ -91,8 +92,8 @@ class PhysicalStates:
         state, or if F only tends to 0 as u grows."""
         if not self.physical:
             return self.limits[1] if self.limits else None
-        if self._residual_states is not None:
-            return self._residual_states[1]
+        if self.residual_states is not None:
+            return self.residual_states[1]
         if self.jam is not None:
             return self.jam
         outline, highest = self.outline, self.physical[-1]
@@ -110,26 +111,22 @@ class PhysicalStates:
         return float(stops[attains_maximum].min())
 
     @cached_property
-    def _residual_states(self) -> tuple[float, float] | None:
+    def residual_states(self) -> tuple[float, float] | None:
         """The two states at which the mobilities of a fractional flow vanish. None if F is no such
         flow, or if the physical lobes lie wholly outside those two states."""
-        found = residual_states(self.outline) if self.physical else None
+        found = fractional.residual_states(self.outline) if self.physical else None
         if found and self.physical[0].lo < found[1] and found[0] < self.physical[-1].hi:
             return found
         return None
-
-    @property
-    def is_fractional_flow(self) -> bool:
-        return self._residual_states is not None
 
     @property
     def driest(self) -> float | None:
         """The least physical state, which users know as the empty one. It equals `empty`, except in
         a flood against gravity. F then has a zero between the data and the residual saturation:
         `empty` is that zero, and this is the residual saturation."""
-        if self._residual_states is None or self.empty is None:
+        if self.residual_states is None or self.empty is None:
             return self.empty
-        residual = self._residual_states[0]
+        residual = self.residual_states[0]
         return self.empty if same_state(residual, self.empty) else min(residual, self.empty)
 
     @property
@@ -219,7 +216,7 @@ class PhysicalStates:
         """Whether |F| has a maximum or a plateau in a lobe, or is nonzero where its formula ends
         there; or whether a fractional flow has its full state there. A polynomial beyond its last
         root has none of these."""
-        if self._residual_states is not None and lobe.lo < self._residual_states[1] <= lobe.hi:
+        if self.residual_states is not None and lobe.lo < self.residual_states[1] <= lobe.hi:
             return True
         stops = self.outline.stops
         far_stops = stops[(lobe.lo <= stops) & (stops <= lobe.hi)]
@@ -291,7 +288,10 @@ def _decide(
     below, above = lower[-1], upper[0]
     if below.is_hump != above.is_hump and is_simple_root(outline, below, above):
         hump = below if below.is_hump else above
-        is_shut_out = limits is not None and (hump.hi <= limits[0] or limits[1] <= hump.lo)
+        is_shut_out = any(
+            span is not None and (hump.hi <= span[0] or span[1] <= hump.lo)
+            for span in (limits, fractional.residual_states(outline))
+        )
         is_unintended_negative = hump.hi == 0 and hump.direction not in ways_below_zero
         if not (is_shut_out or is_unintended_negative):
             return [hump], Grounds.FORMULA

@@ -78,7 +78,7 @@ def warn_of_overfilled_rock(
         own = u[first : grid.starts[stretch + 1]]
         cell = int(np.argmax(own))
         is_among_data = own[cell] <= problem.extent[1]
-        if is_among_data or not problem.physical_states(stretch).is_fractional_flow:
+        if is_among_data or not problem.physical_states(stretch).residual_states:
             continue
         full = _last_physical_state(problem, stretch, Bound.UPPER)
         if full is not None and own[cell] > full + _NOTICEABLE * problem.states.width:

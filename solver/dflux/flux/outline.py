@@ -6,6 +6,7 @@ and from 0.
 """
 
 import math
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +56,22 @@ class Outline:
 
     def at(self, u: float) -> float:
         return float(self.row.value(np.array([u]))[0])
+
+    def cut_to(self, lo: float, hi: float) -> Outline:
+        """The outline of the same flux, as if its formula ended at these two states."""
+        cut = copy(self)
+        for cached in ("_typical_flux", "critical_states"):
+            vars(cut).pop(cached, None)
+
+        def is_inside(u: Array) -> Mask:
+            return (lo + self.gap < u) & (u < hi - self.gap)
+
+        ends = np.array([lo, hi])
+        cut.turns, cut.maxima = (each[is_inside(self.turns)] for each in (self.turns, self.maxima))
+        cut.stops = np.append(self.stops[is_inside(self.stops)], ends)
+        cut.u = np.union1d(self.u[is_inside(self.u)], ends)
+        cut.values, cut.is_stop = self.row.value(cut.u), np.isin(cut.u, cut.stops)
+        return cut
 
     def _stationary_points(self, u: Array, far: float) -> tuple[Array, Array, Array, Array]:
         """The samples that can be trusted, the turning points, their `maxima`, and the ends of

@@ -102,7 +102,22 @@ class InterfaceAnalysis:
         return self._orientation is None and self.on_ranges.orientation is not None
 
     def _pair(self, orientation: Orientation, by_formula: Sequence[Side] = ()) -> FluxPair:
-        return FluxPair(self.on_ranges.g, self.on_ranges.f, orientation, by_formula)
+        g, f = self.on_ranges.g, self.on_ranges.f
+        return FluxPair(g, f, orientation, by_formula, self._residual_states)
+
+    @cached_property
+    def _residual_states(self) -> dict[Side, tuple[float, float]]:
+        """The empty and the full state of each side whose flux is a fractional flow. They are not
+        needed if all waves run one way, or if both fluxes turn within their ranges."""
+        pair, found = self.on_ranges, {}
+        if pair.one_way:
+            return {}
+        for side, stretch in zip(Side, (self.index, self._next)):
+            if not pair.on(side).turning_points:
+                states = self._statement.physical_states(stretch, side.opposite)
+                if states.residual_states:
+                    found[side] = states.residual_states
+        return found
 
     @cached_property
     def _ends_with_given_range(self) -> bool:

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dflux.arrays import Array
+from dflux.flux.fractional import residual_states
 from dflux.flux.humps import Humps, hump_of, joint_orientation, turns_again
 from dflux.flux.outline import Outline
 from dflux.flux.roots import NOISE, bisect
@@ -38,7 +39,30 @@ class LocalStates:
         self, q: Outline, empty: Callable[[], float], sign_of_flow: Callable[[], int]
     ) -> None:
         self.q, self._empty, self.sign_of_flow = q, empty, sign_of_flow
+        self._residual_states = residual_states(q)
         self.reset()
+
+    def within_residual_states(self) -> LocalStates:
+        """The same position, with the formula of a fractional flow cut off where it has no
+        meaning."""
+        if self._residual_states is None:
+            return self
+        cut = LocalStates(self.q.cut_to(*self._residual_states), self._empty, self.sign_of_flow)
+        cut._residual_states = self._residual_states
+        return cut
+
+    def is_past_residual_state(self, bound: Bound) -> bool:
+        if self._residual_states is None:
+            return False
+        return bound.sign * (self.states[bound] - bound.pick(*self._residual_states)) > self.q.gap
+
+    @cached_property
+    def flows_against_gravity(self) -> bool:
+        """Whether this is a fractional flow that has both signs between its residual states."""
+        if self._residual_states is None:
+            return False
+        values = self.q.cut_to(*self._residual_states).values
+        return bool(min(values.max(), -values.min()) > NOISE * np.abs(values).max())
 
     def reset(self) -> None:
         """Set the extreme states back to those of the data."""
@@ -88,6 +112,12 @@ class LocalStates:
             return self.add_trace(bound, side, imposed.flux)
         inwards = imposed.side.inwards.sign
         flux = inwards * min(inwards * imposed.flux, _NEARLY * self.q.asymptote(inwards))
+        if bound is Bound.UPPER and inwards * flux > 0 and self.flows_against_gravity:
+            # Against gravity, an inflow crosses a lobe that flows backwards. So its trace need not
+            # lie on the hump of the data.
+            rock = self.within_residual_states().q
+            supply = (inwards * rock.values[rock.u >= self.states[bound]]).max(initial=0.0)
+            return self.add_trace(bound, side, inwards * min(inwards * flux, supply))
         # The direction is that of the prescribed flux or, if that is 0, of the greatest state's.
         signed_flow = flux if flux != 0 else self.q.at(self.states[Bound.UPPER])
         orientation = Orientation.BELL if signed_flow >= 0 else Orientation.CONVEX
@@ -115,13 +145,17 @@ class FluxJump:
     """A jump of the flux between two neighbouring positions, with the connection that holds there.
 
     orientation: that of the optimal connection, or None if vanishing viscosity takes its place.
+    misreads_rock: whether that connection rests on the formula of a fractional flow beyond its
+        residual states. It may do so if the flow is against gravity, and does if a trace is there.
     """
 
     def __init__(self, left: LocalStates, right: LocalStates, forcing: InterfaceForcing) -> None:
         self.left, self.right, self.forcing = left, right, forcing
         self.orientation: Orientation | None = None
         self._solved: dict[_RiemannData, tuple[float, float, bool]] = {}
+        self.misreads_rock = False
         if not forcing.viscous:
+            self.misreads_rock = left.flows_against_gravity or right.flows_against_gravity
             capped = bool(forcing.caps)
             self.orientation = joint_orientation(
                 left.q, right.q, left.humps, right.humps, capped, self._sign_of_flow
@@ -139,10 +173,16 @@ class FluxJump:
         left, right = self.left.states, self.right.states
         problem = bound, self.orientation, left[bound], right[bound]
         if problem not in self._solved:  # Most problems come again in every sweep.
+            was_past = self._is_past_residual_state(bound)
             found = self._solve(bound)
+            if self.orientation and not was_past and self._is_past_residual_state(bound):
+                self.misreads_rock = True
             self._solved[problem] = left[bound], right[bound], found
         left[bound], right[bound], found = self._solved[problem]
         return found
+
+    def _is_past_residual_state(self, bound: Bound) -> bool:
+        return any(local.is_past_residual_state(bound) for local in (self.left, self.right))
 
     def _solve(self, bound: Bound) -> bool:
         orientation = self.orientation

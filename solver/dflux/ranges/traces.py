@@ -71,6 +71,11 @@ class TraceSearch:
         self._locals = [
             self._local_states(index, initial, scale) for index in range(len(stretches))
         ]
+        self._join_neighbours()
+
+    def _join_neighbours(self) -> None:
+        """Puts a jump of the flux between each position and the next."""
+        stretches, forcing = self._stretches, self._forcing
         self._inner_jumps = [
             [
                 FluxJump(left, right, InterfaceForcing(index, forcing.mixing and stretch.jumps))
@@ -117,8 +122,18 @@ class TraceSearch:
         ]
 
     def run(self) -> Traces:
-        """Finds the traces. Wherever they show that the optimal connection does not apply,
-        vanishing viscosity replaces it and the search starts again."""
+        """Finds the traces. If a connection misreads a fractional flow, they are found again from
+        the states between its residual ones."""
+        traces = self._search()
+        if any(jump.misreads_rock for jump in self._jumps):
+            self._locals = [[each.within_residual_states() for each in own] for own in self._locals]
+            self._join_neighbours()
+            return self._search()
+        return traces
+
+    def _search(self) -> Traces:
+        """Wherever the traces show that the optimal connection does not apply, vanishing viscosity
+        replaces it and the search starts again."""
         sign_to_keep = self._sign_to_keep()
         while True:
             traceless, pile_ups = self._spread()
