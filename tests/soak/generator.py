@@ -38,6 +38,10 @@ class Generator:
         self.diffuses = self.family == "still" or self.chance(0.25)
         self.has_gravity = self.family == "flood" and self.chance(0.4)
         self.flows_uphill = self.has_gravity and self.chance(0.5)
+        # A rock that bends has the same mobilities in all layers, and only its dip changes.
+        self.shared_mobilities = (
+            self.mobilities() if self.has_gravity and self.chance(0.5) else None
+        )
         self.tables = {}
 
     def chance(self, share):
@@ -75,11 +79,16 @@ class Generator:
             ]
         return self.tabulated(Table(states, flows), "v")
 
-    def fractional_flow(self):
-        """Corey's mobilities. Uphill, gravity takes a little water backwards."""
+    def mobilities(self):
+        """Corey's powers for water and oil, and the ratio of their viscosities."""
         water, oil = (f"{base}**{self.rng.choice([2, 2, 3])}" for base in ("{v}", "(1 - {v})"))
-        flow = f"0.4*{water}/({water} + {self.number(0.4, 2.5)}*{oil})"
-        if not self.has_gravity:
+        return water, oil, self.number(0.4, 2.5)
+
+    def fractional_flow(self):
+        """Uphill, gravity takes a little water backwards."""
+        water, oil, ratio = self.shared_mobilities or self.mobilities()
+        flow = f"0.4*{water}/({water} + {ratio}*{oil})"
+        if not self.has_gravity or (self.shared_mobilities and self.chance(0.3)):
             return flow
         return f"{flow}*(1 {'-' if self.flows_uphill else '+'} {self.number(1, 6)}*{oil})"
 
@@ -119,7 +128,8 @@ class Generator:
 
     def junction(self, at):
         kinds = ["default", "vanishing-viscosity"]
-        if self.has_gravity:  # The formula has further humps, which leave the default open.
+        # Further humps leave the default open, unless the two fluxes do not cross.
+        if self.has_gravity and not self.shared_mobilities:
             kinds.remove("default")
         if self.family == "road":
             kinds += ["on-ramp", "off-ramp"]

@@ -36,7 +36,8 @@ class Tables:
     def __init__(self, layer, model):
         self.v = v = np.linspace(0, 1 if model.fills else 4, 2001)
         self.flux = function(layer.flux, model)(v) + 0 * v
-        self.extremum = v[np.argmin(self.flux) if self.flux.min() < -1e-9 else np.argmax(self.flux)]
+        self.has_minimum = self.flux.min() < -1e-9
+        self.extremum = v[np.argmin(self.flux) if self.has_minimum else np.argmax(self.flux)]
         self.demands = np.maximum.accumulate(self.flux)
         self.supplies = np.maximum.accumulate(self.flux[::-1])[::-1]
         self.stored = function(layer.storage, model)(v) if layer.storage else layer.capacity * v
@@ -178,7 +179,9 @@ class Reference:
         if junction.kind == "gate":
             return (min(demand, supply, value),) * 2
         diffuses = left.most_diffusion or right.most_diffusion
-        if junction.kind == "optimal" or (junction.kind == "default" and not diffuses):
+        # Fluxes with a minimum have the default only if they do not cross. It is then viscous.
+        is_viscous = diffuses or left.has_minimum or right.has_minimum
+        if junction.kind == "optimal" or (junction.kind == "default" and not is_viscous):
             return (min(demand, supply),) * 2
 
         # Otherwise a state c lies on each side of the junction, and the two half cells pass
