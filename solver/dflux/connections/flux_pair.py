@@ -6,7 +6,8 @@ which is the smaller of the two capacities.
 
 A bell is a flux with one maximum, and a flux of convex type has one minimum. The range of a flux is
 the interval of states that the solution can take. AMG and BTK are papers, which are listed in
-docs/mathematics/references.md.
+docs/mathematics/references.md. `all_waves_leave` is true of a monotone flux whose waves all run
+away from the interface.
 """
 
 from collections.abc import Iterable, Mapping
@@ -150,7 +151,7 @@ class FluxPair:
 
     @cached_property
     def tightest(self) -> float:
-        """F̄ of the connection in the ranges that is furthest from the optimal one."""
+        """The most restrictive F̄ for which both A and B lie in the ranges."""
         end_of_g, end_of_f = self.far_ends
         fluxes = self.g.at(end_of_g), self.f.at(end_of_f)
         return max(fluxes) if self._type is Orientation.BELL else min(fluxes)

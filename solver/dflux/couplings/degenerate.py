@@ -17,7 +17,9 @@ from dflux.flux.stretch import FluxSamples
 from dflux.formula.tree import U
 
 _VANISHED = 1e-12  # d counts as 0 below this fraction of its largest value on the data.
-_FAR = 1e3  # A table of d that reached this many times as far as the data would be too coarse.
+# The scheme tabulates d down to the state that is found. So that the table stays fine enough, that
+# state must lie within this many times the size of the data.
+_FAR = 1e3
 
 
 def last_diffusing_state(diffusivity: FluxSamples, data: tuple[float, float]) -> float | None:
@@ -35,7 +37,8 @@ def last_diffusing_state(diffusivity: FluxSamples, data: tuple[float, float]) ->
     first_zero = int(np.argmin(is_positive))
     if is_positive[first_zero:].any():
         resumes = first_zero + int(np.argmax(is_positive[first_zero:]))
-        # A formula that only touches 0, as u² does, or turns negative, has no meaning beyond that.
+        # Only a whole interval of zeros is passed. A formula that just touches 0, as u² does, or
+        # turns negative, has no meaning beyond that.
         between = diffusivity.value(u[first_zero:resumes])
         if len(between) > 1 and not between.any():
             return -math.inf

@@ -120,8 +120,8 @@ class FlowEnd(Boundary):
     def physical_limits(self, ends: StretchEnds) -> PhysicalLimits:
         """An outflow stops by itself at an empty state that is a zero of F. But if F is identically
         0, diffusion carries out the whole of q, which can take u below empty."""
-        shows_no_state = not ends.physical_states(self.port).physical
-        withdraws = shows_no_state and self.port.side.outwards in self.flow_directions
+        has_no_flux = not ends.physical_states(self.port).lobes
+        withdraws = has_no_flux and self.port.side.outwards in self.flow_directions
         scale = self.typical_state(ends)
         return PhysicalLimits.of(ends, self.ports, scale, withdraws=withdraws, feeds=False)
 

@@ -5,8 +5,10 @@ from cells that all have speed 0. But a scheme is monotone on any interval of st
 CFL condition holds, for as long as all cells stay in it. So each stretch is allowed the widest such
 interval around its states, and the kernel stops as soon as a cell leaves it.
 
-The *rate* of a state is k R + spread/dx + decay dx, so that the condition is λ * rate ≤ 1; see
-`step_limit`. The ring is the array of cell values that the kernel steps.
+The *rate* of a state is k R + spread/dx + decay dx, so that the condition is λ * rate ≤ 1. Here R
+is the rate at which convection can empty a cell, and k is 2 with a reconstruction and otherwise 1.
+The spread is about twice the diffusivity, and the decay is -S_u for a source S. The ring is the
+array of cell values that the kernel steps.
 """
 
 import math
@@ -39,8 +41,8 @@ class RateTable:
 
     rates: four rows, for the wave speed, the outflow rate R, the spread and the decay.
     total: k R + spread/dx + decay dx, without the spread if diffusion is implicit.
-    least, greatest: for each of `states`, the extremes over the stretch's cells of the value that
-        represents it on the ring. With a storage term, that value differs from u.
+    least, greatest: the ring value of each of `states`. With a storage b(x,u), that value is not u
+        and varies from cell to cell, so these are its minimum and its maximum over the stretch.
     """
 
     def __init__(self, discrete: Discrete, stretch: int) -> None:
@@ -94,8 +96,8 @@ def _bin_edges(discrete: Discrete, stretch: int) -> Array:
 class Allowance(NamedTuple):
     """A step limit, with the states for which it is valid.
 
-    `limit` holds, and allows steps of `dt`, while the cells of stencil i stay between low[i] and
-    high[i]. `bins` gives the same intervals of states for each stretch.
+    `limit` holds, and allows steps of `dt`, while the i-th block of cells stays between low[i]
+    and high[i]. `bins` gives the same intervals of states for each stretch.
     """
 
     limit: StepLimit
@@ -175,14 +177,16 @@ class LocalLimits:
         limit, pairs = self._discrete.limit, zip(self._tables, present)
         spread = max(float(table.rates[2, bins.start : bins.stop].max()) for table, bins in pairs)
         ratio = ADAPTIVE_STIFFNESS * limit.dx / spread if spread else math.inf
+        # A step as short as the default fixed one is always allowed, and gets a looser tolerance.
         return max(ratio, limit.paced_ratio) * limit.dx
 
     def _step_beside_thresholds(self, present: list[Bins]) -> float:
         """The longest implicit step that a source with a threshold allows.
 
         A step stops the source where it would take a cell past the threshold, although diffusion
-        may refill that cell in the same step. That error shifts even a steady state, so the error
-        in time does not show it. While it can occur, steps are no longer than fixed ones.
+        may refill that cell in the same step. That error shifts even a steady state, where the
+        estimate of the error in time is 0. So while a cell could reach the threshold, the step is
+        kept to the length that diffusion would give a fixed step.
         """
         limit, times = self._discrete.limit, [math.inf]
         for stretch, (table, bins) in enumerate(zip(self._tables, present)):

@@ -105,6 +105,6 @@ def _last_physical_state(problem: Problem, stretch: int, bound: Bound) -> float 
             goes_on_below = states.physical[0] != states.lobes[0]
             if states.full is None and goes_on_below:
                 return None
-            # `driest` is the empty state, also in a flood against gravity.
+            # `driest` and `full` are the least and the greatest physical state.
             found.add(bound.pick(states.driest, states.full))
     return found.pop() if len(found) == 1 else None

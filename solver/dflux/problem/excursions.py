@@ -17,7 +17,7 @@ def may_pass_end(problem: Problem, stretch: int, bound: Bound) -> bool:
     states = problem.stretch_fluxes[stretch].states
     is_movable = states.can_widen(bound)
     if not is_movable and problem.settings.flux.range is None:
-        return False  # A theorem gave this end.
+        return False  # This end is fixed because the maximum principle keeps the solution inside.
     if is_movable and problem.forcing.unforeseen:
         return True  # A source or a ramp makes states that cannot be told beforehand.
     if is_movable and problem.diffusive and problem.forcing.fluxes:

@@ -3,7 +3,8 @@
 A stretch is the part of the domain between two neighbouring interfaces or boundaries. All stretches
 share one range where a rule of `common.py` gives one. Otherwise each has its own, which holds its
 data and the traces that can arise at its ends. If a formula fails somewhere among those traces, the
-range starts from the data instead, because the solution may never get there.
+range starts from the data instead, because the solution may never get there. A range of a stretch's
+own is called *tight*.
 """
 
 import math
@@ -108,6 +109,8 @@ class RangeFinder:
 
     def states_reached(self, index: int, states: Range) -> Span:
         """The part of a stretch's range that the solution can reach, if it has not been widened."""
+        # A range that is just the span of the data has nothing to spare. And a source or a ramp can
+        # reach states that the traces do not foretell.
         if states.rule is Rule.DATA or self.forcing.unforeseen:
             return states.span
         lo, hi = self.traces.spans[index]
@@ -205,9 +208,9 @@ class RangeFinder:
         event: LeftRange,
         with_room: bool,
     ) -> tuple[list[StretchFlux], list[Move]]:
-        """The fluxes and the moves after the solution has left its range. There is one more move,
-        or `with_room` as many as the offending state suggests. Raises RunError, which says when
-        and where, if that range cannot be widened."""
+        """The fluxes and the moves after the solution has left its range. One move is always made.
+        If `with_room` is true, more follow, as many as the offending state suggests. Raises
+        RunError, which says when and where, if that range cannot be widened."""
         states, bound = fluxes[event.stretch].states, event.bound
         move, place = Move(event.stretch, bound is Bound.UPPER), event.place
         _check_movable(states, bound, place)
@@ -234,7 +237,7 @@ class RangeFinder:
 
     def _is_costly(self, index: int, roomy: Span, needed: Span) -> bool:
         """Whether room that may never be used would take in a pole of a term, or states at which
-        the source is extremely steep. So it would just below 0, for the sink -u/(0.05 + u)."""
+        the source is extremely steep. The sink -u/(0.05 + u) has both just below 0."""
         terms = self.inputs.equation
         if terms.fault_on(index, *roomy) and not terms.fault_on(index, *needed):
             return True

@@ -39,7 +39,7 @@ class LocalStates:
         self, q: Outline, empty: Callable[[], float], sign_of_flow: Callable[[], int]
     ) -> None:
         self.q, self._empty, self.sign_of_flow = q, empty, sign_of_flow
-        self._residual_states = residual_states(q)
+        self._residual_states, self._is_cut = residual_states(q), False
         self.reset()
 
     def within_residual_states(self) -> LocalStates:
@@ -48,7 +48,7 @@ class LocalStates:
         if self._residual_states is None:
             return self
         cut = LocalStates(self.q.cut_to(*self._residual_states), self._empty, self.sign_of_flow)
-        cut._residual_states = self._residual_states
+        cut._residual_states, cut._is_cut = self._residual_states, True
         return cut
 
     def is_past_residual_state(self, bound: Bound) -> bool:
@@ -112,11 +112,10 @@ class LocalStates:
             return self.add_trace(bound, side, imposed.flux)
         inwards = imposed.side.inwards.sign
         flux = inwards * min(inwards * imposed.flux, _NEARLY * self.q.asymptote(inwards))
-        if bound is Bound.UPPER and inwards * flux > 0 and self.flows_against_gravity:
-            # Against gravity, an inflow crosses a lobe that flows backwards. So its trace need not
-            # lie on the hump of the data.
-            rock = self.within_residual_states().q
-            supply = (inwards * rock.values[rock.u >= self.states[bound]]).max(initial=0.0)
+        if self._is_cut and bound is Bound.UPPER and inwards * flux > 0:
+            # Against gravity, F is negative in a dry rock, and an inflow takes u past those states
+            # and past their minimum. So its trace is sought all the way up to the full state.
+            supply = (inwards * self.q.values[self.q.u >= self.states[bound]]).max(initial=0.0)
             return self.add_trace(bound, side, inwards * min(inwards * flux, supply))
         # The direction is that of the prescribed flux or, if that is 0, of the greatest state's.
         signed_flow = flux if flux != 0 else self.q.at(self.states[Bound.UPPER])
@@ -146,7 +145,8 @@ class FluxJump:
 
     orientation: that of the optimal connection, or None if vanishing viscosity takes its place.
     misreads_rock: whether that connection rests on the formula of a fractional flow beyond its
-        residual states. It may do so if the flow is against gravity, and does if a trace is there.
+        residual states. That is so if a trace lies beyond them, and may be if the flow is against
+        gravity.
     """
 
     def __init__(self, left: LocalStates, right: LocalStates, forcing: InterfaceForcing) -> None:
@@ -162,13 +162,15 @@ class FluxJump:
             )
 
     def _sign_of_flow(self) -> int:
-        """That of F on the physical states. It is 0 if the two sides disagree."""
+        """A number with the sign of F on the physical states, or 0 if the two sides disagree."""
         return self.left.sign_of_flow() + self.right.sign_of_flow()
 
     def add_traces(self, bound: Bound) -> bool:
         """Add the traces of the Riemann problem between the two least, or the two greatest,
         states. Returns False if it has none."""
         if self.forcing.joins_unlike_states:
+            # A continuous pressure joins two rocks with different residual states. Each side has
+            # been given all of its own states, so there is nothing to add.
             return True
         left, right = self.left.states, self.right.states
         problem = bound, self.orientation, left[bound], right[bound]
@@ -204,7 +206,8 @@ class FluxJump:
         return found
 
     def _fluxes(self, bound: Bound, inflow: float) -> list[float]:
-        """The flux on the left of the jump, under each extreme of its cap."""
+        """The flux on the left of the jump. If the config gives the connection's flux, the "cap",
+        there is one result for its least value in time and one for its greatest."""
         if self.orientation is None:
             flux = self._viscous_flux(self.left.states[bound], self.right.states[bound], inflow)
             return [] if flux is None else [flux]

@@ -76,13 +76,18 @@ class TraceSearch:
     def _join_neighbours(self) -> None:
         """Puts a jump of the flux between each position and the next."""
         stretches, forcing = self._stretches, self._forcing
+        # Where F jumps within a stretch, a viscosity or a staggered cell mixes the two sides, which
+        # gives the vanishing-viscosity flux.
+        viscous = [forcing.mixing and stretch.jumps for stretch in stretches]
         self._inner_jumps = [
             [
-                FluxJump(left, right, InterfaceForcing(index, forcing.mixing and stretch.jumps))
+                FluxJump(left, right, InterfaceForcing(index, viscous[index]))
                 for left, right in pairwise(self._locals[index])
             ]
-            for index, stretch in enumerate(stretches)
+            for index in range(len(stretches))
         ]
+        # An interface is `separate` if the states on its two sides are unrelated, as where a
+        # pressure is continuous between two soils. It passes on no traces.
         self._interfaces = {
             each.stretch: FluxJump(
                 self._locals[each.stretch][-1],
@@ -122,8 +127,8 @@ class TraceSearch:
         ]
 
     def run(self) -> Traces:
-        """Finds the traces. If a connection misreads a fractional flow, they are found again from
-        the states between its residual ones."""
+        """Finds the traces. If a connection would rest on the formula of a fractional flow beyond
+        its residual states, they are found again with the formula cut off there."""
         traces = self._search()
         if any(jump.misreads_rock for jump in self._jumps):
             self._locals = [[each.within_residual_states() for each in own] for own in self._locals]

@@ -70,7 +70,8 @@ class Batches:
         self._limits, self._cuts = LocalLimits(discrete), Cuts(discrete)
         self._lulls = Lulls(discrete.limit)
         self._error = TimeError(discrete) if discrete.limit.needs_accuracy else None
-        self._most, self._room = steps_in_a_batch(discrete), states_kept(discrete)
+        self._most = steps_in_a_batch(discrete)
+        self._room = states_kept(discrete)  # There is memory for this many copies of the state.
         self._widest_sampling = steps_in_a_leg(discrete) // 4
         if discrete.limit.implicit:  # every state is kept
             self._most = max(2, min(self._most, self._room))
@@ -80,7 +81,8 @@ class Batches:
         return Control(0.0, _FEWEST, dt, dt if self._error else math.inf)
 
     def next(self, state: State, control: Control, readings: Array) -> Batch:
-        """At least one further step. It keeps the states beside the earliest `readings`.
+        """At least one further step. The state is kept just before each of the `readings` that
+        there is room for.
         Raises StepFailed if even a short step fails, as when the solution leaves its range."""
         while True:
             batch = self._attempt(state, control, readings)
@@ -128,7 +130,7 @@ class Batches:
         least_rate = max(control.least_rate, self._limits.rate_for(control.longest))
         lull, until = self._lulls.share_from(control.t, self._discrete.dt)
         allowance = self._limits.for_ring(state.ring, control.headroom, least_rate, lull)
-        # A numerical flux may use the speed or λ in force, and looks them up there by the time.
+        # A numerical flux may use the speed or λ in force. It finds them in this table over time.
         self._discrete.limit.timetable.enter(control.t, allowance.limit)
         dt = min(allowance.dt, control.longest)
         if not dt > 1e-13 * control.t:

@@ -30,7 +30,7 @@ _TOLERATED_AT_THRESHOLDS = 0.3  # This applies instead if S switches at a state 
 _AIM = 1e-3  # If the centres will not do, the midpoint rule is refined down to this error.
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
-_MOST_PATHS = 4  # A window that moves is tried along at most this many paths.
+_MOST_PATHS = 4  # A narrow r may travel along a path x = p(t). At most this many paths are tried.
 _MOST_PEAKS = 64  # The quadrature of k crowds towards at most this many places.
 
 
@@ -57,8 +57,8 @@ class SourceSummand:
     edges: those of the cells of one stretch between interfaces.
     span, end: the states that can occur, and the final time.
     threshold_varies: whether a state at which S jumps or has no finite slope varies in x. The
-        scheme keeps a cell from stepping past that state, for which it takes the value at the
-        centre. To agree with that, r is also read at the centres, unless they miss much of r.
+        scheme keeps u from stepping past that state, and reads it at the centre of each cell.
+        To agree with that, r is also read at the centres, unless they miss much of r.
     during_pulses: some times within the brief pulses of the source, if it has any.
     """
 

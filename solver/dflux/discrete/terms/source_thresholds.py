@@ -14,9 +14,9 @@ u past θ. Only the steep part S - S(θ) is cut: to no less than min(L, 0) above
 than max(L, 0) below.
 
 If diffusion is implicit, ΔF holds only the explicit fluxes, and the implicit ones may cancel it.
-The flux at an interface cannot be split, and is wholly implicit. So the cell before it seems to
-fill when it does not, and a sink would drain it wrongly. L is therefore taken with or without ΔF,
-whichever is nearer to 0.
+At an interface, convection and diffusion form one flux, which is implicit. So ΔF of the cell before
+it shows an inflow and no outflow, and a sink would remove an excess that never arises. L is
+therefore taken with or without ΔF, whichever is nearer to 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,8 +41,8 @@ _MOST_EMPTYING_AT_JUMP, _MOST_EMPTYING_IF_STEEP = 0.5, 0.95
 class CellsWithSource:
     """The source in a block of cells, which are those just left of `faces`.
 
-    So the expression LEFT is each cell's own state. `source_at(u)` is the mean of S over each cell.
-    A state within `nearness` of a threshold counts as lying on it.
+    The symbol LEFT, for the state left of a face, is thus each cell's own. `source_at(u)` is the
+    mean of S over each cell. A state within `nearness` of a threshold counts as lying on it.
     """
 
     mesh: Mesh
