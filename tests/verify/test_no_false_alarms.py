@@ -307,3 +307,40 @@ def test_a_narrow_source_that_has_moved_out_of_a_stretch():
         end=0.5,
     )
     assert violated(config) == set()
+
+
+def rock(residual, water=2, oil=2, ratio=1.5, gravity=0):
+    saturation = f"(u - {residual})"
+    mw, mo = f"{saturation}^{water}", f"(1 - {saturation})^{oil}"
+    return f"{mw}/({mw} + {ratio}*{mo})*(1 + {gravity}*{mo})"
+
+
+def test_a_dry_rock_with_linear_mobilities():
+    grid = {"domain": [0, 1], "cells": 32, "boundary": {"left": {"flux": 1}}}
+    formula = rock(0.2, water=1, oil=1, ratio=1, gravity=-0.5)
+    assert violated(tables(flux={"formula": formula}, grid=grid, u=0.2, end=0.3)) == set()
+
+
+def test_a_capillary_barrier_between_dry_rocks_that_dip_upwards():
+    config = tables(
+        flux={"g": rock(0, oil=3, gravity=-2), "f": rock(0.15, gravity=-5)},
+        connection={"continuous": {"left": "u", "right": "0.155 + 0.845*(u - 0.15)"}},
+        grid={"domain": [-0.5, 0.5], "cells": 32, "boundary": {"left": 1}},
+        scheme="front-tracking",
+        u="0.15*H(x)",
+        end=0.2,
+    )
+    assert violated(config) == set()
+
+
+def test_two_rocks_whose_formulas_cross_below_a_residual_state():
+    pieces = [f"-{rock(0.05)}", f"-{rock(0.15)}", f"-{rock(0, oil=3, ratio=0.4)}"]
+    pressures = {"left": "0.68 + 0.32*(u - 0.15)", "right": "u"}
+    config = tables(
+        flux={"pieces": pieces, "interfaces": [-0.125, 0.25]},
+        connection=[{"at": 0.25, "continuous": pressures}],
+        grid={"domain": [-0.5, 0.5], "cells": 32},
+        u="0.7 + 0.2*sin(6*x)",
+        end=0.2,
+    )
+    assert violated(config) == set()

@@ -52,6 +52,10 @@ def crossing_states(cells: TypedCells) -> list[Comparison]:
 def keeps(interface: TypedInterface, a: float, b: float) -> bool:
     """Whether a|b is stationary: g(a), f(b) and the interface flux agree to within rounding. If
     the config allows several interface fluxes, all that are defined at (a, b) must agree."""
+    for end, state in ((interface.left, a), (interface.right, b)):
+        # The formula below the empty state has no meaning, and the scheme need not keep it.
+        if end.physical.vanishes_at_empty and state < end.physical.empty - 1e-6 * end.flux.width:
+            return False
     left, right = np.array([a]), np.array([b])
     fluxes = [interface.left.flux.value(left), interface.right.flux.value(right)]
     for reading in interface.readings(left, right, np.zeros(1)):

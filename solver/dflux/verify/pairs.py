@@ -58,7 +58,8 @@ class SampledQuantity:
             sure_lo = False
         if span.doubtful:
             sure_lo = sure_hi = False
-        if sure_lo:
+        # If the empty state is in doubt, nothing is known of the pairs below it.
+        if sure_lo or (span.doubtful and span.vanishes_at_empty):
             lo = span.empty
         if sure_hi:
             hi = span.full

@@ -13,7 +13,7 @@ from dflux.arrays import Array
 from dflux.config.model import Settings
 from dflux.config.tables.grid import FlowTable
 from dflux.formula.evaluate import Function
-from dflux.formula.tree import T, U, X, data, numeric, substitute
+from dflux.formula.tree import Node, T, U, X, data, numeric, substitute
 from dflux.sides import Side
 from dflux.verify.band import Band
 from dflux.verify.curve import SampledCurve
@@ -61,7 +61,7 @@ class TypedEnd:
         span = physical_span(
             self.flux, self.problem.data, settings.flux.range, _flow_signs(settings)
         )
-        if self._has_moving_zero():
+        if self._has_moving_zero() or self._may_be_dry_rock(span):
             return span._replace(doubtful=True)
         if self.t == 0 or "t" not in self.stretch.flux.names:
             return span
@@ -81,13 +81,26 @@ class TypedEnd:
         span, width = self.physical, self.flux.width
         if not span.vanishes_at_empty:
             return None
-        place = {X: data(self.stretch.end(self.side)), T: data(self.t)}
-        tree = substitute(numeric(self.stretch.flux), place)
         lo = max(span.empty + 1e-3 * width, self.flux.data[1] - 1e-3 * width)
         for reach in (4, 400):
-            if (states := possible_full_states(tree, lo, lo + reach * width)).size:
+            if (states := possible_full_states(self._formula, lo, lo + reach * width)).size:
                 return float(states[0])
         return None
+
+    @property
+    def _formula(self) -> Node:
+        """F at this end and time, as a formula in u."""
+        place = {X: data(self.stretch.end(self.side)), T: data(self.t)}
+        return substitute(numeric(self.stretch.flux), place)
+
+    def _may_be_dry_rock(self, span: PhysicalSpan) -> bool:
+        """Whether data that look like a jam may be the residual state of a fractional flow, as with
+        linear mobilities. One of its mobilities then vanishes at the data, and one above them."""
+        lowest, near = self.flux.data[0], 1e-3 * self.flux.width
+        if not span.vanishes_at_full or abs(span.full - lowest) > near:
+            return False
+        zeros = possible_full_states(self._formula, lowest - near, lowest + 400 * self.flux.width)
+        return zeros.size > 1 and bool(zeros[0] < lowest + near < zeros[-1])
 
     def _has_moving_zero(self) -> bool:
         """Whether a zero of F among the data moves with x, as the jam does where a road narrows.
