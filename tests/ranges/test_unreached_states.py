@@ -156,3 +156,14 @@ def test_a_sink_that_saturates_keeps_the_range_clear_of_its_steep_part_below_0(s
         wider = wider.widened(LeftRange(0, Bound.LOWER, x=1.0, t=1.0, state=state))
     assert -0.05 < wider.range[0] <= 0
     assert final(config).min() >= 0
+
+
+def test_a_far_tail_does_not_get_a_range_on_which_a_singular_diffusion_is_enormous():
+    config = tables(
+        flux={"g": "u*(1 - u)", "f": "u*(1 - u)/2"},
+        equation={"diffusion": "0.001*abs(u)^(-0.25)", "source": "-u"},
+        scheme={"diffusion": "explicit"},
+        connection={"continuous": {"left": "u", "right": "2*u"}},
+        u="where(x < 0, 0.5, 1e-30*(2 + x))",
+    )
+    assert problem(config).stretch_fluxes[1].states.hi > 1e-7

@@ -30,6 +30,7 @@ from dflux.ranges.widening import TO_OWN_RANGES, LeftRange, Move
 # A move is one widening of one end of one range. The run stops if an end needs more than these.
 _MOST_MOVES = 80
 _MOST_MOVES_AT_PILE_UP = 16
+_SPECK = 1e-6  # Data below this fraction of the largest, such as a far tail, count as 0.
 _MUCH_FASTER = 8  # Waves that have sped up by this factor may be nearing an infinite slope.
 
 
@@ -151,6 +152,11 @@ class RangeFinder:
         side of the data, or else the data alone."""
         own, data = self._own[index], self._certain_states(index)
         lo, hi = own.clipped(self.traces.spans[index])
+        speck = _SPECK * self._scale
+        if 0 < data[1] < speck and data[0] >= 0 and own.term_fault(0.0, speck):
+            # A diffusion that is singular at 0 would be enormous on a range of such specks.
+            data = own.clipped((0.0, speck))
+            lo, hi = min(lo, data[0]), max(hi, data[1])
         # If another term already fails on the data, no choice of range can avoid that.
         mind_terms = not own.term_fault(*data)
         flux_fault, term_fault = None, None
