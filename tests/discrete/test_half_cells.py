@@ -314,3 +314,22 @@ def test_implicit_steps_cross_an_interface_in_a_dry_channel():
         )
 
     assert final(channel("implicit")) == pytest.approx(final(channel("explicit")), abs=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["fixed", "adaptive"])
+def test_a_flow_into_two_dry_aquifers_passes_their_interface(step):
+    def aquifers(**flux):
+        return tables(
+            flux={"formula": 0, "interfaces": [0.5], **flux},
+            equation={"diffusion": "u"},
+            connection={"continuous": {"left": "u", "right": "u + 0.2"}},
+            scheme={"step": step},
+            grid={"domain": [0, 1], "cells": 40, "boundary": {"left": {"flux": 1}}},
+            u=0,
+            end=1,
+        )
+
+    u = final(aquifers())
+    assert u.mean() == pytest.approx(1) and u[20:].min() > 0.5
+    assert u == pytest.approx(final(aquifers(range=[0, 10])), abs=1e-3)

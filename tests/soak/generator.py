@@ -112,7 +112,7 @@ class Generator:
             shapes += ["4*{v}*(1 - {v})", "where({v} < 0.4, 0, 1)", "0.2*abs({v})**(-0.25)"]
         return f"{size:.3g}*{self.rng.choice(shapes)}"
 
-    def layers(self, count):
+    def layers(self, count, all_diffuse):
         layers = [Layer(self.flux()) for _ in range(count)]
         holds = self.rng.choices(["plain", "capacity", "storage"], [6, 2, 2])[0]
         for layer in layers:
@@ -120,7 +120,7 @@ class Generator:
                 layer.storage = self.rng.choice(STORAGES)
             elif holds != "plain":
                 layer.capacity = self.number(0.5, 1.5)
-            if self.diffuses and (self.family == "still" or self.chance(0.85)):
+            if self.diffuses and (all_diffuse or self.chance(0.85)):
                 layer.diffusion = self.diffusion()
         if layers[0].diffusion and self.chance(0.2):
             layers[0].membrane = self.rng.choice([1e-2, 1e-4])
@@ -139,7 +139,8 @@ class Generator:
             kinds += ["feed", "off-ramp"]
         if self.family == "flood" and not self.has_gravity:
             kinds += ["off-ramp"]
-        if self.family != "channel":
+        # A channel has no full state, and without diffusion a continuous quantity would need one.
+        if self.family != "channel" or self.diffuses:
             kinds += ["continuous"]
         kind = self.rng.choice(kinds)
         if kind in ("off-ramp", "continuous"):
@@ -208,12 +209,13 @@ class Generator:
     def model(self):
         places = self.rng.choice([[], [0.5], [0.5], [0.25, 0.625]])
         junctions = [self.junction(at) for at in places]
-        layers = self.layers(len(places) + 1)
+        continuous = any(junction.kind == "continuous" for junction in junctions)
+        all_diffuse = self.family == "still" or (self.family == "channel" and continuous)
+        layers = self.layers(len(places) + 1, all_diffuse)
         left, right = self.boundaries(len(layers))
         fills = self.family != "channel"
         model = Model(layers, junctions, left, right, self.initial(), 0.5, fills)
         model.tables = self.tables
-        continuous = any(junction.kind == "continuous" for junction in junctions)
         if self.family in ("road", "channel") and self.chance(0.2):
             model.factor = self.rng.choice(FACTORS)
             # Where nothing diffuses, a continuous quantity needs a flux that does not vary in t.

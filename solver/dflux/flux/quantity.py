@@ -27,6 +27,7 @@ Pairs = tuple[tuple[float, float], ...]
 Span = tuple[float, float]
 
 _SAMPLES = 2049
+_SLIVER = 1e-4  # A range is a sliver if its width is below this fraction of the other side's.
 # The error allowed in the polyline `Quantity.curve`, relative to the narrower side's hi - lo.
 _CURVE_TOLERANCE = 1e-8
 
@@ -126,14 +127,20 @@ class Quantity:
             return self
         return replace(
             self,
-            left=self._reaching(self.left, left, self.right.value(np.clip(right, *self.spans[1]))),
-            right=self._reaching(self.right, right, self.left.value(np.clip(left, *self.spans[0]))),
+            left=self._reaching(self.left, left, self.right, right),
+            right=self._reaching(self.right, right, self.left, left),
         )
 
-    def _reaching(self, own: QuantitySide, span: Span, wanted: Array) -> QuantitySide:
+    def _reaching(
+        self, own: QuantitySide, span: Span, other: QuantitySide, other_span: Span
+    ) -> QuantitySide:
         """The side `own`, with each infinite end replaced by a finite state beyond `span`, far
-        enough out for p to cover the `wanted` values."""
-        trials = [own.closed_around(span, 2.0**power) for power in range(24)]
+        enough out for p to cover its values on the `other` side's span."""
+        wanted = other.value(np.clip(other_span, other.lo, other.hi))
+        width, other_width = span[1] - span[0], other_span[1] - other_span[0]
+        # A side that is still empty has a mere sliver for a range, which says nothing of its scale.
+        nearest = other_width / width if 0 < width < _SLIVER * other_width else 1.0
+        trials = [own.closed_around(span, nearest * 2.0**power) for power in range(24)]
         lows, highs = np.array([(each.lo, each.hi) for each in trials]).T
         least, greatest = self.sign * wanted
         # Where p never gets there, argmax picks the nearest end.
