@@ -25,3 +25,8 @@ def test_a_pump_that_is_too_strong_holds_the_end_at_the_dry_state(diffusion, dry
 def test_cooling_goes_on_through_the_latent_heat(start):
     solution = dflux.solve(drained("where(0 < u < 0.1, 0, 1)", {"flux": -1}, start))
     assert mass(solution)[-1] == pytest.approx(start - 1)
+
+
+@pytest.mark.parametrize("diffusion", ["u*(1 - u)", "u^2*(1 - u)^2", "1 - u"])
+def test_a_full_medium_drains_although_its_diffusion_vanishes_there(diffusion):
+    assert mass(dflux.solve(drained(diffusion, {"flux": -0.02}, 1)))[-1] == pytest.approx(0.98)

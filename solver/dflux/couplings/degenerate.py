@@ -32,6 +32,9 @@ def last_diffusing_state(diffusivity: FluxSamples, data: tuple[float, float]) ->
 
     u = _states_below(diffusivity, data)
     is_positive = diffuses(u)
+    if not is_positive[0] and _starts_full(diffusivity, data, is_positive):
+        below_full = slice(int(np.argmax(is_positive)), None)
+        u, is_positive = u[below_full], is_positive[below_full]
     if is_positive.all():
         return -math.inf
     first_zero = int(np.argmin(is_positive))
@@ -47,6 +50,17 @@ def last_diffusing_state(diffusivity: FluxSamples, data: tuple[float, float]) ->
     if u[0] - u[first_zero] > _FAR * (max(map(abs, data)) or 1.0):
         return None
     return float(bisect(diffuses, u[first_zero - 1], u[first_zero])[1][0])
+
+
+def _starts_full(diffusivity: FluxSamples, data: tuple[float, float], is_positive: Mask) -> bool:
+    """Whether data that lie on a zero of d are full rather than empty, as 1 is for u(1 - u). Then d
+    is positive below them, and either vanishes again further down or is not positive above them.
+    `is_positive` is for the states from the data downwards."""
+    if not is_positive.any():
+        return False
+    vanishes_again = not is_positive[np.argmax(is_positive) :].all()
+    just_above = data[0] + 1e-3 * (max(map(abs, data)) or 1.0)
+    return vanishes_again or not diffusivity.value(np.array([just_above]))[0] > 0
 
 
 def _states_below(diffusivity: FluxSamples, data: tuple[float, float]) -> Array:
