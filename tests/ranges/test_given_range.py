@@ -160,3 +160,18 @@ def test_a_scheme_that_may_overshoot_stops_where_the_exact_solution_leaves_the_r
     config = tables(u=0.4, scheme={"reconstruction": "u[0] + (u[1] - u[-1])/4"}, **changes)
     with pytest.raises(dflux.RunError, match=r"give a wider flux\.range"):
         dflux.solve(config)
+
+
+@pytest.mark.slow
+def test_a_vast_range_does_not_blur_the_diffusion():
+    def column(**flux):
+        return tables(
+            flux={"formula": 0, **flux},
+            equation={"diffusion": "u^3/(1 + u^3)"},
+            scheme={"diffusion": "explicit", "lambda": 0.005},
+            grid={"domain": [0, 1], "cells": 40, "boundary": {"left": 1, "right": 0}},
+            u=0,
+            end=1,
+        )
+
+    assert final(column(range=[0, 1e6])) == pytest.approx(final(column()), abs=1e-4)

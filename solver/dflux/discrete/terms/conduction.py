@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from dflux.arrays import Array, Mask
 from dflux.discrete.faces import Gap, for_cells
 from dflux.discrete.terms.layers import LayerFinder, Layers
-from dflux.discrete.terms.primitive import Primitive, Slopes
+from dflux.discrete.terms.primitive import Primitive, Slopes, nodes_around
 from dflux.flux.profile import Profile
 from dflux.flux.stretch import FluxSamples, Stretch
 from dflux.formula.factors import factors
@@ -106,6 +106,7 @@ class Conduction:
             self._left_share(gap),
             layers._replace(gaps=np.searchsorted(firsts, layers.gaps)),
             span,
+            self._problem.extent,
         )
         rows = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=count))
         return Conductors(np.ones(count), primitive, rows, gap.distance)
@@ -178,14 +179,17 @@ class Conduction:
         profile = Profile(factor, rest.lo, rest.hi)
         if not rest.uniform or profile.extent[0] < 0:
             return None
-        return profile, _table(rest.survey, rest.survey, 0.5, _NO_LAYERS, span)
+        return profile, _table(
+            rest.survey, rest.survey, 0.5, _NO_LAYERS, span, self._problem.extent
+        )
 
 
 def _table(
-    left: FluxSamples, right: FluxSamples, left_share: float, layers: Layers, span: Span
+    left: FluxSamples, right: FluxSamples, left_share: float, layers: Layers, span: Span, data: Span
 ) -> Primitive:
     """The table of Φ, with a row for each gap. d is the harmonic mean over the gap's layers if it
-    has any, and otherwise over its halves, whose diffusivities are `left` and `right`."""
+    has any, and otherwise over its halves, whose diffusivities are `left` and `right`. The table
+    covers the states `span`, and is fine enough on the span of the `data`."""
 
     def is_on_left(x: Array) -> Mask:
         return np.asarray((left.stretch.lo <= x) & (x <= left.stretch.hi))
@@ -212,7 +216,7 @@ def _table(
         if x.size:
             shown.append(side.stretch.rows(x))
     breaks = np.unique(np.concatenate([breaks_in_u(rows, span) for rows in shown]))
-    return Primitive(diffusivities, len(left), span, breaks)
+    return Primitive(diffusivities, len(left), span, np.union1d(breaks, nodes_around(data, span)))
 
 
 @lru_cache(maxsize=2)

@@ -29,8 +29,19 @@ _TOLERANCE = 1e-7  # An interval is halved if its error exceeds this share of th
 # An interval is halved at most this often. Each further halving would raise the table's d beside a
 # pole, and with it the stiffness.
 _HALVINGS = 4
+_VAST = 1e3  # If the span is this many times as wide as the data, few even nodes lie on them.
 _PANELS = 16  # The quadrature towards a pole has at most this many, each half as wide as the last.
 _GAUSS_3, _GAUSS_5 = (np.polynomial.legendre.leggauss(count) for count in (3, 5))
+
+
+def nodes_around(data: Span, span: Span) -> Array:
+    """Further nodes for a table whose `span` is vastly wider than that of the data, as it is for a
+    generous flux.range. They are even on the data, and spread out geometrically from there."""
+    (lo, hi), width = data, data[1] - data[0]
+    if not 0 < _VAST * width < span[1] - span[0]:
+        return np.empty(0)
+    distances = np.geomspace(width / 256, span[1] - span[0], 1024)
+    return np.concatenate([np.linspace(lo, hi, 257), lo - distances, hi + distances])
 
 
 def _even_nodes(span: Span, intervals: int, breaks: Array) -> Array:
