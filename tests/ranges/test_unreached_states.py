@@ -167,3 +167,12 @@ def test_a_far_tail_does_not_get_a_range_on_which_a_singular_diffusion_is_enormo
         u="where(x < 0, 0.5, 1e-30*(2 + x))",
     )
     assert problem(config).stretch_fluxes[1].states.hi > 1e-7
+
+
+@pytest.mark.slow
+def test_the_steps_turn_adaptive_as_a_flow_takes_u_towards_a_pole_of_the_diffusion():
+    grid = {"domain": [0, 1], "cells": 40, "boundary": {"left": {"flux": 1}, "right": 0}}
+    equation = {"diffusion": "0.01/(1 - u)^2"}
+    solution = dflux.solve(tables(flux={"formula": 0}, equation=equation, grid=grid, u=0, end=5))
+    # In the steady state, the integral of d from 0 to u is 1 - x.
+    assert solution.u[-1] == pytest.approx(1 - 0.01 / (1.01 - solution.x), abs=1e-3)

@@ -95,6 +95,8 @@ class Problem(Statement):
         for index, stretch_flux in enumerate(self.stretch_fluxes):
             clause = self.equation.saturation_near(index, stretch_flux.states)
             clause = clause or self.ranges.flux_fault_ahead(index, stretch_flux)
+            if self.moves:
+                clause = clause or self.ranges.term_fault_within(index, stretch_flux)
             if terms_limit_step:
                 clause = clause or self.ranges.term_fault_ahead(index, stretch_flux)
             if clause:

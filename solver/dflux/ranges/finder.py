@@ -204,6 +204,15 @@ class RangeFinder:
         message; or None."""
         return self.first_ranges[index].term_fault if flux.states.is_tight else None
 
+    def term_fault_within(self, index: int, flux: StretchFlux) -> str | None:
+        """How a term other than the flux fails strictly inside a stretch's range, as a clause for a
+        message; or None. A range is widened past a pole once the solution has come close to it."""
+        (lo, hi), inset = flux.states.span, flux.states.width / 1000
+        own = self._own[index]
+        if own.term_fault(*self.first_ranges[index].flux.states.span):
+            return None  # The term was set up for that state from the start.
+        return own.term_fault(lo + inset, hi - inset)
+
     def _shared(self, fluxes: Sequence[StretchFlux]) -> list[StretchFlux]:
         return shared(fluxes, self._own, self.inputs, self.forcing, self.traces)
 
