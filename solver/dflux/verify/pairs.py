@@ -58,8 +58,8 @@ class SampledQuantity:
             sure_lo = False
         if span.doubtful:
             sure_lo = sure_hi = False
-        # If the empty state is in doubt, nothing is known of the pairs below it.
-        if sure_lo or (span.doubtful and span.vanishes_at_empty):
+        # If a zero of F may or may not be the empty state, nothing is known of the pairs below it.
+        if sure_lo or span.vanishes_at_empty:
             lo = span.empty
         if sure_hi:
             hi = span.full
