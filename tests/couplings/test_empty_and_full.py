@@ -337,9 +337,19 @@ def test_a_door_that_overdraws_an_aquifer_gets_a_warning(side, sign, flow, warne
 
 
 @pytest.mark.parametrize("frame", [Frame(), Frame(0.2, 0.6, -1)])
+@pytest.mark.parametrize(
+    ("formula", "start"), [("v^3/(v^3 + (1-v)^3)", 0), ("v^2/(v^2 + (1-v)^2)*(1 + 5*(1-v)^2)", 1)]
+)
+def test_a_rock_turns_away_more_than_it_carries_when_full(frame, formula, start):
+    solution = dflux.solve(frame.config(formula, start, 0.5, {"flux": 1.2}))
+    assert solution.u.max() <= frame.u(1 + 1e-9)
+    assert any("turned away" in note for note in solution.notes)
+
+
+@pytest.mark.parametrize("frame", [Frame(), Frame(0.2, 0.6, -1)])
 @pytest.mark.parametrize(("flow", "warned"), [(1.2, True), (1, False)])
-def test_an_offer_that_takes_a_cubic_corey_curve_past_full_gets_a_warning(frame, flow, warned):
-    solution = dflux.solve(frame.config("v^3/(v^3 + (1-v)^3)", 0, 0.5, {"flux": flow}))
+def test_an_offer_past_full_gets_a_warning_if_the_formula_shows_no_mobilities(frame, flow, warned):
+    solution = dflux.solve(frame.config("v^3/(1 - 3*v + 3*v^2)", 0, 0.5, {"flux": flow}))
     assert (solution.u.max() > frame.u(1.01)) == warned
     assert any("looks like the full state" in note for note in solution.notes) == warned
 
@@ -430,3 +440,10 @@ def test_a_full_rock_stays_full_at_a_capillary_barrier():
         u=0.8,
     )
     assert dflux.solve(config).u[-1] == pytest.approx(0.8)
+
+
+def test_a_denominator_that_is_multiplied_out_gives_no_false_full_state():
+    typed = ["v^2/(1 - 2*v + 2*v^2)", "v^2/(v^2 + (1-v)^2)"]
+    expanded, plain = (dflux.solve(Frame().config(each, 0, 0.5, {"flux": 0.9})) for each in typed)
+    assert expanded.u == pytest.approx(plain.u, abs=1e-9)
+    assert not expanded.notes

@@ -132,15 +132,16 @@ class FlowEnd(Boundary):
         """Warn of an inflow that exceeds the flux of the full state and is not limited by it.
 
         A fractional flow with an odd Corey exponent has F' = 0 at its full state, but its formula
-        rises again beyond that. The supply then exceeds the flux of the full state.
+        rises again beyond that. Unless the formula shows its mobilities, the supply then exceeds
+        the flux of the full state.
         """
         states, inwards = ends.physical_states(self.port), self.port.side.inwards
         if states.direction is not inwards or ends.stretches[self.port.stretch].timed:
             return []
         if states.full is None or states.jam is not None:
             return []
-        if states.full in states.outline.stops:
-            return []  # F turns, ends or stays flat at the full state, so the supply stops there.
+        if states.residual_states or states.full in states.outline.stops:
+            return []  # The supply stops at the full state.
         most = inwards.sign * ends.flux_at(self.port, states.full)
         offered = max(inwards.sign * flow for flow in self.extremes(self.table.flux))
         if offered <= (1 + 1e-9) * most:

@@ -40,8 +40,17 @@ def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, f
         for full in zeros[(zeros >= outline.hi - rounding) & (zeros > empty)][:3].tolist():
             inset = 1e-9 * (full - empty)
             shares = np.sort(first_share(np.array([empty + inset, full - inset])))
-            if np.allclose(shares, [0, 1], rtol=0, atol=_VANISHED):
+            is_pair = np.allclose(shares, [0, 1], rtol=0, atol=_VANISHED)
+            if is_pair and not _is_multiplied_out(first_share, empty, full):
                 yield empty, full
+
+
+def _is_multiplied_out(first_share: Function, empty: float, full: float) -> bool:
+    """Whether the first term has a simple zero at `full`, as 1 - 2u has in 1 - 2u + 2u². Such a sum
+    is u² + (1 - u)² multiplied out, and its two terms are no mobilities."""
+    near, far = first_share(full - 1e-4 * (full - empty) * np.array([1, 2]))
+    # At twice the distance, the share is twice as large for a simple zero.
+    return bool(1.9 * near < far < 2.1 * near)
 
 
 def _possible_zeros(total: Node, samples: Array) -> Array:

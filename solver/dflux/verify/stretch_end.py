@@ -185,6 +185,10 @@ class TypedEnd:
 
     def supply(self, sign: int, u: Array) -> Band:
         supply = self._most(sign, u, self.physical.full)
+        if self.possibly_full is not None and self.possibly_full < self.physical.full:
+            # If F is a fractional flow, the states above its full one do not count.
+            in_rock = self._most(sign, u, self.possibly_full)
+            supply = Band.around([supply, in_rock])
         return _at_least(supply) if self.carries_beyond(sign, upwards=True) else supply
 
     def carries_beyond(self, sign: int, upwards: bool) -> bool:
