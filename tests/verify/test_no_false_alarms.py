@@ -344,3 +344,15 @@ def test_two_rocks_whose_formulas_cross_below_a_residual_state():
         end=0.2,
     )
     assert violated(config) == set()
+
+
+def test_a_storage_that_starts_from_0_at_a_state_far_from_0():
+    config = tables(
+        flux={"formula": rock(3)},
+        equation={"storage": "(u - 3)/2 + (u - 3)/(u - 2)", "diffusion": "1e-3*abs(u - 3)^(-0.25)"},
+        scheme={"diffusion": "explicit"},
+        grid={"domain": [0, 1], "cells": 32, "boundary": {"left": {"flux": 0.07}}},
+        u=3,
+        end=0.1,
+    )
+    assert violated(config) == set()

@@ -21,7 +21,10 @@ def mass_scales(cells: TypedCells, steps: ObservedSteps) -> Array:
     problem = cells.problem
     size = max(problem.state_scale, float(np.abs(steps.states).max()))
     extremes = np.clip([[-size], [size]], cells.lowest, cells.highest)
-    held = np.fmax.reduce(np.abs([*steps.contents, *cells.grid.contents(extremes)]))
+    least, greatest = cells.grid.contents(extremes)
+    # A storage may be nearly 0 where u is not. The rounding of u then sets that of the mass.
+    from_state = size * np.abs(greatest - least) / np.maximum(extremes[1] - extremes[0], 1e-300)
+    held = np.fmax.reduce(np.abs([*steps.contents, least, greatest, from_state]))
     passing = max(problem.flux_scale, float(np.abs(steps.fluxes.right).max()))
     return held + steps.durations.max() * passing
 
