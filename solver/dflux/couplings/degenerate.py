@@ -24,7 +24,8 @@ _FAR = 1e3
 
 def last_diffusing_state(diffusivity: FluxSamples, data: tuple[float, float]) -> float | None:
     """The state below the `data` at which d vanishes, so that an outflow stops there. It is minus
-    infinity if the whole outflow always passes, and None if d only fades far from the data."""
+    infinity if the whole outflow always passes. It is None if d tends to 0 so slowly that no such
+    state lies near the data."""
     least_positive = _VANISHED * diffusivity.value(np.linspace(*data, 9)).max()
 
     def diffuses(u: Array) -> Mask:

@@ -21,8 +21,8 @@ from dflux.formula.tree import Node, Term, maximum, minimum, where
 from dflux.ranges.forcing import ImposedFlux
 from dflux.sides import Direction
 
-# If F has no empty state, the boundary value at an outflow is -_FAR times the largest state. That
-# is so low that diffusion can carry out the whole of q.
+# If neither F nor d shows how far an outflow can draw u down, the boundary value is -_FAR times the
+# largest state. That is so low that diffusion can as a rule carry out the whole of q.
 _FAR = 1e6
 
 
@@ -90,7 +90,8 @@ class FlowEnd(Boundary):
         inwards = port.side.inwards
         jam = port.flow_limit(inwards).last_state
         if jam is None and around.ends.diffuses(self.port):
-            # With no jam, some boundary value is high enough for diffusion to drive it all in.
+            # With no jam, diffusion could drive any flow in. So the whole flow is booked as
+            # convection, and the cell's own state is put on the boundary, from which none diffuses.
             return wanted, port.mean
         outside = port.mean if jam is None else jam
         return inwards.sign * port.supply(), outside
@@ -103,11 +104,12 @@ class FlowEnd(Boundary):
         if empty is None:
             driest = around.ends.driest_by_diffusion(self.port)
             if driest == -math.inf:
-                return wanted, port.mean  # Some boundary value is low enough to draw it all out.
+                return wanted, port.mean  # The whole flow passes, as in `_entering`.
             empty = around.constant(-_FAR * around.state_scale if driest is None else driest)
         return outwards.sign * port.demand(), empty
 
     def diffusing_from(self, ends: StretchEnds) -> set[float]:
+        """The state at which an outflow stops, if d sets one. The table of d must reach it."""
         if self.port.side.outwards not in self.flow_directions:
             return set()
         driest = ends.driest_by_diffusion(self.port)
@@ -132,8 +134,8 @@ class FlowEnd(Boundary):
         """Warn of an inflow that exceeds the flux of the full state and is not limited by it.
 
         A fractional flow with an odd Corey exponent has F' = 0 at its full state, but its formula
-        rises again beyond that. Unless the formula shows its mobilities, the supply then exceeds
-        the flux of the full state.
+        rises again beyond that. Unless it is typed with a sum of two mobilities, the supply then
+        exceeds the flux of the full state.
         """
         states, inwards = ends.physical_states(self.port), self.port.side.inwards
         if states.direction is not inwards or ends.stretches[self.port.stretch].timed:
@@ -141,7 +143,7 @@ class FlowEnd(Boundary):
         if states.full is None or states.jam is not None:
             return []
         if states.residual_states or states.full in states.outline.stops:
-            return []  # The supply stops at the full state.
+            return []  # F is a rock's, or it turns or ends at the full state, so the supply stops.
         most = inwards.sign * ends.flux_at(self.port, states.full)
         offered = max(inwards.sign * flow for flow in self.extremes(self.table.flux))
         if offered <= (1 + 1e-9) * most:

@@ -96,8 +96,9 @@ def _bin_edges(discrete: Discrete, stretch: int) -> Array:
 class Allowance(NamedTuple):
     """A step limit, with the states for which it is valid.
 
-    `limit` holds, and allows steps of `dt`, while the i-th block of cells stays between low[i]
-    and high[i]. `bins` gives the same intervals of states for each stretch.
+    `limit` holds, and allows steps of `dt`, while the cells of each stencil stay within its
+    entries of `low` and `high`. A stencil is here a run of cells that share one update formula.
+    `bins` gives the same intervals of states for each stretch.
     """
 
     limit: StepLimit
@@ -140,7 +141,8 @@ class LocalLimits:
             ).tolist()
 
     def rate_for(self, dt: float) -> float:
-        """A rate that is low enough for its allowance to take steps of dt."""
+        """The rate of states for which steps of dt are just stable. `self._discrete.dt` is the step
+        for the fastest state of the range."""
         return self._fastest * (self._discrete.dt / dt) / 2 ** (1 / self._levels_per_octave)
 
     def for_ring(self, ring: Array, headroom: float, least_rate: float, lull: float) -> Allowance:
@@ -177,16 +179,16 @@ class LocalLimits:
         limit, pairs = self._discrete.limit, zip(self._tables, present)
         spread = max(float(table.rates[2, bins.start : bins.stop].max()) for table, bins in pairs)
         ratio = ADAPTIVE_STIFFNESS * limit.dx / spread if spread else math.inf
-        # A step as short as the default fixed one is always allowed, and gets a looser tolerance.
+        # `paced_ratio` is λ for the default fixed step. So short a step is always allowed.
         return max(ratio, limit.paced_ratio) * limit.dx
 
     def _step_beside_thresholds(self, present: list[Bins]) -> float:
         """The longest implicit step that a source with a threshold allows.
 
         A step stops the source where it would take a cell past the threshold, although diffusion
-        may refill that cell in the same step. That error shifts even a steady state, where the
-        estimate of the error in time is 0. So while a cell could reach the threshold, the step is
-        kept to the length that diffusion would give a fixed step.
+        may refill that cell in the same step. That error shifts even a steady state, so watching
+        how u changes in time cannot reveal it. While a cell could reach the threshold, the step is
+        therefore kept as short as a fixed implicit step is kept for the sake of accuracy.
         """
         limit, times = self._discrete.limit, [math.inf]
         for stretch, (table, bins) in enumerate(zip(self._tables, present)):

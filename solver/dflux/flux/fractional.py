@@ -16,7 +16,7 @@ from dflux.flux.roots import bisect, tidy
 from dflux.formula.evaluate import Function
 from dflux.formula.tree import Node, U, walk
 
-_VANISHED = 1e-3  # of the total mobility, just short of a residual state
+_VANISHED = 1e-3  # A mobility counts as 0 at a residual state if it is this fraction of their sum.
 
 
 def residual_states(outline: Outline) -> tuple[float, float] | None:
@@ -36,6 +36,7 @@ def residual_states(outline: Outline) -> tuple[float, float] | None:
 def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, float]]:
     zeros, rounding = _possible_zeros(total, outline.u), 1e3 * outline.gap
     first_share = Function(total.args[0] / total, [U])
+    # Only the few zeros nearest to the data are tried, since a table of mobilities has many.
     for empty in zeros[zeros <= outline.lo + rounding][-3:].tolist():
         for full in zeros[(zeros >= outline.hi - rounding) & (zeros > empty)][:3].tolist():
             inset = 1e-9 * (full - empty)
@@ -46,8 +47,9 @@ def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, f
 
 
 def _is_multiplied_out(first_share: Function, empty: float, full: float) -> bool:
-    """Whether the first term has a simple zero at `full`, as 1 - 2u has in 1 - 2u + 2u². Such a sum
-    is u² + (1 - u)² multiplied out, and its two terms are no mobilities."""
+    """Whether the candidate `full` is a simple zero of the first term, as 1/2 is in 1 - 2u + 2u².
+    That sum is u² + (1 - u)² multiplied out, and its terms are no mobilities. A true linear
+    mobility of the oil passes this test, provided that it is typed second, as is usual."""
     near, far = first_share(full - 1e-4 * (full - empty) * np.array([1, 2]))
     # At twice the distance, the share is twice as large for a simple zero.
     return bool(1.9 * near < far < 2.1 * near)

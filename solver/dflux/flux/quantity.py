@@ -138,12 +138,13 @@ class Quantity:
         enough out for p to cover its values on the `other` side's span."""
         wanted = other.value(np.clip(other_span, other.lo, other.hi))
         width, other_width = span[1] - span[0], other_span[1] - other_span[0]
-        # A side that is still empty has a mere sliver for a range, which says nothing of its scale.
+        # If a side's data are all 0, its range is a mere sliver, which says nothing of its scale.
+        # The trials then start from the other side's width. `nearest` is in units of its own width.
         nearest = other_width / width if 0 < width < _SLIVER * other_width else 1.0
         trials = [own.closed_around(span, nearest * 2.0**power) for power in range(24)]
         lows, highs = np.array([(each.lo, each.hi) for each in trials]).T
         least, greatest = self.sign * wanted
-        # Where p never gets there, argmax picks the nearest end.
+        # If no trial gets there, argmax picks the first and smallest.
         lo = lows[np.argmax(self.sign * own.value(lows) <= least)]
         hi = highs[np.argmax(self.sign * own.value(highs) >= greatest)]
         return replace(own, lo=float(lo), hi=float(hi))
@@ -212,7 +213,8 @@ class Quantity:
             first, between, last = self.states(starts + shares * (stops - starts))[0]
             return np.asarray(np.abs(between - first - 0.4 * (last - first)) > tolerance)
 
-        # The pairs at which a side leaves its empty state, and reaches its full one, are exact.
+        # The curve has corners where a side leaves its empty state and reaches its full one. Two of
+        # them are sought a rounding error inside, so that the search stops at the corner.
         corners = self._totals_at(
             np.array([left.lo, left.hi - rounding]), np.array([right.lo + rounding, right.hi])
         )

@@ -24,7 +24,7 @@ def may_pass_end(problem: Problem, stretch: int, bound: Bound) -> bool:
         return True  # So does diffusion, beside a wall or a given flow.
     has_flow = any(imposed.flux != 0 for imposed in problem.forcing.fluxes)
     if problem.diffusive and has_flow and not _holds_last_physical_state(problem, stretch, bound):
-        return True  # Diffusion spreads a given flow until u is empty or full.
+        return True  # This end is from flux.range, and a given flow may fill or drain past it.
     furthest_trace = bound.pick(*problem.ranges.traces.spans[stretch])
     if bound.sign * (furthest_trace - states.end(bound)) > 1e-6 * states.width:
         return True
@@ -35,6 +35,7 @@ def _holds_last_physical_state(problem: Problem, stretch: int, bound: Bound) -> 
     """Whether this end of the range reaches the empty or the full state that the flux shows."""
     physical = problem.physical_states(stretch)
     last = bound.pick(physical.driest, physical.full)
+    # `physical.physical` lists the intervals on which F carries a flow. It is empty if F is 0.
     if last is None or not physical.physical:
         return False
     return bound.sign * (last - problem.stretch_fluxes[stretch].states.end(bound)) <= problem.slack

@@ -126,7 +126,7 @@ class RangeFinder:
         on the data."""
         fluxes = self._shared([first.flux for first in self.first_ranges])
         for count, move in enumerate(moves):
-            if move != TO_OWN_RANGES:
+            if move != TO_OWN_RANGES:  # That move only records that a common range was given up.
                 fluxes = self._moved(fluxes, moves[:count], move, "")
         return fluxes
 
@@ -206,11 +206,12 @@ class RangeFinder:
 
     def term_fault_within(self, index: int, flux: StretchFlux) -> str | None:
         """How a term other than the flux fails strictly inside a stretch's range, as a clause for a
-        message; or None. A range is widened past a pole once the solution has come close to it."""
+        message; or None. That can happen, since a range that has come too close to a pole to be
+        widened any further is widened past it."""
         (lo, hi), inset = flux.states.span, flux.states.width / 1000
         own = self._own[index]
         if own.term_fault(*self.first_ranges[index].flux.states.span):
-            return None  # The term was set up for that state from the start.
+            return None  # The first range held a pole too, so the widening has changed nothing.
         return own.term_fault(lo + inset, hi - inset)
 
     def _shared(self, fluxes: Sequence[StretchFlux]) -> list[StretchFlux]:

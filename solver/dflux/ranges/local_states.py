@@ -1,8 +1,9 @@
 """The least and the greatest state at one position, and how the traces at a boundary or at a jump
 of the flux extend them.
 
-A *hump* is here the widest interval of u around the data on which the flux has at most one
-extremum, at `theta`. Its *orientation* is a bell for a maximum, and convex type for a minimum.
+In this file, unlike in the glossary, a *hump* is the widest interval of u around the data on which
+the flux has at most one extremum, at `theta`. Its *orientation* is a bell for a maximum, and convex
+type for a minimum.
 """
 
 from collections.abc import Callable
@@ -101,7 +102,8 @@ class LocalStates:
         if trace is not None:
             self.states[bound] = trace
         elif hump and furthest in self.q.stops:
-            # No state carries this flux, so u may go as far as the end of the hump.
+            # No state carries this flux, so there is no trace. But if F turns, levels off or ends
+            # at the end of the hump, u may go as far as that.
             self.states[bound] = furthest
         return trace is not None
 
@@ -113,8 +115,9 @@ class LocalStates:
         inwards = imposed.side.inwards.sign
         flux = inwards * min(inwards * imposed.flux, _NEARLY * self.q.asymptote(inwards))
         if self._is_cut and bound is Bound.UPPER and inwards * flux > 0:
-            # Against gravity, F is negative in a dry rock, and an inflow takes u past those states
-            # and past their minimum. So its trace is sought all the way up to the full state.
+            # Against gravity, F is negative in a dry rock, and an inflow takes u past the minimum
+            # of F, off the hump of the data. So in a rock, its trace is sought all the way up to
+            # the full state.
             supply = (inwards * self.q.values[self.q.u >= self.states[bound]]).max(initial=0.0)
             return self.add_trace(bound, side, inwards * min(inwards * flux, supply))
         # The direction is that of the prescribed flux or, if that is 0, of the greatest state's.
@@ -145,8 +148,8 @@ class FluxJump:
 
     orientation: that of the optimal connection, or None if vanishing viscosity takes its place.
     misreads_rock: whether that connection rests on the formula of a fractional flow beyond its
-        residual states. That is so if a trace lies beyond them, and may be if the flow is against
-        gravity.
+        residual states. That is so if a trace lies beyond them. It is assumed if the flow is
+        against gravity.
     """
 
     def __init__(self, left: LocalStates, right: LocalStates, forcing: InterfaceForcing) -> None:
@@ -169,8 +172,9 @@ class FluxJump:
         """Add the traces of the Riemann problem between the two least, or the two greatest,
         states. Returns False if it has none."""
         if self.forcing.joins_unlike_states:
-            # A continuous pressure joins two rocks with different residual states. Each side has
-            # been given all of its own states, so there is nothing to add.
+            # A continuous pressure joins two rocks with different residual states. Each side's
+            # data already count as reaching from its empty state to its full one, so there is
+            # nothing to add.
             return True
         left, right = self.left.states, self.right.states
         problem = bound, self.orientation, left[bound], right[bound]
@@ -263,7 +267,7 @@ class FluxJump:
 
         That is so if a flux has a second turning point among them. It is also so if a monotone
         flux has a state whose sign is opposite to `sign_to_keep`, which is 1 or -1; or 0 to skip
-        this test.
+        this test. It keeps the concentration in a settling tank from turning negative.
         """
         assert self.orientation
         states = [*self.left.states.values(), *self.right.states.values()]

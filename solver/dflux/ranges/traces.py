@@ -76,8 +76,8 @@ class TraceSearch:
     def _join_neighbours(self) -> None:
         """Puts a jump of the flux between each position and the next."""
         stretches, forcing = self._stretches, self._forcing
-        # Where F jumps within a stretch, a viscosity or a staggered cell mixes the two sides, which
-        # gives the vanishing-viscosity flux.
+        # A jump of F within a stretch has the vanishing-viscosity flux if the problem is `mixing`:
+        # if it has a viscosity, or the cells of a staggered scheme lie across such jumps.
         viscous = [forcing.mixing and stretch.jumps for stretch in stretches]
         self._inner_jumps = [
             [
@@ -127,7 +127,7 @@ class TraceSearch:
         ]
 
     def run(self) -> Traces:
-        """Finds the traces. If a connection would rest on the formula of a fractional flow beyond
+        """Finds the traces. If a connection would use the formula of a fractional flow beyond
         its residual states, they are found again with the formula cut off there."""
         traces = self._search()
         if any(jump.misreads_rock for jump in self._jumps):
@@ -170,7 +170,8 @@ class TraceSearch:
     def _sign_to_keep(self) -> int:
         """1 or -1 if all the data have that sign and some flux turns more than once on that side
         of 0; otherwise 0. Such a flux is taken for that of a settling tank, where the optimal
-        connection must not draw the concentration in the overflow zone past 0."""
+        connection must not apply if it would make a concentration negative. It would do so beside
+        the linear flux of the overflow zone, which carries any flow if u may have either sign."""
         outlines = [local.q for own in self._locals for local in own]
         for sign in (1, -1):
             data_have_it = all(min(sign * q.lo, sign * q.hi) >= 0 for q in outlines)

@@ -3,7 +3,7 @@
 S is cut into summands k(x) r(x,t,u). Each k is averaged by adaptive quadrature, which is exact
 across its jumps. Each r is read at the centre of the cell, unless that is more than 1% wrong, as it
 is for a source that is narrow or has a moving edge. Then r is averaged by the midpoint rule, on as
-many parts of the cell as it needs. Those parts travel with a narrow source that moves.
+many parts of the cell as it needs. The parts are gathered in a window around r, which may move.
 """
 
 from functools import cached_property
@@ -31,7 +31,7 @@ _AIM = 1e-3  # If the centres will not do, the midpoint rule is refined down to 
 _REFUSED = 0.1  # The source is refused if the finest rule leaves a larger error.
 _COUNTS = (4, 8, 16, 32, 64)  # These numbers of parts of a cell are tried in turn.
 _MOST_PATHS = 4  # A narrow r may travel along a path x = p(t). At most this many paths are tried.
-_MOST_PEAKS = 64  # The quadrature of k crowds towards at most this many places.
+_MOST_PEAKS = 64  # The quadrature of k is graded towards at most this many possible peaks.
 
 
 class _Sample(NamedTuple):
@@ -190,8 +190,9 @@ class SourceSummand:
 
     @property
     def _fixed_window(self) -> Span:
-        """Where the samples show r, with a little room. But an r that travels further than that
-        interval is wide may leave it between the sample times, and so gets the whole stretch."""
+        """Where the samples show r, with a little room. But if r travels a distance
+        longer than that interval, it may leave it between the sample times, and so gets the whole
+        stretch."""
         start, stop = self._support(ZERO)
         room = 0.01 * (stop - start)
         stays = self._drift * self._end < stop - start + 2 * room

@@ -15,8 +15,9 @@ than max(L, 0) below.
 
 If diffusion is implicit, ΔF holds only the explicit fluxes, and the implicit ones may cancel it.
 At an interface, convection and diffusion form one flux, which is implicit. So ΔF of the cell before
-it shows an inflow and no outflow, and a sink would remove an excess that never arises. L is
-therefore taken with or without ΔF, whichever is nearer to 0.
+it shows an inflow and no outflow, and a sink would act against a rise past θ that never comes. L is
+therefore taken with or without ΔF, whichever is nearer to 0. The source then errs by doing too
+little, which the next step makes up.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,8 +33,8 @@ from dflux.schemes.limiters import minmod
 
 _ROUNDING = 2.0**-48  # This bounds the rounding error of L, relative to the size of its two terms.
 
-# `_landing_rate` uses the formula of dflux 0.2 only if the faces can take at most this fraction of
-# a cell's content in one step.
+# `_landing_rate` has a second formula, for short steps. A step is short if the faces can take at
+# most this fraction of a cell's content in it. A jump needs more of the rest than a steep S does.
 _MOST_EMPTYING_AT_JUMP, _MOST_EMPTYING_IF_STEEP = 0.5, 0.95
 
 
