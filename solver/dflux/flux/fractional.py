@@ -49,7 +49,7 @@ def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, f
 def _is_multiplied_out(first_share: Function, empty: float, full: float) -> bool:
     """Whether the candidate `full` is a simple zero of the first term, as 1/2 is in 1 - 2u + 2u².
     That sum is u² + (1 - u)² multiplied out, and its terms are no mobilities. A true linear
-    mobility of the oil passes this test, provided that it is typed second, as is usual."""
+    mobility of the oil is not mistaken for this, provided that it is typed second, as is usual."""
     near, far = first_share(full - 1e-4 * (full - empty) * np.array([1, 2]))
     # At twice the distance, the share is twice as large for a simple zero.
     return bool(1.9 * near < far < 2.1 * near)
