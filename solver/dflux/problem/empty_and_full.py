@@ -178,6 +178,7 @@ class EmptyAndFull:
         d = diffusion[self._stretches[side]].at_end(side.opposite)
         return self._last(lambda u: d.strict(u) >= 0, start, bound)
 
+    @np.errstate(invalid="ignore")  # p may be infinite at the data.
     def _turn(self, formula: FluxSamples, start: float, bound: Bound) -> float:
         """Where p stops being monotone, as it does past a pole."""
         u = self._ladder(start, bound)
