@@ -447,3 +447,17 @@ def test_a_denominator_that_is_multiplied_out_gives_no_false_full_state():
     expanded, plain = (dflux.solve(Frame().config(each, 0, 0.5, {"flux": 0.9})) for each in typed)
     assert expanded.u == pytest.approx(plain.u, abs=1e-9)
     assert not expanded.notes
+
+
+@pytest.mark.parametrize("frame", [Frame(), Frame(0.2, 0.6, -1)])
+@pytest.mark.parametrize(
+    ("water", "oil", "gravity"),
+    [("v^4", "(1-v)^2*(1-v^2)", 3), ("v^2", "(1-v^2)/2", 0), ("v^2", "(1 - 1.5*v + v^2/2)", 3)],
+)
+def test_a_dry_rock_takes_a_flood_although_its_oil_mobility_has_a_second_zero(
+    frame, water, oil, gravity
+):
+    formula = f"{water}/({water} + {oil})*(1 - {gravity}*{oil})"
+    u = dflux.solve(frame.config(formula, 0, 0.3, {"flux": 1.3})).u[-1]
+    # A full rock carries 1, so that much enters for a time of 0.3.
+    assert u.mean() == pytest.approx(frame.u(0.3)) and u.max() <= frame.u(1 + 1e-9)

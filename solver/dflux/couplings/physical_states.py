@@ -172,8 +172,9 @@ class PhysicalStates:
                 jam = upper.hi if upper.zero_at_hi else None
         lo = float(outline.u[0]) if empty is None else empty
         hi = float(outline.u[-1]) if jam is None else jam
-        if jam is None and self.residual_states:
-            hi = self.residual_states[1]  # A rock takes in no more than its own states can carry.
+        if self.residual_states:
+            # A rock takes in no more than its own states can carry.
+            hi = min(hi, self.residual_states[1])
         # `outline.maxima` has 1 for each maximum of F, and -1 for each minimum.
         maxima = outline.turns[outline.maxima == direction.sign]
         return Carriers(lo, hi, empty, jam, maxima[(lo <= maxima) & (maxima <= hi)].tolist())

@@ -29,8 +29,16 @@ def residual_states(outline: Outline) -> tuple[float, float] | None:
     found = [pair for total in totals for pair in _pairs_around_data(total, outline)]
     if not found:
         return None
-    empty, full = min(found, key=lambda pair: pair[1] - pair[0])
+    # Data on a residual state may lie between two pairs. For u⁴ and (1 - u)²(1 - u²), these are
+    # (-1, 0) and (0, 1). The true one is that in which nothing flows at the empty state.
+    rising = [pair for pair in found if _flows_only_when_wet(outline, *pair)]
+    empty, full = min(rising or found, key=lambda pair: pair[1] - pair[0])
     return min(empty, outline.lo), max(full, outline.hi)
+
+
+def _flows_only_when_wet(outline: Outline, empty: float, full: float) -> bool:
+    inset = 1e-9 * (full - empty)
+    return abs(outline.at(empty + inset)) < _VANISHED * abs(outline.at(full - inset))
 
 
 def _pairs_around_data(total: Node, outline: Outline) -> Iterator[tuple[float, float]]:
